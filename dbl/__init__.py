@@ -1,0 +1,21 @@
+"""Find where a city's dedicated bus lanes should go."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from dbl.errors import InputError
+
+if TYPE_CHECKING:
+    from dbl.config import load_scenario
+    from dbl.engine import Evaluator
+
+__all__ = ["Evaluator", "InputError", "load_scenario"]
+
+# Imported on first use, so that `dbl --help` does not wait for numba.
+_HOMES = {"Evaluator": "dbl.engine", "load_scenario": "dbl.config"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'dbl' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)

@@ -1,0 +1,1 @@
+"""What plans and runs mean: linkage, comparisons, the worth of each lane."""

@@ -1,0 +1,30 @@
+"""The largest problem that is accepted. Readers check as soon as they know a size."""
+
+from dbl.errors import require
+
+MAX_LINKS = 200_000
+MAX_ZONES = 2_000
+MAX_STEPS = 50_000
+MAX_LINK_ZONES = 40_000_000
+MAX_UNPACKED_BYTES = 4 * 2**30
+
+
+def check_size(links: int = 0, zones: int = 0, steps: int = 0) -> None:
+    require(
+        links <= MAX_LINKS,
+        f"the network has {links:,} links and the limit is {MAX_LINKS:,}: use a smaller area",
+    )
+    require(
+        zones <= MAX_ZONES,
+        f"the demand has {zones:,} zones and the limit is {MAX_ZONES:,}: use fewer zones",
+    )
+    require(
+        links * zones <= MAX_LINK_ZONES,
+        f"{links:,} links x {zones:,} zones is past the limit of {MAX_LINK_ZONES:,}: "
+        "use fewer zones or a smaller area",
+    )
+    require(
+        steps <= MAX_STEPS,
+        f"the run takes up to {steps:,} steps and the limit is {MAX_STEPS:,}: "
+        "raise ltm.step_s, or lower ltm.horizon_s or ltm.drain_s",
+    )

@@ -1,0 +1,132 @@
+"""The directed road network and its signals. Nodes and links refer to each other by index."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from dbl.errors import require, require_positive, require_range
+
+Point = tuple[float, float]
+
+
+@dataclass(frozen=True, slots=True)
+class Node:
+    """A junction or end point, in metres. Cars start or end at a node without `through`."""
+
+    id: str
+    x: float
+    y: float
+    through: bool = True
+
+
+@dataclass(frozen=True, slots=True)
+class Link:
+    """One direction of a road, as it is today.
+
+    `lanes` counts those open to cars, so a busway has none. `bus_lane` marks a bus lane that
+    already exists, beside them. `shape` holds the bends between the two end nodes.
+    """
+
+    id: str
+    tail: int
+    head: int
+    length_m: float
+    speed_m_s: float
+    lanes: int
+    lane_capacity_veh_s: float = 1800 / 3600
+    jam_density_veh_m: float = 135 / 1000
+    bus_lane: bool = False
+    name: str = ""
+    road_class: str = ""
+    source_ids: tuple[str, ...] = ()
+    shape: tuple[Point, ...] = ()
+    lanes_assumed: bool = False
+
+    def __post_init__(self) -> None:
+        require_range(f"link {self.id}: length", self.length_m, 0)
+        require_positive(f"link {self.id}: speed", self.speed_m_s)
+        require_range(f"link {self.id}: lanes", self.lanes, 0 if self.bus_lane else 1)
+        require_positive(f"link {self.id}: capacity", self.lane_capacity_veh_s)
+        require_positive(f"link {self.id}: jam density", self.jam_density_veh_m)
+
+    @property
+    def free_flow_s(self) -> float:
+        return self.length_m / self.speed_m_s
+
+
+@dataclass(frozen=True, slots=True)
+class Green:
+    """The effective green of one approach, from the start of the cycle. It may wrap round."""
+
+    link: int
+    start_s: float
+    duration_s: float
+
+
+@dataclass(frozen=True, slots=True)
+class Signal:
+    """A fixed-time plan whose cycle starts at `offset_s`. An unlisted approach is never held."""
+
+    node: int
+    cycle_s: float
+    greens: tuple[Green, ...]
+    offset_s: float = 0.0
+
+    def __post_init__(self) -> None:
+        require_positive("signal cycle", self.cycle_s)
+        for green in self.greens:
+            require_positive("signal green", green.duration_s)
+            require_range("signal green", green.duration_s, 0, self.cycle_s)
+
+
+@dataclass(frozen=True)
+class Roads:
+    """`banned_turns` holds (from link, to link) pairs closed to cars.
+
+    `crs` is what pyproj needs to place the nodes' metres on the globe; None for local axes.
+    """
+
+    nodes: tuple[Node, ...]
+    links: tuple[Link, ...]
+    signals: tuple[Signal, ...] = ()
+    banned_turns: frozenset[tuple[int, int]] = frozenset()
+    crs: str | None = None
+
+    def __post_init__(self) -> None:
+        require(self.links, "the network has no links")
+        for link in self.links:
+            known = 0 <= link.tail < len(self.nodes) and 0 <= link.head < len(self.nodes)
+            require(known, f"link {link.id} ends at a node that does not exist")
+            require(link.tail != link.head, f"link {link.id} starts and ends at the same node")
+        timed: set[int] = set()
+        for signal in self.signals:
+            for green in signal.greens:
+                link = self.links[green.link]
+                require(link.head == signal.node, f"link {link.id} does not end at its signal")
+                require(green.link not in timed, f"link {link.id} has more than one green")
+                timed.add(green.link)
+
+    @cached_property
+    def exits(self) -> tuple[tuple[int, ...], ...]:
+        """For each node, the links on which a car can leave it."""
+        found: list[list[int]] = [[] for _ in self.nodes]
+        for index, link in enumerate(self.links):
+            if link.lanes:
+                found[link.tail].append(index)
+        return tuple(map(tuple, found))
+
+    @cached_property
+    def turns(self) -> tuple[tuple[int, ...], ...]:
+        """For each link, the links a car may take next: no U-turn, unless at a dead end."""
+        found = []
+        for index, link in enumerate(self.links):
+            exits = self.exits[link.head] if link.lanes and self.nodes[link.head].through else ()
+            legal = [out for out in exits if (index, out) not in self.banned_turns]
+            onward = [out for out in legal if self.links[out].head != link.tail]
+            found.append(tuple(onward or legal))
+        return tuple(found)
+
+    def geometry(self, index: int) -> tuple[Point, ...]:
+        """A link's points from tail to head."""
+        link = self.links[index]
+        tail, head = self.nodes[link.tail], self.nodes[link.head]
+        return ((tail.x, tail.y), *link.shape, (head.x, head.y))

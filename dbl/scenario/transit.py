@@ -1,0 +1,82 @@
+"""The bus service."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+from dbl.errors import require, require_range
+from dbl.scenario.roads import Roads
+
+
+@dataclass(frozen=True, slots=True)
+class Stop:
+    id: str
+    x: float
+    y: float
+    name: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Call:
+    """A line serves `stop` once it has run `position` of its links (0: before the first).
+
+    `scheduled_s` is the timetable's time there since the start of the line, where one is known.
+    """
+
+    stop: int
+    position: int
+    scheduled_s: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Line:
+    """One direction of a route. Buses enter the first link at `offset_s` + k x `headway_s`.
+
+    `through_load` is the riders on each bus who come from outside the area. They ride the whole
+    line and do not choose a mode.
+    """
+
+    id: str
+    links: tuple[int, ...]
+    calls: tuple[Call, ...]
+    headway_s: float
+    offset_s: float = 0.0
+    through_load: float = 0.0
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        require(self.links, f"bus line {self.id} runs on no link")
+        require_range(f"bus line {self.id}: headway in seconds", self.headway_s, 5)
+        require_range(f"bus line {self.id}: load", self.through_load, 0)
+        positions = [0, *(call.position for call in self.calls), len(self.links)]
+        require(positions == sorted(positions), f"bus line {self.id}: stops are out of order")
+
+    def node_at(self, position: int, roads: Roads) -> int:
+        """The node reached after `position` links."""
+        if position == 0:
+            return roads.links[self.links[0]].tail
+        return roads.links[self.links[position - 1]].head
+
+
+@dataclass(frozen=True)
+class Transit:
+    stops: tuple[Stop, ...] = ()
+    lines: tuple[Line, ...] = ()
+
+    def check_against(self, roads: Roads) -> None:
+        for line in self.lines:
+            known = all(0 <= link < len(roads.links) for link in line.links)
+            require(known, f"bus line {line.id} uses a link that does not exist")
+            joined = all(
+                roads.links[a].head == roads.links[b].tail for a, b in pairwise(line.links)
+            )
+            require(joined, f"bus line {line.id}: its links do not join up")
+            known = all(0 <= call.stop < len(self.stops) for call in line.calls)
+            require(known, f"bus line {line.id} calls at a stop that does not exist")
+
+    def buses_per_s(self, link_count: int) -> list[float]:
+        """The timetabled flow of buses on each link."""
+        flow = [0.0] * link_count
+        for line in self.lines:
+            for link in line.links:
+                flow[link] += 1 / line.headway_s
+        return flow
