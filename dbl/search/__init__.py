@@ -1,0 +1,18 @@
+"""Searches over bit vectors. Nothing here knows about traffic."""
+
+from dbl.search.algorithm import Algorithm, Options
+from dbl.search.loop import search
+from dbl.search.problem import Budget, Problem
+from dbl.search.result import Generation, SearchResult
+from dbl.search.space import Space
+
+__all__ = [
+    "Algorithm",
+    "Budget",
+    "Generation",
+    "Options",
+    "Problem",
+    "SearchResult",
+    "Space",
+    "search",
+]

@@ -1,0 +1,139 @@
+"""The one loop that runs every algorithm."""
+
+import itertools
+import math
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from dbl.errors import InputError, require, require_range
+from dbl.search.algorithm import Algorithm, Options, Scripted
+from dbl.search.cache import Cache
+from dbl.search.log import EvaluationLog
+from dbl.search.problem import Problem
+from dbl.search.result import Generation, SearchResult
+from dbl.search.space import Bits
+
+# A search with no set number of generations ends after this many without a new plan.
+STALL_GENERATIONS = 200
+
+
+def search(
+    problem: Problem,
+    algo: Options,
+    *,
+    seed: int = 0,
+    max_evaluations: int | None = None,
+    callbacks: Sequence[Callable[[Generation], None]] = (),
+    log: Path | None = None,
+) -> SearchResult:
+    """Minimise `problem`, calling each of `callbacks` after every generation.
+
+    Evaluations are appended to `log`. Called again with that file, the search replays them and
+    goes on to the result that it would have reached uninterrupted.
+    """
+    limit = _evaluation_limit(algo, max_evaluations)
+    require_range("seed", seed, 0)
+    cache = Cache(problem, EvaluationLog(log, problem), limit)
+    free, space = problem.reduced()
+    base = problem.base[np.newaxis]
+    algo_rng, repair_rng = np.random.default_rng(seed).spawn(2)
+    algorithm = algo.start(space, algo_rng) if space.size else _only(base[:, free])
+    # Under a cap, the plan that adds nothing is the fallback. The algorithm is told that a plan
+    # past the cap is worse than that one, and the worse the further past it is.
+    floor = cache.score(base)[0, 0] if problem.cap else -math.inf
+
+    history: list[Generation] = []
+    thinking_s, idle, stopped = 0.0, 0, ""
+    for number in itertools.count(1):
+        began = time.perf_counter()
+        asked = _checked(algorithm.ask(), space.size, algo.name)
+        thinking_s += time.perf_counter() - began
+        if not len(asked):
+            require(history, f"algo {algo.name} asked for no plan")
+            stopped = "finished"
+            break
+        asked = space.repair(asked, repair_rng)
+        plans = base.repeat(len(asked), axis=0)
+        plans[:, free] = asked
+        known, best_before = len(cache), cache.best_value
+        values, excess = cache.score(plans).T
+        idle = 0 if len(cache) > known else idle + 1
+        stopped = _reason_to_stop(algo, number, cache, space.size, idle)
+        done = max(number / (algo.generations or math.inf), len(cache) / (limit or math.inf))
+        history.append(
+            Generation(
+                number,
+                cache.best_value,
+                cache.best_plan,
+                len(cache),
+                improved=number > 1 and cache.best_value < best_before < math.inf,
+                progress=1.0 if stopped else done,
+                replayed=cache.replaying,
+            )
+        )
+        for callback in callbacks:
+            callback(history[-1])
+        if stopped:
+            break
+        began = time.perf_counter()
+        algorithm.tell(asked, np.where(excess > 0, np.maximum(values, floor) + excess, values))
+        thinking_s += time.perf_counter() - began
+
+    if cache.best_plan is None:
+        raise InputError(
+            f"none of the {len(cache)} plans tried keeps within {problem.cap}: "
+            "raise it, or force fewer lanes"
+        )
+    return SearchResult(
+        cache.best_plan,
+        cache.best_value,
+        tuple(history),
+        *cache.table(),
+        stopped,
+        thinking_s,
+        cache.evaluating_s,
+    )
+
+
+def _evaluation_limit(algo: Options, max_evaluations: int | None) -> int | None:
+    require(isinstance(algo, Options), "algo._target_ must name a subclass of dbl.search.Options")
+    if max_evaluations is not None:
+        require_range("max_evaluations", max_evaluations, 1)
+        return max_evaluations
+    require(
+        algo.generations or algo.default_evaluations,
+        f"algo {algo.name} would never end: set max_evaluations or algo.generations",
+    )
+    return algo.default_evaluations
+
+
+def _only(plans: Bits) -> Algorithm:
+    return Scripted(batch for batch in [plans])
+
+
+def _checked(asked: object, size: int, name: str) -> Bits:
+    wanted = f"algo {name}: ask() must return zeros and ones, as plans x {size}"
+    try:
+        plans = np.asarray(asked)
+    except ValueError:
+        raise InputError(f"{wanted}, not rows of different lengths") from None
+    if plans.ndim and not len(plans):
+        return np.zeros((0, size), dtype=bool)
+    require(plans.ndim == 2 and plans.shape[1] == size, f"{wanted}, not the shape {plans.shape}")
+    require(plans.dtype == bool or np.isin(plans, (0, 1)).all(), f"{wanted}, not other values")
+    return plans.astype(bool)
+
+
+def _reason_to_stop(algo: Options, number: int, cache: Cache, size: int, idle: int) -> str:
+    if cache.full:
+        return "max_evaluations"
+    if number == algo.generations:
+        return "generations"
+    if len(cache) == 2**size:
+        return "exhausted"
+    if algo.generations is None and idle >= STALL_GENERATIONS:
+        return "stalled"
+    return ""

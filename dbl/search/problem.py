@@ -1,0 +1,76 @@
+"""A function of bit vectors to minimise, and the constraints on it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from dbl.errors import require
+from dbl.search.space import Bits, Floats, Indices, Space
+
+# Sums of costs are rounded: three lanes of 0.4 km must fit a budget of 1.2 km.
+BUDGET_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Budget:
+    """The `costs` of a plan's bits may add up to `limit`. `key` names it in messages."""
+
+    key: str
+    costs: Floats
+    limit: float
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """`evaluate` maps plans x bits to one value a plan, and must be deterministic.
+
+    With a `cap` (the key that sets it, for messages), `evaluate` returns two columns: the value,
+    and how far the plan is past the cap, which is 0 or less for a feasible plan. `fingerprint`
+    identifies `evaluate`, so that stored values are never used for another function. `merit`,
+    `lengths` and `neighbours` are the hints of `Space`.
+    """
+
+    size: int
+    evaluate: Callable[[Bits], Floats]
+    fingerprint: str = ""
+    forced: tuple[int, ...] = ()
+    forbidden: tuple[int, ...] = ()
+    budgets: tuple[Budget, ...] = ()
+    cap: str | None = None
+    merit: Floats | None = None
+    lengths: Floats | None = None
+    neighbours: Bits | None = None
+
+    def __post_init__(self) -> None:
+        require(not {*self.forced} & {*self.forbidden}, "a lane is both forced and forbidden")
+        for budget in self.budgets:
+            spent = budget.costs[self.base].sum()
+            require(
+                spent <= budget.limit * (1 + BUDGET_TOLERANCE),
+                f"the forced lanes alone need {spent:g}, and {budget.key} is {budget.limit:g}",
+            )
+
+    @property
+    def base(self) -> Bits:
+        """The plan with only the forced lanes."""
+        plan = np.zeros(self.size, dtype=bool)
+        plan[list(self.forced)] = True
+        return plan
+
+    def reduced(self) -> tuple[Indices, Space]:
+        """The bits that are left to choose, and the space that they span."""
+        costs = np.array([b.costs for b in self.budgets], dtype=np.float64)
+        costs = costs.reshape(len(self.budgets), self.size)
+        limits = np.array([b.limit * (1 + BUDGET_TOLERANCE) for b in self.budgets])
+        limits = np.maximum(limits - costs @ self.base, 0)
+        choosable = (costs.T <= limits).all(axis=1)
+        choosable[[*self.forced, *self.forbidden]] = False
+        free = np.flatnonzero(choosable)
+        merit = np.zeros(self.size) if self.merit is None else self.merit
+        lengths = np.ones(self.size) if self.lengths is None else self.lengths
+        if self.neighbours is None:
+            neighbours = np.zeros((len(free), len(free)), dtype=bool)
+        else:
+            neighbours = self.neighbours[np.ix_(free, free)]
+        return free, Space(costs[:, free], limits, merit[free], lengths[free], neighbours)

@@ -1,0 +1,59 @@
+"""What a search reports, as it goes and at its end."""
+
+from dataclasses import dataclass
+
+from dbl.search.space import Bits, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Generation:
+    """The state after a generation; the first has `number` 1.
+
+    Until a feasible plan is seen, `best_plan` is None and `best_value` infinite. `progress` runs
+    from 0 to 1. `replayed` says that a resumed run has needed no new evaluation so far.
+    """
+
+    number: int
+    best_value: float
+    best_plan: Bits | None
+    unique_evaluations: int
+    improved: bool
+    progress: float
+    replayed: bool
+
+
+@dataclass(frozen=True, eq=False)
+class SearchResult:
+    """The best feasible plan, and every distinct plan in the order of its evaluation.
+
+    `stopped` is generations, max_evaluations, exhausted (no plan is left), stalled (the
+    algorithm only repeats itself) or finished (it asked for nothing more).
+    """
+
+    plan: Bits
+    value: float
+    history: tuple[Generation, ...]
+    plans: Bits
+    values: Floats
+    feasible: Bits
+    stopped: str
+    thinking_s: float
+    evaluating_s: float
+
+    @property
+    def unique_evaluations(self) -> int:
+        return len(self.plans)
+
+    @property
+    def improving_generations(self) -> int:
+        """Generations that beat an earlier best."""
+        return sum(generation.improved for generation in self.history)
+
+    @property
+    def best_generation(self) -> int:
+        """The generation that found the final best."""
+        return next(g.number for g in self.history if g.best_value == self.value)
+
+    def ranked(self) -> Bits:
+        """The feasible plans, best first."""
+        return self.plans[self.feasible][self.values[self.feasible].argsort(kind="stable")]

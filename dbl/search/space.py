@@ -1,0 +1,56 @@
+"""What an algorithm knows about a problem: the free bits, their costs, and hints."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Bits = NDArray[np.bool_]
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """Plans of `size` bits, with forced and forbidden lanes already taken out.
+
+    `costs` is budgets x bits, and a plan fits if it spends at most `limits` of each. The hints
+    may be ignored: `merit` guesses what each bit is worth, `lengths` is how much road it takes,
+    and `neighbours` is bits x bits, true where two lanes meet.
+    """
+
+    costs: Floats
+    limits: Floats
+    merit: Floats
+    lengths: Floats
+    neighbours: Bits
+
+    @property
+    def size(self) -> int:
+        return len(self.merit)
+
+    def fits(self, plans: Bits) -> Bits:
+        """For one plan or each of many, whether it is within every budget."""
+        return np.asarray((plans @ self.costs.T <= self.limits).all(axis=-1))
+
+    def repair(self, plans: Bits, rng: np.random.Generator) -> Bits:
+        """Copies of `plans`, with lanes dropped at random from those that are over budget."""
+        plans = plans.copy()
+        for row in np.flatnonzero(~self.fits(plans)):
+            plans[row] = self.fill(rng.permutation(np.flatnonzero(plans[row])))
+        return plans
+
+    def fill(self, order: Indices) -> Bits:
+        """The plan that takes the bits in `order`, skipping each that no longer fits."""
+        plan = np.zeros(self.size, dtype=bool)
+        left = self.limits
+        while len(order := order[(self.costs[:, order].T <= left).all(axis=1)]):
+            spent = self.costs[:, order].T.cumsum(axis=0)
+            count = int((spent <= left).all(axis=1).sum())
+            plan[order[:count]] = True
+            left, order = left - spent[count - 1], order[count:]
+        return plan
+
+    def random(self, count: int, rng: np.random.Generator) -> Bits:
+        """Plans of fair coin flips, repaired."""
+        return self.repair(rng.random((count, self.size)) < 0.5, rng)
