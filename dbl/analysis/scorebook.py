@@ -1,0 +1,59 @@
+"""A memory of evaluated plans, so that no analysis pays for the same plan twice."""
+
+from collections.abc import Iterable
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from dbl.engine.results import Floats, Outcome
+
+Plan = NDArray[np.bool_]
+
+
+class Judge(Protocol):
+    """Whatever scores a batch of plans: an `Evaluator`, or one over many draws."""
+
+    def outcomes(self, plans: NDArray[np.bool_]) -> list[Outcome]: ...
+
+
+class Scorebook:
+    """A judge that remembers. `len` is the number of plans that it has had evaluated."""
+
+    def __init__(self, judge: Judge) -> None:
+        self._judge = judge
+        self._outcomes: dict[bytes, Outcome] = {}
+
+    @classmethod
+    def of(cls, judge: Judge) -> "Scorebook":
+        return judge if isinstance(judge, Scorebook) else cls(judge)
+
+    def __len__(self) -> int:
+        return len(self._outcomes)
+
+    def __call__(self, plans: ArrayLike) -> Floats:
+        return np.array([outcome.objective for outcome in self.outcomes(plans)])
+
+    def outcomes(self, plans: ArrayLike) -> list[Outcome]:
+        rows = np.asarray(plans, dtype=bool)
+        keys = [row.tobytes() for row in rows]
+        new = {key: row for key, row in zip(keys, rows, strict=True) if key not in self._outcomes}
+        if new:
+            found = self._judge.outcomes(np.array(list(new.values())))
+            self._outcomes.update(zip(new, found, strict=True))
+        return [self._outcomes[key] for key in keys]
+
+    def outcome(self, plan: Plan) -> Outcome:
+        return self.outcomes([plan])[0]
+
+    def everything(self) -> tuple[NDArray[np.bool_], list[Outcome]]:
+        """Every plan seen so far, and its outcome."""
+        plans = np.array([np.frombuffer(key, dtype=bool) for key in self._outcomes])
+        return plans, list(self._outcomes.values())
+
+
+def flipped(plan: Plan, lanes: Iterable[int]) -> Plan:
+    """A copy of the plan with each of these lanes added if absent, and removed if present."""
+    changed = plan.copy()
+    changed[list(lanes)] ^= True
+    return changed
