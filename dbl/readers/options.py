@@ -1,0 +1,66 @@
+"""What all networks read from files share: their options, and what reading the roads gives."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from dbl.errors import require, require_range
+from dbl.readers.road_options import CandidateOptions, SignalOptions
+from dbl.scenario import Note, Roads, Zone
+
+if TYPE_CHECKING:
+    from shapely.geometry.base import BaseGeometry
+
+
+@dataclass(frozen=True, eq=False)
+class RoadImport:
+    """Roads, and what else their files said.
+
+    `zones` and `demand_path` are those that came with the network. `area` is the study area in
+    the roads' metres, and `boundary` holds the nodes at which it cut a road. `source_crs` is the
+    coordinate system of the network's own files, where it is known.
+    """
+
+    roads: Roads
+    notes: tuple[Note, ...] = ()
+    credits: tuple[str, ...] = ()
+    zones: tuple[Zone, ...] = ()
+    demand_path: Path | None = None
+    boundary: tuple[int, ...] = ()
+    area: "BaseGeometry | None" = None
+    source_crs: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class FileNetwork(ABC):
+    """The keys of conf/network/files/common.yaml. Each format adds its own, and `read`."""
+
+    path: str
+    name: str | None = None
+    bbox: tuple[float, ...] | None = None
+    polygon: str | None = None
+    lines: str | None = None
+    gtfs: str | None = None
+    date: str | None = None
+    start: str = "07:00"
+    end: str = "09:00"
+    ridership: str | None = None
+    through_load: float | None = None
+    signals: SignalOptions = field(default_factory=SignalOptions)
+    candidates: CandidateOptions = field(default_factory=CandidateOptions)
+
+    def __post_init__(self) -> None:
+        require(self.path, "network.path must name the network's file or folder")
+        if self.through_load is not None:
+            require_range("network.through_load", self.through_load, 0)
+        if self.bbox is not None:
+            wanted = "network.bbox must be [west,south,east,north] in degrees"
+            require(len(self.bbox) == 4, f"{wanted}, not {list(self.bbox)}")
+            west, south, east, north = self.bbox
+            ordered = -180 <= west < east <= 180 and -90 <= south < north <= 90
+            require(ordered, f"{wanted}, not {list(self.bbox)}")
+
+    @abstractmethod
+    def read(self) -> RoadImport:
+        """The roads, cut to the area and with every signal timed."""
