@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import stdtrit
 
-from dbl.analysis.scorebook import Plan
+from dbl.analysis.scorebook import Judge, Plan
 from dbl.engine import Evaluator
-from dbl.engine.results import Floats, Outcome
+from dbl.engine.results import Floats, Outcome, Trace
 from dbl.errors import require_choice, require_positive, require_range
 from dbl.scenario import Scenario
 
@@ -107,7 +107,10 @@ class RobustEvaluator:
     busiest days. The other figures of an outcome are means over the draws.
     """
 
-    def __init__(self, scenario: Scenario, options: Robustness, threads: int | None = 1) -> None:
+    def __init__(
+        self, usual: Judge, scenario: Scenario, options: Robustness, threads: int | None = 1
+    ) -> None:
+        self._usual = usual
         self._share = options.tail if options.measure == "tail" else 1.0
         self._days = [Evaluator(day, threads=threads) for day in search_draws(scenario, options)]
         none = np.zeros((1, len(scenario.candidates)), dtype=bool)
@@ -129,12 +132,18 @@ class RobustEvaluator:
             for objective, days in zip(objectives, zip(*by_day, strict=True), strict=True)
         ]
 
+    def trace(self, plan: ArrayLike) -> Trace:
+        """The usual day in detail, with the outcome over all draws."""
+        return replace(self._usual.trace(plan), outcome=self.outcomes(np.array([plan]))[0])
+
 
 def search_evaluator(
-    evaluator: Evaluator, scenario: Scenario, options: Robustness, threads: int | None = 1
-) -> Evaluator | RobustEvaluator:
+    evaluator: Judge, scenario: Scenario, options: Robustness, threads: int | None = 1
+) -> Judge:
     """What a search should call: the scenario's own evaluator, unless a robust plan is wanted."""
-    return evaluator if options.measure == "none" else RobustEvaluator(scenario, options, threads)
+    if options.measure == "none":
+        return evaluator
+    return RobustEvaluator(evaluator, scenario, options, threads)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dbl.engine.results import Floats, Outcome
+from dbl.engine.results import Floats, Outcome, Trace
 
 Plan = NDArray[np.bool_]
 
@@ -14,7 +14,11 @@ Plan = NDArray[np.bool_]
 class Judge(Protocol):
     """Whatever scores a batch of plans: an `Evaluator`, or one over many draws."""
 
-    def outcomes(self, plans: NDArray[np.bool_]) -> list[Outcome]: ...
+    def __call__(self, plans: ArrayLike) -> Floats: ...
+
+    def outcomes(self, plans: ArrayLike) -> list[Outcome]: ...
+
+    def trace(self, plan: ArrayLike) -> Trace: ...
 
 
 class Scorebook:
@@ -31,6 +35,9 @@ class Scorebook:
     def __len__(self) -> int:
         return len(self._outcomes)
 
+    def __contains__(self, plan: Plan) -> bool:
+        return plan.tobytes() in self._outcomes
+
     def __call__(self, plans: ArrayLike) -> Floats:
         return np.array([outcome.objective for outcome in self.outcomes(plans)])
 
@@ -46,10 +53,12 @@ class Scorebook:
     def outcome(self, plan: Plan) -> Outcome:
         return self.outcomes([plan])[0]
 
-    def everything(self) -> tuple[NDArray[np.bool_], list[Outcome]]:
-        """Every plan seen so far, and its outcome."""
-        plans = np.array([np.frombuffer(key, dtype=bool) for key in self._outcomes])
-        return plans, list(self._outcomes.values())
+    def trace(self, plan: ArrayLike) -> Trace:
+        return self._judge.trace(plan)
+
+    def plans(self) -> NDArray[np.bool_]:
+        """Every plan evaluated so far, in order."""
+        return np.array([np.frombuffer(key, dtype=bool) for key in self._outcomes])
 
 
 def flipped(plan: Plan, lanes: Iterable[int]) -> Plan:

@@ -1,0 +1,163 @@
+"""Trade-offs: hours saved against lane-km, and car time against bus time."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dbl.analysis.scorebook import Plan, Scorebook, flipped
+from dbl.analysis.travellers import bus_hours, car_hours, percent_change
+from dbl.engine.results import Floats, Outcome
+from dbl.search import Budget, Problem
+from dbl.search.problem import BUDGET_TOLERANCE
+
+Plans = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Point:
+    """A plan set against the city as it is. The percentages are changes in the time of a trip."""
+
+    plan: str
+    lane_km: float
+    hours_saved: float
+    car_percent: float
+    bus_percent: float
+
+
+# Each front is the two figures of a point that it wants small.
+Aims = Callable[[Point], tuple[float, float]]
+FRONTS: dict[str, Aims] = {
+    "length": lambda point: (round(point.lane_km, 6), -point.hours_saved),
+    "modes": lambda point: (point.car_percent, point.bus_percent),
+}
+
+
+def non_dominated(costs: Floats) -> list[int]:
+    """The rows of two costs that no other row beats in one without losing in the other.
+
+    They come by rising first cost. Of equal rows, the first is kept.
+    """
+    front: list[int] = []
+    for row in np.lexsort((costs[:, 1], costs[:, 0])).tolist():
+        if not front or costs[row, 1] < costs[front[-1], 1]:
+            front.append(row)
+    return front
+
+
+def spread_out(costs: Floats, count: int) -> list[int]:
+    """Up to `count` rows of a front: its ends, then always the row furthest from those taken."""
+    if len(costs) <= count:
+        return list(range(len(costs)))
+    steps = np.linalg.norm(np.diff(costs, axis=0) / np.ptp(costs, axis=0), axis=1)
+    along = np.concatenate([[0], np.cumsum(steps)])
+    taken = [0, len(costs) - 1]
+    while len(taken) < count:
+        taken.append(int(np.abs(along[:, None] - along[taken]).min(axis=1).argmax()))
+    return sorted(taken)
+
+
+class Frontier:
+    """Draws both fronts from every plan in a scorebook, whichever search tried it.
+
+    `problem` must evaluate through `book`. `jams` runs a plan on past the horizon.
+    """
+
+    def __init__(
+        self, book: Scorebook, problem: Problem, km: Floats, jams: Callable[[Plan], bool]
+    ) -> None:
+        self._book, self._problem, self._km, self._jams = book, problem, km, jams
+        self._jammed: dict[bytes, bool] = {}
+        self._today = book.outcomes([np.zeros_like(problem.base), problem.base])[0]
+
+    def point(self, plan: Plan) -> Point:
+        outcome = self._book.outcome(plan)
+        return Point(
+            "".join("01"[bit] for bit in plan.tolist()),
+            float(self._km[plan].sum()),
+            self._today.objective - outcome.objective,
+            *self._mode_changes(outcome),
+        )
+
+    def within_km(self, km: float) -> Problem:
+        budgets = (*self._problem.budgets, Budget("budget_km", self._km, km))
+        return replace(self._problem, budgets=budgets)
+
+    def favouring_buses(self, weight: float) -> Problem:
+        """The problem of cutting `weight` x bus time + (1 - `weight`) x car time, in percent."""
+
+        def evaluate(plans: Plans) -> Floats:
+            outcomes = self._book.outcomes(plans)
+            values = np.array([self._mode_changes(o) for o in outcomes]) @ (1 - weight, weight)
+            # The objective's own penalty keeps jammed plans in order, and behind all others.
+            values += [outcome.objective + 100 if outcome.gridlock else 0 for outcome in outcomes]
+            if self._problem.cap is None:
+                return values
+            return np.column_stack([values, self._problem.evaluate(plans)[:, 1]])
+
+        return replace(self._problem, evaluate=evaluate, fingerprint="")
+
+    def polish(self, evaluations: int, rng: np.random.Generator, batch: int = 16) -> None:
+        """Pareto local search: try plans one lane away from those on either front."""
+        limit = len(self._book) + evaluations
+        free, _ = self._problem.reduced()
+        while len(free) and len(self._book) < limit:
+            parents = np.concatenate([self._front(aims) for aims in FRONTS.values()])
+            if not len(parents):
+                return
+            children = np.array([flipped(plan, [lane]) for plan in parents for lane in free])
+            new = [plan for plan in children[self._allowed(children)] if plan not in self._book]
+            if not new:
+                return
+            count = min(batch, limit - len(self._book))
+            self._book.outcomes([new[index] for index in rng.permutation(len(new))[:count]])
+
+    def can_open(self, plan: Plan) -> bool:
+        """Whether a plan keeps every constraint, and drains without gridlock."""
+        key = plan.tobytes()
+        if key not in self._jammed:
+            self._jammed[key] = self._jams(plan)
+        return bool(self._feasible(plan[np.newaxis])[0])
+
+    def points(self, name: str, count: int) -> list[Point]:
+        """Up to `count` points of the front `name`, spread along it."""
+        aims = FRONTS[name]
+        while True:
+            plans = self._front(aims)
+            points = [self.point(plan) for plan in plans]
+            taken = spread_out(np.array([aims(point) for point in points]), count)
+            if all(self.can_open(plans[index]) for index in taken):
+                return [points[index] for index in taken]
+
+    def _mode_changes(self, outcome: Outcome) -> tuple[float, float]:
+        today = self._today
+        return (
+            percent_change(car_hours(outcome, today), car_hours(today, today)),
+            percent_change(bus_hours(outcome, today), bus_hours(today, today)),
+        )
+
+    def _front(self, aims: Aims) -> Plans:
+        plans = self._book.plans()
+        # Where two plans tie, the shorter one stands for both.
+        plans = plans[np.argsort(plans @ self._km, kind="stable")]
+        plans = plans[self._feasible(plans)]
+        costs = np.array([aims(self.point(plan)) for plan in plans]).reshape(-1, 2)
+        return plans[non_dominated(costs)]
+
+    def _allowed(self, plans: Plans) -> Plans:
+        """The constraints that need no evaluation."""
+        problem = self._problem
+        allowed = plans[:, list(problem.forced)].all(axis=1)
+        allowed &= ~plans[:, list(problem.forbidden)].any(axis=1)
+        for budget in problem.budgets:
+            allowed &= plans @ budget.costs <= budget.limit * (1 + BUDGET_TOLERANCE)
+        return allowed
+
+    def _feasible(self, plans: Plans) -> Plans:
+        feasible = self._allowed(plans)
+        feasible &= [not outcome.gridlock for outcome in self._book.outcomes(plans)]
+        feasible &= [not self._jammed.get(plan.tobytes()) for plan in plans]
+        if self._problem.cap is not None:
+            feasible &= self._problem.evaluate(plans)[:, 1] <= 0
+        return feasible
