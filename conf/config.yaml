@@ -1,0 +1,42 @@
+# The network comes last, since it picks its own demand, ltm and algo. The command line wins.
+defaults:
+  - task: optimize
+  - demand: grid7
+  - ltm: grid7
+  - algo: pbil
+  - prune: default
+  - robust: none
+  - report: default
+  - network: grid7
+  - override hydra/help: dbl
+  - override hydra/job_logging: none
+  - _self_
+
+seed: 0                   # of the search; the demand has its own, demand.seed
+threads: null             # null: every core, or under a parallel launcher this job's share
+objective: in_vehicle     # what to minimise: in_vehicle, door_to_door or logsum
+plan: none                # the plan to work on: none, all, a bit string, a plan file or a run folder
+resume: true              # continue this command's earlier run; false starts afresh
+
+max_evaluations: null       # stop the search after this many different plans
+budget_km: null             # most lane-km in a plan
+budget_cost: null           # most that a plan may cost; each candidate then needs a cost
+max_car_rise_percent: null  # most that the mean car trip may lengthen
+forced: []                  # ids of candidates that every plan has
+forbidden: []               # ids of candidates that no plan has
+
+tracking:
+  enabled: true           # log searches to MLflow
+  uri: sqlite:///outputs/mlflow.db  # or any tracking URI, such as http://127.0.0.1:5000
+  experiment: null        # null: named after the network
+
+hydra:
+  job:
+    name: dbl
+    chdir: false
+  # A folder is named by its config, so that the same command finds its checkpoint again.
+  run:
+    dir: outputs/${run_folder:}
+  sweep:
+    dir: outputs
+    subdir: ${run_folder:}

@@ -1,0 +1,25 @@
+app_name: dbl
+header: dbl finds where a city's dedicated bus lanes should go.
+footer: |
+  Every key is explained in its file under conf/. Add `--cfg job` to a command to see all its keys.
+  Results go to outputs/. After Ctrl-C or a kill, the same command continues the run.
+template: |
+  ${hydra.help.header}
+
+  Usage: dbl [group=option ...] [key=value ...] [-m]
+
+  Examples
+    dbl                                    optimise the 7 x 7 grid
+    dbl algo=auto budget_km=5              the best plan within 5 lane-km
+    dbl task=evaluate plan=all             score none, all, a bit string or a plan file
+    dbl algo=ga1,pbil 'seed=range(30)' -m  a sweep; hydra/launcher=joblib runs it in parallel
+    dbl network=osm network.path=city.osm.pbf 'network.bbox=[W,S,E,N]' network.gtfs=feed.zip
+    dbl task=inspect network=tntp network.path=DIR network.lines=lines.csv
+
+  Groups
+  $APP_CONFIG_GROUPS
+  Common keys
+    seed, threads, objective, plan, max_evaluations, budget_km, resume,
+    algo.generations, demand.seed, demand.trips_per_hour, tracking.enabled, tracking.uri
+
+  ${hydra.help.footer}

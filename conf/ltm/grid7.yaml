@@ -1,0 +1,34 @@
+# The simulation on the paper's large grid.
+_target_: dbl.scenario.settings.Settings
+
+# The clock
+step_s: 9                       # length of a step
+window_start_s: 1800            # the objective counts from here...
+horizon_s: 3600                 # ...to here, where demand stops
+drain_s: 7200                   # a single evaluation waits this much longer for the roads to empty
+gridlock_s: 600                 # cars that stand still for this long are in gridlock
+
+# Route choice
+theta: 0.085                    # logit scale, per second of travel time
+smoothing: 0.15                 # weight of the latest 9 s in a link's travel time
+route_sweeps: 1                 # passes over the network each step to update shortest times
+
+# Mode choice: P(bus) = 1 / (1 + exp(beta_in (ride - car) + beta_out (walk + wait) - bus_constant))
+mode_choice_s: 60               # between updates of the shares
+beta_in: 0.0032                 # per second in a vehicle
+beta_out: 0.0017                # per second of walking and waiting
+bus_constant: 1.0               # preference for the bus at equal times
+
+# Bus itineraries
+max_transfers: 1                # changes of bus in a trip
+walk: streets                   # along the links (streets), or 1.3 x the straight line (straight)
+walk_speed_m_s: 1.25
+max_walk_m: null                # longest walk to or from a stop; null: no limit
+patience_s: 300                 # waiting for a bus that is overdue by more counts as time on board
+
+# What the paper's grids leave out
+dwell_s: 0                      # lost at each stop
+boarding_s: 0                   # added to the dwell for each rider who boards
+bus_pcu: 0                      # road space of a bus in mixed traffic, in cars
+bus_lane_buses_per_hour: null   # capacity of a bus lane; null: no limit
+car_occupancy: 1                # persons in a car

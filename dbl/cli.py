@@ -1,0 +1,59 @@
+"""The `dbl` command: Hydra composes the config, and the task it names runs."""
+
+import filecmp
+import os
+import sys
+from pathlib import Path
+
+import hydra
+from hydra._internal.utils import get_args_parser
+from omegaconf import DictConfig
+
+from dbl.config.loading import CONF, HYDRA_VERSION, config_errors, protect
+from dbl.errors import InputError, require
+
+# What joblib and submitit raise when a worker dies. Neither is imported unless it is used.
+_LOST_WORKER = ("TerminatedWorkerError", "UncompletedJobError")
+_CONTINUE = "The same command continues from where it stopped."
+
+
+def main() -> None:
+    # Hydra then leaves exceptions to us, in place of printing a traceback for each.
+    os.environ["HYDRA_FULL_ERROR"] = "1"
+    # The engine has its own threads. Idle BLAS threads would only spin beside them.
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    # As `python -m dbl` does, so that a config can name an algorithm in the working folder.
+    sys.path.append(str(Path.cwd()))
+    try:
+        sys.argv[1:] = [protect(argument) for argument in sys.argv[1:]]
+        _check_config_dir(get_args_parser().parse_intermixed_args().config_dir)
+        with config_errors():
+            hydra.main(str(CONF), "config", HYDRA_VERSION)(_job)()
+    except KeyboardInterrupt:
+        print(f"\nInterrupted. {_CONTINUE}", file=sys.stderr)
+        sys.exit(130)
+    except (InputError, OSError) as error:
+        sys.exit(f"Error: {error}")
+    except Exception as error:
+        if type(error).__name__ not in _LOST_WORKER:
+            raise
+        sys.exit(f"Error: a worker stopped before its job was done. {_CONTINUE}")
+
+
+def _job(config: DictConfig) -> None:
+    from dbl.tasks.dispatch import run_job
+
+    run_job(config)
+
+
+def _check_config_dir(folder: str | None) -> None:
+    """Hydra prefers a built-in file to the user's of the same name, and does not say so."""
+    if folder is None:
+        return
+    for built_in in CONF.rglob("*.yaml"):
+        own = Path(folder) / built_in.relative_to(CONF)
+        require(
+            not own.is_file() or filecmp.cmp(own, built_in, shallow=False),
+            f"{own} would be ignored, since a built-in config has the same name: rename it",
+        )

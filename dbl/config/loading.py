@@ -1,0 +1,124 @@
+"""Compose the config from conf/ and overrides, and build its scenario."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import yaml
+from hydra import version
+from hydra._internal.config_loader_impl import ConfigLoaderImpl
+from hydra._internal.utils import create_config_search_path
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.core.utils import setup_globals
+from hydra.errors import HydraException, MissingConfigException
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf, open_dict
+from omegaconf.errors import OmegaConfBaseException
+
+from dbl.config.run import run_folder
+from dbl.config.schema import plain, typed, unknown_key
+from dbl.errors import InputError
+
+if TYPE_CHECKING:
+    from dbl.scenario import Scenario
+
+# A wheel carries conf/ inside the package; a checkout has it beside the package.
+_PACKAGE = Path(__file__).resolve().parents[1]
+CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+HYDRA_VERSION = "1.3"
+
+
+def compose(*overrides: str, config_dirs: Sequence[str] = ()) -> DictConfig:
+    """The config that `dbl` would run with these overrides."""
+    # A loader of our own, since hydra.compose() cannot be set up inside a running Hydra app.
+    version.setbase(HYDRA_VERSION)
+    setup_globals()
+    search_path = create_config_search_path(str(CONF))
+    for folder in config_dirs:
+        search_path.append("command-line", f"file://{folder}")
+    with config_errors():
+        config = ConfigLoaderImpl(search_path).load_configuration(
+            "config", [protect(override) for override in overrides], RunMode.RUN
+        )
+    with open_dict(config):
+        del config["hydra"]
+    return config
+
+
+def load_scenario(*overrides: str) -> "Scenario":
+    """The scenario that `dbl` would solve with these overrides, such as "network=grid5"."""
+    return scenario_of(plain(compose(*overrides)))
+
+
+def scenario_of(config: Mapping[str, Any]) -> "Scenario":
+    from dbl.config.scenario import build_scenario
+
+    network, demand, settings = (typed(config[key], key) for key in ("network", "demand", "ltm"))
+    return build_scenario(network, demand, settings, config["objective"])
+
+
+def protect(override: str) -> str:
+    """Quote the values that Hydra would misread: bit strings, and paths with accents or brackets."""
+    key, equals, value = override.partition("=")
+    if not equals or not re.fullmatch(r"[+~]*[\w.]+", key):
+        return override
+    if re.search(r"\b(plan|against)$", key) and re.fullmatch(r"[\w,]+", value):
+        return f"{key}=" + ",".join(map(_quoted, value.split(",")))
+    if value.startswith(("[", "{", "'", '"')) or re.match(r"[a-z_]+\(.*\)$", value):
+        return override
+    try:
+        OverridesParser.create().parse_overrides([override])
+    except HydraException:
+        return f"{key}=" + ",".join(map(_quoted, value.split(",")))
+    return override
+
+
+def _quoted(value: str) -> str:
+    return value if value == "null" else QuotedString(value, Quote.single).with_quotes()
+
+
+@contextmanager
+def config_errors() -> Iterator[None]:
+    """Turn the complaints of Hydra, OmegaConf and YAML into one short InputError."""
+    try:
+        yield
+    except MissingConfigException as error:
+        group, _, option = str(error.missing_cfg_file).rpartition("/")
+        if not error.options:
+            raise InputError(str(error).partition("\nConfig search path")[0].strip()) from None
+        options = ", ".join(error.options)
+        raise InputError(f"{group} must be one of {options}, not {option!r}") from None
+    except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
+        if isinstance(error.__cause__, InputError):
+            raise error.__cause__ from None
+        raise InputError(_explain(error)) from None
+
+
+def _explain(error: BaseException) -> str:
+    text = str(error).strip()
+    if not (found := re.match(r"Could not override '([^']+)'\.\s+To append", text)):
+        return text.partition("\nSee https://")[0]
+    known = {key for path in CONF.rglob("*.yaml") for key in _keys_in(path)}
+    if found[1] in known:
+        group = found[1].partition(".")[0]
+        return f"the chosen {group} has no key {found[1]}: pick another with {group}=..."
+    return unknown_key(found[1], sorted(known))
+
+
+def _keys_in(path: Path) -> Iterator[str]:
+    group = path.relative_to(CONF).parts[:-1][:1]
+    for key, value in (yaml.safe_load(path.read_text(encoding="utf-8")) or {}).items():
+        yield ".".join((*group, key))
+        if isinstance(value, dict):
+            yield from (".".join((*group, key, str(inner))) for inner in value)
+
+
+def _run_folder(*, _root_: DictConfig) -> str:
+    keys = [key for key in _root_ if key != "hydra"]
+    return run_folder({str(key): plain(_root_[key]) for key in keys})
+
+
+OmegaConf.register_new_resolver("run_folder", _run_folder, replace=True)

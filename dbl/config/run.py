@@ -1,0 +1,87 @@
+"""The keys outside any group, which conf/config.yaml explains, and the name of a run's folder."""
+
+import hashlib
+import json
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import PurePath
+from typing import Any
+
+from dbl.errors import require, require_range
+
+GROUPS = ("task", "network", "demand", "ltm", "algo", "prune", "robust", "report")
+# Keys that change how a run is carried out or shown, but not its result.
+INCIDENTAL = ("threads", "resume", "report", "tracking", "hydra")
+
+
+@dataclass(frozen=True)
+class Tracking:
+    enabled: bool = True
+    uri: str = "sqlite:///outputs/mlflow.db"
+    experiment: str | None = None
+
+    def __post_init__(self) -> None:
+        require(self.uri, "tracking.uri is empty")
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    seed: int = 0
+    threads: int | None = None
+    objective: str = "in_vehicle"
+    plan: str = "none"
+    max_evaluations: int | None = None
+    budget_km: float | None = None
+    budget_cost: float | None = None
+    max_car_rise_percent: float | None = None
+    forced: tuple[str, ...] = ()
+    forbidden: tuple[str, ...] = ()
+    resume: bool = True
+    tracking: Tracking = field(default_factory=Tracking)
+
+    def __post_init__(self) -> None:
+        require(self.seed >= 0, f"seed must be at least 0, not {self.seed}")
+        for key, low, high in (
+            ("threads", 1, 4096),
+            ("max_evaluations", 1, 1e9),
+            ("budget_km", 0, float("inf")),
+            ("budget_cost", 0, float("inf")),
+            ("max_car_rise_percent", 0, float("inf")),
+        ):
+            if getattr(self, key) is not None:
+                require_range(key, getattr(self, key), low, high)
+
+
+def digest(config: Mapping[str, Any]) -> str:
+    """The same for two configs that ask for the same result."""
+    kept = {key: value for key, value in config.items() if key not in INCIDENTAL}
+    kept["task"] = {key: value for key, value in config["task"].items() if key != "figures"}
+    text = json.dumps(_whole_numbers(kept), sort_keys=True, default=str)
+    return hashlib.sha256(text.encode()).hexdigest()[:10]
+
+
+def algo_name(config: Mapping[str, Any]) -> str:
+    algo = config["algo"]
+    return str(algo.get("name") or str(algo.get("_target_")).rpartition(".")[2].lower())
+
+
+def run_folder(config: Mapping[str, Any]) -> str:
+    """Where a run goes below outputs/, such as optimize/grid7/pbil-seed0-1f2e3d4c5b."""
+    task, network = config["task"].get("name"), config["network"]
+    place = network.get("name") or PurePath(str(network.get("path"))).name.partition(".")[0]
+    label = f"{algo_name(config)}-seed{config['seed']}-" if task == "optimize" else ""
+    return f"{_slug(task)}/{_slug(place)}/{_slug(label)}{digest(config)}"
+
+
+def _slug(text: object) -> str:
+    return re.sub(r"[^\w-]+", "_", str(text))[:60]
+
+
+def _whole_numbers(value: Any) -> Any:
+    """Make 5.0 and 5 one value."""
+    if isinstance(value, dict):
+        return {str(key): _whole_numbers(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_whole_numbers(item) for item in value]
+    return int(value) if isinstance(value, float) and value.is_integer() else value

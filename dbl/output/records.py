@@ -1,0 +1,142 @@
+"""result.json: the record of a run. MLflow and the figures are views onto it."""
+
+import glob
+import json
+from dataclasses import asdict, dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from dbl.engine.results import Outcome
+from dbl.errors import InputError, require
+from dbl.files import write_text
+
+FORMAT_VERSION = 1
+RESULT = "result.json"
+
+
+def plan_text(plan: ArrayLike) -> str:
+    """A plan as a bit string, candidate 0 first."""
+    return "".join("01"[bit] for bit in np.asarray(plan, dtype=bool).tolist())
+
+
+def plan_bits(text: str) -> NDArray[np.bool_]:
+    require(set(text) <= {"0", "1"}, f"{text[:60]!r} is not a string of 0s and 1s")
+    return np.array([bit == "1" for bit in text], dtype=bool)
+
+
+@dataclass(frozen=True)
+class SearchRecord:
+    """`best_plan` and `best_objective` are as the search left them, before any pruning.
+
+    `history` holds lists with an entry for each generation: `generation`, `best_objective`,
+    `best_total_hours`, `unique_evaluations` and `seconds`.
+    """
+
+    algo: str
+    seed: int
+    best_plan: str
+    best_objective: float
+    unique_evaluations: int
+    improving_generations: int
+    best_generation: int
+    history: dict[str, list[float]]
+    algo_options: dict[str, Any] = field(default_factory=dict)
+    constraints: dict[str, float] = field(default_factory=dict)
+    engine_seconds: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """`outcome` is that of `plan`; `baseline` is with no new lane, `all_lanes` with every one."""
+
+    folder: Path
+    task: str
+    scenario: str
+    fingerprint: str
+    objective_name: str
+    plan: NDArray[np.bool_]
+    lane_km: float
+    outcome: Outcome
+    baseline: Outcome | None = None
+    all_lanes: Outcome | None = None
+    search: SearchRecord | None = None
+    candidate_ids: tuple[str, ...] = ()
+    caveats: tuple[str, ...] = ()
+    credits: tuple[str, ...] = ()
+    wall_seconds: float = 0.0
+    cpu_seconds: float = 0.0
+    config: dict[str, Any] = field(default_factory=dict)
+
+
+_OUTCOMES = ("baseline", "all_lanes")
+_LISTS = ("candidate_ids", "caveats", "credits")
+_PLAIN = ("task", "scenario", "fingerprint", "objective_name", "lane_km")
+_CLOSING = ("wall_seconds", "cpu_seconds", "config")
+
+
+def write_run(run: Run) -> None:
+    record: dict[str, Any] = {"format_version": FORMAT_VERSION, "plan": plan_text(run.plan)}
+    record |= {key: getattr(run, key) for key in _PLAIN}
+    record |= asdict(run.outcome)
+    record |= {key: asdict(getattr(run, key)) for key in _OUTCOMES if getattr(run, key)}
+    record |= asdict(run.search) if run.search else {}
+    record |= {key: getattr(run, key) for key in (*_LISTS, *_CLOSING)}
+    # One key a line keeps the history from burying the result.
+    lines = (f"  {json.dumps(key)}: {_json(value)}" for key, value in record.items())
+    write_text(run.folder / RESULT, "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def _json(value: object) -> str:
+    return json.dumps(value, ensure_ascii=False, default=lambda number: number.tolist())
+
+
+def load_run(folder: Path | str) -> Run:
+    """Read a run's folder, or its result.json."""
+    path = Path(folder) if Path(folder).is_file() else Path(folder, RESULT)
+    require(path.is_file(), f"{folder} holds no finished run: it has no {RESULT}")
+    try:
+        record = json.loads(path.read_text(encoding="utf-8-sig"))
+        found = record["format_version"]
+        require(found == FORMAT_VERSION, f"its format is {found}, and ours {FORMAT_VERSION}")
+        return Run(
+            path.parent,
+            plan=plan_bits(record["plan"]),
+            outcome=_pick(Outcome, record),
+            search=_pick(SearchRecord, record) if "history" in record else None,
+            **{key: _pick(Outcome, record[key]) for key in _OUTCOMES if key in record},
+            **{key: tuple(record[key]) for key in _LISTS},  # type: ignore[arg-type]
+            **{key: record[key] for key in (*_PLAIN, *_CLOSING)},
+        )
+    except KeyError as error:
+        raise InputError(f"{path} is not the record of a plan: it has no {error}") from None
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{path} cannot be read: {error}") from None
+
+
+def _pick(kind: Any, record: dict[str, Any]) -> Any:
+    return kind(**{item.name: record[item.name] for item in fields(kind)})
+
+
+def find_runs(*places: Path | str) -> list[Run]:
+    """Every finished run with a plan in or below these folders, which may be patterns."""
+    paths: dict[Path, Path] = {}
+    for place in places:
+        matches = [place] if Path(place).exists() else glob.glob(str(place))  # noqa: PTH207
+        for match in map(Path, sorted(matches)):
+            found = sorted(match.rglob(RESULT)) if match.is_dir() else [match]
+            paths |= {path.resolve(): path for path in found if _holds_a_plan(path)}
+    require(paths, f"there is no finished run in {', '.join(map(str, places))}")
+    return [load_run(path) for path in paths.values()]
+
+
+def _holds_a_plan(path: Path) -> bool:
+    """False for the results of other tasks, and for MLflow's copies. A damaged record counts."""
+    if path.name != RESULT or path.parent.name == "artifacts":
+        return False
+    try:
+        return {"plan", "fingerprint", "config"} <= set(json.loads(path.read_bytes()))
+    except (ValueError, TypeError):
+        return True

@@ -1,0 +1,57 @@
+"""Run the task that a Hydra job names."""
+
+import os
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+from hydra.core.hydra_config import HydraConfig
+from hydra.types import RunMode
+from omegaconf import DictConfig
+
+from dbl.config import typed
+from dbl.config.schema import plain
+from dbl.errors import InputError
+from dbl.tasks.context import Context
+
+
+def run_job(config: DictConfig) -> None:
+    hydra = HydraConfig.get()
+    sources = hydra.runtime.config_sources or []
+    context = Context(
+        config,
+        Path(hydra.runtime.output_dir),
+        overrides=list(hydra.overrides.task),
+        config_dirs=[source.path for source in sources if source.provider == "command-line"],
+        sweep=hydra.mode == RunMode.MULTIRUN,
+        cores=job_cores(plain(hydra.launcher)) if hydra.mode == RunMode.MULTIRUN else None,
+    )
+    run_task(context)
+
+
+def run_task(context: Context) -> None:
+    options = typed(context.values["task"], "task")
+    context.folder.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(context.folder / ".lock")
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise InputError(f"another process is at work in {context.folder}") from None
+    try:
+        sys.modules[type(options).__module__].run(options, context)
+    finally:
+        lock.release()
+
+
+def job_cores(launcher: Mapping[str, Any]) -> int | None:
+    """The cores that one job of a sweep may use without crowding the others. None: all."""
+    if "cpus_per_task" in launcher:
+        return int(launcher["cpus_per_task"] or os.environ.get("SLURM_CPUS_PER_TASK", 1))
+    if "n_jobs" in launcher:
+        from joblib import cpu_count
+
+        cores, jobs = cpu_count(), launcher["n_jobs"]
+        return max(1, cores // max(1, jobs if jobs > 0 else cores + 1 + jobs))
+    return None
