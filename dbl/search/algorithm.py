@@ -42,6 +42,17 @@ class Options(ABC):
         """A new run. It must draw all its randomness from `rng`, or it cannot be resumed."""
 
 
+@dataclass(frozen=True)
+class BatchOptions(Options, ABC):
+    """For algorithms that would ask for one plan at a time, but for the cores left idle."""
+
+    batch: int = 4
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_range("algo.batch", self.batch, 1, 1000)
+
+
 class Scripted:
     """Ask and tell for an algorithm written as a generator: `plans, values = yield plans`."""
 

@@ -15,11 +15,13 @@ class PopulationOptions(Options, ABC):
     generations: int | None = 100
     population: int = 80
     children: int = 40
+    tournament: int = 2
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require_range("algo.population", self.population, 2, 100_000)
         require_range("algo.children", self.children, 1, self.population)
+        require_range("algo.tournament", self.tournament, 1, self.population)
 
 
 class Population(ABC):
@@ -29,6 +31,7 @@ class Population(ABC):
     def __init__(self, options: PopulationOptions, space: Space, rng: np.random.Generator) -> None:
         self.space, self.rng = space, rng
         self.capacity, self.children = options.population, options.children
+        self.tournament = options.tournament
         self.members = np.zeros((0, space.size), dtype=bool)
         self.values: Floats = np.zeros(0)
 
@@ -48,7 +51,6 @@ class Population(ABC):
         self.values = values[order]
 
     def select(self, count: int) -> Bits:
-        """The winners of `count` tournaments, each between two different members."""
-        first = self.rng.integers(self.capacity, size=count)
-        second = (first + self.rng.integers(1, self.capacity, size=count)) % self.capacity
-        return self.members[np.minimum(first, second)]
+        """The winners of `count` tournaments."""
+        entrants = self.rng.integers(self.capacity, size=(count, self.tournament))
+        return self.members[entrants.min(axis=1)]

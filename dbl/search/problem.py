@@ -28,7 +28,7 @@ class Problem:
     With a `cap` (the key that sets it, for messages), `evaluate` returns two columns: the value,
     and how far the plan is past the cap, which is 0 or less for a feasible plan. `fingerprint`
     identifies `evaluate`, so that stored values are never used for another function. `merit`,
-    `lengths` and `neighbours` are the hints of `Space`.
+    `lengths`, `neighbours` and `starts` are the hints of `Space`.
     """
 
     size: int
@@ -41,6 +41,7 @@ class Problem:
     merit: Floats | None = None
     lengths: Floats | None = None
     neighbours: Bits | None = None
+    starts: Bits | None = None
 
     def __post_init__(self) -> None:
         require(not {*self.forced} & {*self.forbidden}, "a lane is both forced and forbidden")
@@ -64,7 +65,7 @@ class Problem:
         costs = costs.reshape(len(self.budgets), self.size)
         limits = np.array([b.limit * (1 + BUDGET_TOLERANCE) for b in self.budgets])
         limits = np.maximum(limits - costs @ self.base, 0)
-        choosable = (costs.T <= limits).all(axis=1)
+        choosable = (limits >= costs.T).all(axis=1)
         choosable[[*self.forced, *self.forbidden]] = False
         free = np.flatnonzero(choosable)
         merit = np.zeros(self.size) if self.merit is None else self.merit
@@ -73,4 +74,6 @@ class Problem:
             neighbours = np.zeros((len(free), len(free)), dtype=bool)
         else:
             neighbours = self.neighbours[np.ix_(free, free)]
-        return free, Space(costs[:, free], limits, merit[free], lengths[free], neighbours)
+        starts = self.base[np.newaxis][:0] if self.starts is None else self.starts
+        hints = merit[free], lengths[free], neighbours, starts[:, free]
+        return free, Space(costs[:, free], limits, *hints)

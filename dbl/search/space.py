@@ -16,7 +16,7 @@ class Space:
 
     `costs` is budgets x bits, and a plan fits if it spends at most `limits` of each. The hints
     may be ignored: `merit` guesses what each bit is worth, `lengths` is how much road it takes,
-    and `neighbours` is bits x bits, true where two lanes meet.
+    `neighbours` is bits x bits, true where two lanes meet, and `starts` holds promising plans.
     """
 
     costs: Floats
@@ -24,10 +24,17 @@ class Space:
     merit: Floats
     lengths: Floats
     neighbours: Bits
+    starts: Bits
 
     @property
     def size(self) -> int:
         return len(self.merit)
+
+    @property
+    def prices(self) -> Floats:
+        """What each bit takes: its shares of the budgets or, with no budget, its length."""
+        shares = (self.costs.T / np.maximum(self.limits, 1e-300)).sum(axis=1)
+        return np.maximum(shares if len(self.limits) else self.lengths, 1e-9)
 
     def fits(self, plans: Bits) -> Bits:
         """For one plan or each of many, whether it is within every budget."""
@@ -44,7 +51,7 @@ class Space:
         """The plan that takes the bits in `order`, skipping each that no longer fits."""
         plan = np.zeros(self.size, dtype=bool)
         left = self.limits
-        while len(order := order[(self.costs[:, order].T <= left).all(axis=1)]):
+        while len(order := order[(left >= self.costs[:, order].T).all(axis=1)]):
             spent = self.costs[:, order].T.cumsum(axis=0)
             count = int((spent <= left).all(axis=1).sum())
             plan[order[:count]] = True
@@ -54,3 +61,8 @@ class Space:
     def random(self, count: int, rng: np.random.Generator) -> Bits:
         """Plans of fair coin flips, repaired."""
         return self.repair(rng.random((count, self.size)) < 0.5, rng)
+
+
+def flips(plan: Bits, bits: Indices) -> Bits:
+    """One copy of `plan` for each of `bits`, with that bit flipped."""
+    return plan ^ (bits[:, np.newaxis] == np.arange(len(plan)))
