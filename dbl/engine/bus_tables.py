@@ -1,0 +1,107 @@
+"""The bus service and its riders' itineraries, laid out for the kernels."""
+
+import math
+
+import numpy as np
+
+from dbl.engine import layout
+from dbl.engine.itineraries import Itineraries, find_itineraries
+from dbl.engine.layout import Fleet, Records, Traffic, records, runs
+from dbl.scenario import Scenario
+
+
+def bus_tables(scenario: Scenario, traffic: Traffic) -> tuple[Fleet, Itineraries]:
+    service = scenario.transit.lines
+    lines = records(layout.LINE, len(service), through_load=[k.through_load for k in service])
+    lines["link_from"], lines["link_to"] = runs([len(line.links) for line in service])
+    lines["call_from"], lines["call_to"] = runs([len(line.calls) for line in service])
+    calls = _calls(scenario, traffic)
+    call_line = np.repeat(np.arange(len(service)), [len(line.calls) for line in service])
+    itineraries = find_itineraries(scenario, np.cumsum(calls["hop_s"]))
+    legs = itineraries.legs
+
+    # Only the legs that someone rides are kept.
+    ridden, stage_leg = np.unique(itineraries.stage_leg[1:], return_inverse=True)
+    kept = np.flatnonzero(np.isin(legs.service_leg, ridden))
+    services = records(
+        layout.SERVICE,
+        len(kept),
+        weight=legs.service_weight[kept],
+        leg=np.searchsorted(ridden, legs.service_leg[kept]),
+        board=legs.service_board[kept],
+        alight=legs.service_alight[kept],
+    )
+    stages = records(layout.STAGE, len(stage_leg) + 1, next=itineraries.stage_next)
+    stages["leg"][1:] = stage_leg
+    stages["overdue_s"][1:] = legs.shortest_headway_s[ridden][stage_leg]
+    stages["overdue_s"] += scenario.settings.patience_s
+
+    # A seat for each stage on each service of its leg, in the order of boarding.
+    service_from, service_to = runs(np.bincount(services["leg"], minlength=len(ridden)))
+    seat_counts = (service_to - service_from)[stage_leg]
+    seat_stage = np.repeat(np.arange(1, len(stages)), seat_counts)
+    shift = np.repeat(service_from[stage_leg] - runs(seat_counts)[0], seat_counts)
+    seat_service = services[np.arange(len(seat_stage)) + shift]
+    order = np.argsort(seat_service["board"], kind="stable")
+    seat_stage, seat_service = seat_stage[order], seat_service[order]
+    for end in ("board", "alight"):
+        at_call = np.bincount(seat_service[end], minlength=len(calls))
+        calls[f"{end}_from"], calls[f"{end}_to"] = runs(at_call)
+    on_line = np.bincount(call_line[seat_service["board"]], minlength=len(service))
+    lines["seat_from"], lines["seat_to"] = runs(on_line)
+
+    buses = _buses(scenario, traffic, lines)
+    seats_end = runs(on_line[buses["line"]])
+    logs_end = runs((lines["link_to"] - lines["link_from"] + 1)[buses["line"]])
+    buses["seat_from"], buses["log_from"] = seats_end[0], logs_end[0]
+    fleet = Fleet(
+        lines=lines,
+        line_links=np.array([link for line in service for link in line.links], np.uint32),
+        calls=calls,
+        alighting=np.argsort(seat_service["alight"], kind="stable").astype(np.uint32),
+        seat_stages=seat_stage.astype(np.uint32),
+        services=services,
+        leg_ride_s=np.zeros(len(ridden)),
+        stages=stages,
+        buses=buses,
+        running=np.zeros(len(buses), np.uint32),
+        counts=records(layout.FLEET, 1),
+        on_board=np.zeros(seats_end[1].max(initial=0)),
+        lane_free_s=np.zeros(len(traffic.links)),
+        log=records(layout.LOG, logs_end[1].max(initial=0), time_s=np.nan),
+    )
+    return fleet, itineraries
+
+
+def _calls(scenario: Scenario, traffic: Traffic) -> Records:
+    """Every line's calls, each with its time from the one before on empty roads."""
+    positions: list[int] = []
+    hops_s: list[float] = []
+    for line in scenario.transit.lines:
+        along_s = np.cumsum([0.0, *traffic.meters["prior_s"][list(line.links)]])
+        places = [call.position for call in line.calls]
+        positions += places
+        hops_s += list(np.diff(along_s[places], prepend=0.0) + scenario.settings.dwell_s)
+    return records(layout.CALL, len(positions), position=positions, hop_s=hops_s)
+
+
+def _buses(scenario: Scenario, traffic: Traffic, lines: Records) -> Records:
+    """Every departure in order, from early enough that each line is full of buses at time 0."""
+    settings = scenario.settings
+    timings = traffic.timings[traffic.links["timing"]]
+    meters = traffic.meters[: len(timings)]
+    slowest_s = (
+        meters["free_flow_s"] + meters["padding_s"] + timings["cycle_s"] - timings["green_s"]
+    )
+    departures: list[tuple[float, int]] = []
+    for number, line in enumerate(scenario.transit.lines):
+        run_s = slowest_s[list(line.links)].sum() + settings.dwell_s * len(line.calls)
+        first = math.ceil((-run_s - line.offset_s) / line.headway_s)
+        last = math.ceil((settings.max_steps * settings.step_s - line.offset_s) / line.headway_s)
+        departures += [(line.offset_s + k * line.headway_s, number) for k in range(first, last)]
+    departures.sort()
+    buses = records(layout.BUS, len(departures), line=[number for _, number in departures])
+    for clock in ("depart_s", "ready_s", "counted_s", "hop_start_s"):
+        buses[clock] = [time_s for time_s, _ in departures]
+    buses["call"] = lines["call_from"][buses["line"]]
+    return buses

@@ -1,0 +1,166 @@
+"""Buses, tracked one by one against the cars' cumulative counts, and their riders."""
+
+import math
+
+import numpy as np
+
+from dbl.engine.layout import Constants, Fleet, Record, Traffic, Trips
+from dbl.engine.links import count_at
+from dbl.engine.signals import after_green, next_green
+from dbl.engine.simd import kernel
+
+# A bus does not wait behind less than this much of a car.
+TAG_SLACK_VEH = 0.01
+
+ARRIVING, LEAVING, ON_LINK = range(3)
+
+
+@kernel
+def collect(stage: Record, demand_so_far_s: float) -> None:
+    """Add the riders who have reached a stage's stop since it was last looked at."""
+    if demand_so_far_s > stage.counted:
+        stage.waiting += stage.rate * (demand_so_far_s - stage.counted)
+        stage.counted = demand_so_far_s
+
+
+@kernel
+def count_ride(
+    fleet: Fleet, trips: Trips, constants: Constants, bus: Record, time_s: float, padding_s: float
+) -> None:
+    """Add the riders' time up to `time_s`, as far as it lies in the window."""
+    ridden_s = min(time_s, constants.window_to_s) - max(bus.counted_s, constants.window_from_s)
+    if ridden_s > 0.0:
+        ridden_s -= padding_s
+        trips.totals[0].ride_s += bus.load * ridden_s
+        trips.totals[0].through_s += fleet.lines[bus.line].through_load * ridden_s
+    bus.counted_s = max(bus.counted_s, time_s)
+
+
+@kernel
+def _serve(fleet: Fleet, bus: Record, call: Record, demand_so_far_s: float) -> float:
+    """Let riders off, some to wait for their next bus, then on. Returns how many boarded."""
+    on_board = np.int64(bus.seat_from) - np.int64(fleet.lines[bus.line].seat_from)
+    for slot in range(call.alight_from, call.alight_to):
+        seat = fleet.alighting[slot]
+        riders = fleet.on_board[on_board + seat]
+        fleet.stages[fleet.stages[fleet.seat_stages[seat]].next].waiting += riders
+        bus.load -= riders
+    boarded = 0.0
+    for seat in range(call.board_from, call.board_to):
+        stage = fleet.stages[fleet.seat_stages[seat]]
+        collect(stage, demand_so_far_s)
+        fleet.on_board[on_board + seat] = stage.waiting
+        boarded += stage.waiting
+        stage.waiting = 0.0
+        stage.served_s = max(stage.served_s, bus.ready_s)
+    bus.load += boarded
+    return boarded
+
+
+@kernel
+def _make_calls(fleet: Fleet, trips: Trips, constants: Constants, bus: Record, step: int) -> None:
+    """Serve the stops at the bus's position, and dwell there."""
+    line, clock = fleet.lines[bus.line], trips.steps[step]
+    into_step = max(bus.ready_s / constants.step_s - step, 0.0)
+    demand_so_far_s = clock.demand_before_s + into_step * clock.demand_s
+    while bus.call < line.call_to and fleet.calls[bus.call].position == bus.position:
+        call = fleet.calls[bus.call]
+        call.hop_s, bus.hop_start_s = bus.ready_s - bus.hop_start_s, bus.ready_s
+        count_ride(fleet, trips, constants, bus, bus.ready_s, 0.0)
+        boarded = _serve(fleet, bus, call, demand_so_far_s)
+        bus.ready_s += constants.dwell_s + constants.boarding_s * boarded
+        bus.call += 1
+
+
+@kernel
+def _enter(
+    traffic: Traffic, fleet: Fleet, constants: Constants, bus: Record, index: int, step: int
+) -> None:
+    """Start along a link: take a place among the cars, and find the earliest way out."""
+    link, meter = traffic.links[index], traffic.meters[index]
+    timing = traffic.timings[link.timing]
+    entered_s = bus.ready_s
+    earliest_s = entered_s + meter.free_flow_s + meter.padding_s
+    bus.tag = -1.0
+    if not link.bus_lane:
+        before = count_at(traffic.entered, step, index)
+        into_step = max(entered_s / constants.step_s - step, 0.0)
+        bus.tag = before + into_step * (link.entered - before) - TAG_SLACK_VEH
+    elif constants.bus_lane_headway_s > 0.0 and entered_s >= 0.0:
+        earliest_s = next_green(timing, max(earliest_s, fleet.lane_free_s[index]))
+        green_ratio = timing.green_s / timing.cycle_s
+        fleet.lane_free_s[index] = after_green(
+            timing, earliest_s, constants.bus_lane_headway_s * green_ratio
+        )
+    bus.ready_s = next_green(timing, earliest_s)
+
+
+@kernel
+def _exit_time_s(
+    traffic: Traffic, constants: Constants, bus: Record, index: int, step: int
+) -> float:
+    """When the bus leaves its link, or infinity while cars ahead of it are still there."""
+    link, approach = traffic.links[index], traffic.approaches[index]
+    if link.left < bus.tag:
+        return math.inf
+    ahead = bus.tag - count_at(traffic.left, step, index)
+    if ahead <= 0.0:
+        return bus.ready_s
+    # The cars ahead leave at capacity, less the part of their flow that the node held back.
+    flow_veh_s = link.capacity / constants.step_s * approach.outflow / approach.sending
+    cleared_s = after_green(
+        traffic.timings[link.timing], step * constants.step_s, ahead / flow_veh_s
+    )
+    return next_green(traffic.timings[link.timing], max(bus.ready_s, cleared_s))
+
+
+@kernel
+def _drive(
+    traffic: Traffic, fleet: Fleet, trips: Trips, constants: Constants, bus: Record, step: int
+) -> bool:
+    """Take one bus to the end of the step. Returns whether it is still running."""
+    line = fleet.lines[bus.line]
+    end_s = (step + 1) * constants.step_s
+    # `ready_s` is the earliest that the bus can next leave a link, or enter one.
+    while bus.ready_s < end_s:
+        if bus.state == ON_LINK:
+            index = fleet.line_links[line.link_from + bus.position]
+            exit_s = _exit_time_s(traffic, constants, bus, index, step)
+            if exit_s >= end_s:
+                bus.ready_s = end_s if exit_s == math.inf else exit_s
+                break
+            padding_s = traffic.meters[index].padding_s
+            count_ride(fleet, trips, constants, bus, exit_s, padding_s)
+            bus.hop_start_s += padding_s
+            bus.ready_s, bus.position, bus.state = exit_s, bus.position + 1, ARRIVING
+        elif bus.state == ARRIVING:
+            fleet.log[bus.log_from + bus.position].time_s = bus.ready_s
+            _make_calls(fleet, trips, constants, bus, step)
+            if line.link_from + bus.position == line.link_to:
+                return False
+            bus.state = LEAVING
+        else:
+            fleet.log[bus.log_from + bus.position].load = bus.load + line.through_load
+            index = fleet.line_links[line.link_from + bus.position]
+            _enter(traffic, fleet, constants, bus, index, step)
+            bus.state = ON_LINK
+    return True
+
+
+@kernel
+def move_buses(
+    traffic: Traffic, fleet: Fleet, trips: Trips, constants: Constants, step: int
+) -> None:
+    """Dispatch the buses that are due, and move all in order of departure, after the cars."""
+    counts, end_s = fleet.counts[0], (step + 1) * constants.step_s
+    while counts.dispatched < len(fleet.buses) and fleet.buses[counts.dispatched].depart_s < end_s:
+        fleet.running[counts.running] = counts.dispatched
+        counts.running += 1
+        counts.dispatched += 1
+    kept = 0
+    for slot in range(counts.running):
+        index = fleet.running[slot]
+        if _drive(traffic, fleet, trips, constants, fleet.buses[index], step):
+            fleet.running[kept] = index
+            kept += 1
+    counts.running = kept

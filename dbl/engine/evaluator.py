@@ -1,0 +1,85 @@
+"""Score plans on one scenario, a batch spread over threads."""
+
+import os
+import queue
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from dbl.engine import tracing
+from dbl.engine.results import Outcome, Trace
+from dbl.engine.simulation import Model, Simulation
+from dbl.errors import require, require_positive, require_range
+from dbl.scenario import Scenario
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class Evaluator:
+    """Maps plans (plans x candidates, boolean) to objective values in hours. Nothing is cached.
+
+    `threads=None` uses every core that the process may. Each plan runs on one thread from the
+    same start, so the thread count never changes a result.
+    """
+
+    def __init__(self, scenario: Scenario, threads: int | None = 1) -> None:
+        self.scenario = scenario
+        self.threads = available_cores() if threads is None else threads
+        require_range("threads", self.threads, 1)
+        self._model = Model(scenario)
+        self._idle: queue.SimpleQueue[Simulation] = queue.SimpleQueue()
+
+    def __call__(self, plans: ArrayLike) -> NDArray[np.float64]:
+        return np.array([outcome.objective for outcome in self.outcomes(plans)])
+
+    def outcomes(self, plans: ArrayLike) -> list[Outcome]:
+        """Each plan's score, simulated up to the horizon."""
+        batch = self._checked(plans)
+        if self.threads == 1 or len(batch) < 2:
+            return [self._run(plan) for plan in batch]
+        with ThreadPoolExecutor(min(self.threads, len(batch))) as pool:
+            return list(pool.map(self._run, batch))
+
+    def evaluate(self, plan: ArrayLike) -> Outcome:
+        """One plan's score, run on until the network is empty, so that late gridlock shows."""
+        with self._simulation() as simulation:
+            return tracing.drain(simulation, simulation.run(self._checked([plan])[0]))
+
+    def trace(self, plan: ArrayLike, frame_s: float = 60.0) -> Trace:
+        """As `evaluate`, with link counts about every `frame_s` seconds, and every bus."""
+        require_positive("frame_s", frame_s)
+        with self._simulation() as simulation:
+            return tracing.trace(simulation, self._checked([plan])[0], frame_s)
+
+    def _run(self, plan: NDArray[np.bool_]) -> Outcome:
+        with self._simulation() as simulation:
+            return simulation.run(plan)
+
+    @contextmanager
+    def _simulation(self) -> Iterator[Simulation]:
+        try:
+            simulation = self._idle.get_nowait()
+        except queue.Empty:
+            simulation = Simulation(self._model)
+        try:
+            yield simulation
+        finally:
+            self._idle.put(simulation)
+
+    def _checked(self, plans: ArrayLike) -> NDArray[np.bool_]:
+        batch, count = np.asarray(plans), len(self.scenario.candidates)
+        if batch.ndim == 1:  # one plan, or an empty list of them
+            batch = batch[None] if len(batch) else batch.reshape(0, count)
+        require(
+            batch.ndim == 2 and batch.shape[1] == count,
+            f"plans must be an array of plans x {count} candidates, not of shape {batch.shape}",
+        )
+        require(batch.dtype == bool or np.isin(batch, (0, 1)).all(), "a plan holds only 0 and 1")
+        return batch.astype(bool)

@@ -1,0 +1,176 @@
+"""The records and tables that the kernels work on.
+
+A field that names another record holds its index; `x_from` and `x_to` bound a run of records.
+Indices are unsigned, which spares numba's check for negative ones. Tables by destination have a
+row for each owner, and zones as columns, padded to whole vectors.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dbl.engine.simd import LANES
+
+Record = Any
+Records = NDArray[Any]
+Table = NDArray[np.float32]
+Indices = NDArray[np.uint32]
+
+NO_ZONE = 2**32 - 1
+UNREACHABLE = 1e30
+# Fewer vehicles than this are rounding noise.
+TINY_VEH = 1e-9
+
+
+def _record(reals: str, indices: str = "", singles: str = "") -> np.dtype[Any]:
+    groups = ((reals, "f8"), (indices, "u4"), (singles, "f4"))
+    return np.dtype([(name, kind) for names, kind in groups for name in names.split()], align=True)
+
+
+# A link, or an origin's queue, as its node sees it. Flows are vehicles in this step. `front` to
+# `back` is its list of cohorts. An origin's `back` is its demand, and `back` + 1 its queue.
+APPROACH = _record(
+    "sending receiving inflow outflow priority",
+    "turn_from turn_to front back cohorts max_cohorts entering",
+)
+# Capacity is in vehicles a step. A lag is `_steps` whole steps plus `_part` of another.
+LINK = _record(
+    "capacity storage forward_part backward_part entered left",
+    "forward_steps backward_steps timing bus_lane",
+)
+# What an approach's travel time is estimated from. `padding_s` is the time by which a link
+# shorter than a step was stretched; it is taken off every time that is reported or compared.
+METER = _record("held vehicle_s smooth_vehicle_s smooth_outflow prior_s free_flow_s padding_s")
+# The zone at an approach's end, and the first three links after it, the last repeated if fewer.
+ROUTE = _record("", "approach zone turns first second third", "cost")
+TURN = _record("demand", "link")
+NODE = _record("", "approach_from approach_to exit_from exit_to zone")
+# Vehicles that entered a link in one step. Its row of `mixes`, times `unit`, is their share by
+# destination.
+COHORT = _record("vehicles unit", "next")
+POOL = _record("", "free unused")
+TIMING = _record("cycle_s start_s green_s share")
+MARK = _record("entered left")
+
+LINE = _record("through_load", "link_from link_to call_from call_to seat_from seat_to")
+# `hop_s` is the time since the call before, as the last bus met it, and `reach_s` their sum.
+CALL = _record("hop_s reach_s", "position board_from board_to alight_from alight_to")
+# A line's part in a ride between two stops; `weight` is its share of the pooled frequency.
+SERVICE = _record("weight", "leg board alight")
+# Riders who share their next leg and all the legs after it. Stage 0 gathers those who arrived.
+STAGE = _record("ride_s rate waiting counted served_s overdue_s", "leg next")
+BUS = _record(
+    "depart_s ready_s tag load counted_s hop_start_s",
+    "line position call state seat_from log_from",
+)
+FLEET = _record("", "dispatched running")
+LOG = _record("time_s load")
+
+# `demand_s` is the demand profile's integral over the step, and `demand_before_s` up to it. Where
+# modes are chosen, the `period_` fields cover the time until the next choice.
+STEP = _record(
+    "demand_s demand_before_s period_demand_s period_window_demand_s period_window_s",
+    "choose_mode check_gridlock",
+)
+TOTALS = _record(
+    "ride_s through_s stranded_s bus_trips out_of_vehicle_s entropy_bits",
+    "gridlock",
+)
+
+
+class Constants(NamedTuple):
+    """Route costs are in bits: seconds x `bits_per_s`, so that a logit weight is 2 ** -cost."""
+
+    step_s: float
+    window_from_s: float
+    window_to_s: float
+    gridlock_steps: int
+    bits_per_s: float
+    smoothing: float
+    prior_veh: float
+    route_sweeps: int
+    mode_bits_per_s: float
+    occupancy: float
+    dwell_s: float
+    boarding_s: float
+    bus_lane_headway_s: float
+
+
+class Traffic(NamedTuple):
+    """Cars. Approaches are the scenario's links in their order, then the origins."""
+
+    approaches: Records
+    links: Records
+    meters: Records
+    routes: Records  # links open to cars, in sweep order
+    origin_routes: Records
+    turns: Records
+    nodes: Records
+    node_approaches: Indices
+    node_exits: Indices
+    timings: Records
+    entered: NDArray[np.float64]  # a ring of steps x links, cumulative
+    left: NDArray[np.float64]
+    marks: Records
+    costs: Table  # by approach: from its start to each zone
+    cohorts: Records
+    mixes: Table  # by cohort; row 0 stays zero
+    pool: Records
+    scratch: Table
+
+
+class Fleet(NamedTuple):
+    """Buses and their riders."""
+
+    lines: Records
+    line_links: Indices
+    calls: Records
+    seat_stages: Indices  # a seat is a stage's place on one line; in the order that they fill
+    alighting: Indices  # the seats again, in the order that they empty
+    services: Records
+    leg_ride_s: NDArray[np.float64]
+    stages: Records
+    buses: Records  # in order of departure
+    running: Indices
+    counts: Records
+    on_board: NDArray[np.float64]
+    lane_free_s: NDArray[np.float64]
+    log: Records
+
+
+class Trips(NamedTuple):
+    """Demand, and what mode choice needs to split it."""
+
+    origin_zones: Indices
+    rates: Table  # by origin: persons a second at full demand
+    first_stages: Indices  # by zone
+    out_of_vehicle_s: Table  # by zone: walking and waiting
+    bus_handicap_bits: Table  # by zone: their disutility, less the bus constant
+    by_bus: Table  # by origin: persons so far
+    car_rates: NDArray[np.float64]  # by origin: cars a second at full demand
+    steps: Records
+    totals: Records
+
+
+def records(dtype: np.dtype[Any], count: int, **fields: Any) -> Records:
+    """`count` zeroed records with the given fields filled in."""
+    made = np.zeros(count, dtype)
+    for name, values in fields.items():
+        made[name] = values
+    return made
+
+
+def table(rows: int, zones: int) -> Table:
+    """A zeroed table by destination, aligned so that no vector straddles two cache lines."""
+    width = -(-zones // LANES) * LANES
+    memory = np.zeros(rows * width + 16, np.float32)
+    start = -memory.ctypes.data % 64 // 4
+    return memory[start : start + rows * width].reshape(rows, width)
+
+
+def runs(lengths: Any) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Where runs of these lengths start and end when laid one after another."""
+    lengths = np.asarray(lengths, dtype=np.int64)
+    ends = np.cumsum(lengths)
+    return ends - lengths, ends

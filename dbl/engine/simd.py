@@ -1,0 +1,207 @@
+"""Eight destinations at a time: a float32 vector type for the kernels.
+
+The operations are plain LLVM vector code, which LLVM maps onto whatever the CPU has. A `Row` is a
+pointer to one row of a C-ordered float32 table whose width is a multiple of `LANES`.
+"""
+
+import operator
+import platform
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import njit, types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+LANES = 8
+
+Row = Any
+Vector = Any
+
+# Kernels are inlined into one compiled loop. Without numba's runtime they count no references,
+# and one that tried to allocate would not compile.
+kernel: Callable[[Callable[..., Any]], Callable[..., Any]] = njit(  # type: ignore[call-overload]
+    _nrt=False,
+    forceinline=True,
+    error_model="numpy",
+    no_cpython_wrapper=True,
+    no_cfunc_wrapper=True,
+)
+
+_INT = ir.IntType(32)
+_FLOATS = ir.VectorType(ir.FloatType(), LANES)
+_INTS = ir.VectorType(_INT, LANES)
+
+
+class _VectorType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="float32x8")
+
+
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _FLOATS)
+
+
+_vector = _VectorType()
+
+
+def _shuffled(builder: Any, value: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(value, value, ir.Constant(_INTS, order))
+
+
+def _as_vectors(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
+    """The arguments, each scalar repeated in every lane."""
+    vectors = []
+    for kind, value in zip(signature.args, args, strict=True):
+        if kind != _vector:
+            scalar = context.cast(builder, value, kind, types.float32)
+            first = builder.insert_element(ir.Constant(_FLOATS, None), scalar, _INT(0))
+            value = _shuffled(builder, first, [0] * LANES)
+        vectors.append(value)
+    return vectors
+
+
+def _lanewise(emit: Callable[..., Any]) -> Any:
+    """An operation on two vectors, or a vector and a scalar."""
+
+    def typer(typing_context: Any, left: Any, right: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return emit(builder, *_as_vectors(context, builder, signature, args))
+
+        return _vector(left, right), generate
+
+    return intrinsic(typer)
+
+
+def _define_operator(operators: tuple[Any, ...], instruction: str) -> None:
+    # "contract" lets a multiply and an add fuse, but keeps the order of sums.
+    operation = _lanewise(
+        lambda builder, a, b: getattr(builder, instruction)(a, b, flags=["contract"])
+    )
+
+    def choose(left: Any, right: Any) -> Any:
+        def apply(left: Any, right: Any) -> Any:
+            return operation(left, right)
+
+        return apply if _vector in (left, right) else None
+
+    for each in operators:
+        overload(each, jit_options={"forceinline": True})(choose)
+
+
+_define_operator((operator.add, operator.iadd), "fadd")
+_define_operator((operator.sub,), "fsub")
+_define_operator((operator.mul,), "fmul")
+_define_operator((operator.truediv,), "fdiv")
+
+minimum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+maximum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+
+
+def _add_to_exponent(builder: Any, value: Any, low_bits: Any) -> Any:
+    shifted = builder.shl(builder.bitcast(low_bits, _INTS), ir.Constant(_INTS, [23] * LANES))
+    return builder.bitcast(builder.add(builder.bitcast(value, _INTS), shifted), _FLOATS)
+
+
+_scale_by_power = _lanewise(_add_to_exponent)
+
+
+@intrinsic
+def splat(typing_context: Any, scalar: Any) -> Any:
+    """A vector with `scalar` in every lane."""
+    return _vector(scalar), lambda *call: _as_vectors(*call)[0]
+
+
+@intrinsic
+def total(typing_context: Any, vector: Any) -> Any:
+    """The sum of the lanes, in the same order on every CPU."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        value = args[0]
+        for distance in (4, 2, 1):
+            order = [lane ^ distance for lane in range(LANES)]
+            value = builder.fadd(value, _shuffled(builder, value, order))
+        return builder.fpext(builder.extract_element(value, _INT(0)), ir.DoubleType())
+
+    return types.float64(vector), generate
+
+
+@intrinsic
+def row_of(typing_context: Any, table: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        array = context.make_array(table)(context, builder, args[0])
+        row = context.cast(builder, args[1], index, types.intp)
+        return builder.gep(array.data, [builder.mul(row, builder.extract_value(array.shape, 1))])
+
+    return types.CPointer(types.float32)(table, index), generate
+
+
+def _address(builder: Any, row: Any, column: Any) -> Any:
+    return builder.bitcast(builder.gep(row, [column]), _FLOATS.as_pointer())
+
+
+@intrinsic
+def load(typing_context: Any, row: Any, column: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(builder, *args), align=4, typ=_FLOATS)
+
+    return _vector(row, types.intp), generate
+
+
+@intrinsic
+def store(typing_context: Any, row: Any, column: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[2], _address(builder, args[0], args[1]), align=4)
+        return context.get_dummy_value()
+
+    return types.void(row, types.intp, vector), generate
+
+
+@kernel
+def exp2(power: Vector) -> Vector:
+    """2 ** power, to one part in 10,000, for powers between -120 and 120."""
+    # Adding 1.5 x 2**23 rounds to a whole number, and leaves that number in the low bits.
+    rounded = power + 12582912.0
+    rest = power - (rounded - 12582912.0)
+    minimax = ((rest * 0.055008932 + 0.24221098) * rest + 0.69328293) * rest + 1.0
+    return _scale_by_power(minimax, rounded)
+
+
+@kernel
+def log2_1p(x: Vector) -> Vector:
+    """log2(1 + x), to 0.00002, for x between 0 and 1."""
+    return (
+        (((x * 0.046385244 - 0.19626938) * x + 0.41759559) * x - 0.70966277) * x + 1.4419656
+    ) * x
+
+
+# Vanishing route shares decay into subnormal numbers, on which some x86 CPUs are a hundred times
+# slower. These MXCSR bits treat them as zero.
+FLUSH_SUBNORMALS = 0x8040
+_X86 = platform.machine().lower() in ("x86_64", "amd64")
+
+
+@intrinsic
+def swap_subnormal_mode(typing_context: Any, mode: Any) -> Any:
+    """Set this thread's handling of subnormal numbers, and return what it was."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if not _X86:
+            return args[0]
+        cell = cgutils.alloca_once(builder, _INT)
+        pointer = builder.bitcast(cell, cgutils.voidptr_t)
+        prototype = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t])
+        read, write = (
+            cgutils.get_or_insert_function(builder.module, prototype, f"llvm.x86.sse.{name}")
+            for name in ("stmxcsr", "ldmxcsr")
+        )
+        builder.call(read, [pointer])
+        before = builder.load(cell)
+        builder.store(builder.or_(builder.and_(before, _INT(~FLUSH_SUBNORMALS)), args[0]), cell)
+        builder.call(write, [pointer])
+        return builder.and_(before, _INT(FLUSH_SUBNORMALS))
+
+    return types.int32(types.int32), generate

@@ -1,0 +1,167 @@
+"""One thread's copy of the simulation's state, and the results read from it."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dbl.engine.bus_tables import bus_tables
+from dbl.engine.layout import table
+from dbl.engine.results import Outcome
+from dbl.engine.road_tables import road_tables
+from dbl.engine.time_loop import compiled_loop
+from dbl.engine.trip_tables import constants_of, trip_tables
+from dbl.scenario import Scenario
+
+# Arrays that a run changes and the next must find as they were,
+_RESTORED = {
+    *("approaches", "links", "meters", "entered", "left", "marks", "costs", "pool"),
+    *("calls", "stages", "buses", "counts", "lane_free_s", "by_bus", "totals"),
+}
+# and those that a run writes before it reads them. Threads share the rest.
+_SCRATCH = {
+    *("routes", "origin_routes", "turns", "timings", "cohorts", "mixes", "scratch"),
+    *("leg_ride_s", "running", "on_board", "log", "car_rates"),
+}
+# Large, and mostly never touched: left to the system to hand over page by page.
+_SPARSE = {"cohorts", "mixes", "on_board"}
+
+
+class Model:
+    """A scenario at time 0, in the kernels' form. It is never changed."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        roads = road_tables(scenario)
+        self.traffic, self.links_with_lane = roads.traffic, roads.links_with_lane
+        self.fleet, itineraries = bus_tables(scenario, self.traffic)
+        self.trips = trip_tables(scenario, roads, itineraries)
+        self.constants = constants_of(scenario.settings)
+        candidates = scenario.candidates
+        self.lane_links = np.array([link for c in candidates for link in c.links], np.int64)
+        self.lane_candidates = np.repeat(range(len(candidates)), [len(c.links) for c in candidates])
+        self.lane_candidates = self.lane_candidates.astype(np.int64)
+        window_demand_s = self.trips.steps["period_window_demand_s"].sum()
+        self.window_trips = float(self.trips.rates.sum(dtype=np.float64) * window_demand_s)
+        asked = float(scenario.demand.trips_per_s.sum() * window_demand_s)
+        # Below a millionth, the difference is the tables' rounding.
+        self.unserved_trips = (
+            asked - self.window_trips if self.window_trips < asked * 0.999999 else 0.0
+        )
+
+
+def _own_copy(name: str, array: NDArray[Any]) -> NDArray[Any]:
+    if name not in _RESTORED | _SCRATCH:
+        return array
+    copy = table(*array.shape) if array.dtype == np.float32 else np.zeros(array.shape, array.dtype)
+    if name not in _SPARSE:
+        copy[...] = array
+    return copy
+
+
+def _whole_records(array: NDArray[Any]) -> NDArray[Any]:
+    """A view that numpy copies record by record, not field by field."""
+    return array.view(f"V{array.itemsize}")
+
+
+class Simulation:
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        originals: tuple[Any, ...] = (model.traffic, model.fleet, model.trips)
+        self.traffic, self.fleet, self.trips = parts = [
+            type(part)(*map(_own_copy, part._fields, part)) for part in originals
+        ]
+        self._restore = [
+            (own.view(np.uint8), original.view(np.uint8))
+            for part, source in zip(parts, originals, strict=True)
+            for name, own, original in zip(part._fields, part, source, strict=True)
+            if name in _RESTORED
+        ]
+        self._state = (*parts, model.constants)
+        self._advance = compiled_loop(*self._state)
+        self.step = 0
+
+    def start(self, plan: NDArray[np.bool_]) -> None:
+        """Go back to time 0, with the plan's bus lanes."""
+        model = self.model
+        for own, original in self._restore:
+            own[...] = original
+        self.traffic.cohorts.view(np.uint8)[
+            : model.traffic.pool["unused"][0] * self.traffic.cohorts.itemsize
+        ] = 0
+        changed = model.lane_links[plan[model.lane_candidates]]
+        _whole_records(self.traffic.links)[changed] = _whole_records(model.links_with_lane)[changed]
+        self.step = 0
+
+    def advance_to(self, step: int) -> None:
+        self._advance(*self._state, self.step, step)
+        self.step = step
+
+    @property
+    def vehicle_s(self) -> float:
+        return float(self.traffic.meters["vehicle_s"].sum())
+
+    @property
+    def cars(self) -> float:
+        """Cars on the roads or queuing to start."""
+        return float(self.traffic.meters["held"].sum())
+
+    @property
+    def riders(self) -> float:
+        """Riders on buses or at stops."""
+        fleet, stages = self.fleet, self.fleet.stages[1:]
+        demand_so_far_s = self.trips.steps["demand_s"][: self.step].sum()
+        coming = stages["rate"] * np.maximum(demand_so_far_s - stages["counted"], 0)
+        on_board = fleet.buses["load"][fleet.running[: fleet.counts["running"][0]]]
+        return float(stages["waiting"].sum() + coming.sum() + on_board.sum())
+
+    def run(self, plan: NDArray[np.bool_]) -> Outcome:
+        """Simulate up to the horizon."""
+        settings = self.model.scenario.settings
+        self.start(plan)
+        self.advance_to(settings.window_step)
+        before_s = self.vehicle_s
+        self.advance_to(settings.horizon_steps)
+        return self._outcome((self.vehicle_s - before_s) * settings.car_occupancy)
+
+    def _outcome(self, car_s: float) -> Outcome:
+        model, settings = self.model, self.model.scenario.settings
+        ride_s, through_s, stranded_s, bus_trips, outside_s, entropy_bits, gridlock = (
+            self.trips.totals[0].item()
+        )
+        if len(self.fleet.stages) == 1:
+            bus_trips = 0.0
+        car_trips = max(model.window_trips - bus_trips, 0.0)
+        bus_s = ride_s + through_s + stranded_s
+        # The logsum is the mean disutility of the modes chosen, less the entropy of the choice.
+        beyond_vehicle = settings.beta_out * outside_s - settings.bus_constant * bus_trips
+        beyond_s = (beyond_vehicle - entropy_bits * math.log(2)) / settings.beta_in
+        hours = {
+            "in_vehicle": car_s / 3600 + bus_s / 3600,
+            "door_to_door": (car_s + bus_s + outside_s) / 3600,
+            "logsum": (car_s + bus_s + beyond_s) / 3600,
+        }
+        # Gridlock outlasts the window, so each of the window's travellers is charged an hour.
+        penalty = model.window_trips if gridlock else 0.0
+        return Outcome(
+            objective=hours[model.scenario.objective] + penalty,
+            total_hours=hours["in_vehicle"],
+            car_hours=car_s / 3600,
+            bus_hours=bus_s / 3600,
+            through_hours=through_s / 3600,
+            stranded_hours=stranded_s / 3600,
+            door_to_door_hours=hours["door_to_door"],
+            logsum_hours=hours["logsum"],
+            car_trips=car_trips,
+            bus_trips=bus_trips,
+            unserved_trips=model.unserved_trips,
+            car_trip_seconds=_ratio(car_s, car_trips),
+            bus_trip_seconds=_ratio(ride_s + stranded_s, bus_trips),
+            bus_share=_ratio(bus_trips, model.window_trips),
+            gridlock=bool(gridlock),
+        )
+
+
+def _ratio(amount: float, trips: float) -> float:
+    return amount / trips if trips > 1e-9 else 0.0

@@ -1,0 +1,87 @@
+"""The compiled time loop, and its cache on disk."""
+
+import hashlib
+import tempfile
+import threading
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock
+from numba import njit, typeof
+
+from dbl.engine.buses import count_ride, move_buses
+from dbl.engine.cohorts import load_origin
+from dbl.engine.layout import Constants, Fleet, Traffic, Trips
+from dbl.engine.links import check_gridlock, close_step, open_step
+from dbl.engine.mode_choice import choose_modes
+from dbl.engine.nodes import cross_node
+from dbl.engine.routing import update_link_costs, update_origin_costs
+from dbl.engine.signals import set_green_shares
+from dbl.engine.simd import FLUSH_SUBNORMALS, kernel, swap_subnormal_mode
+
+_KERNEL_MODULES = (
+    "buses cohorts layout links mode_choice nodes routing signals simd time_loop turning"
+)
+
+
+@kernel
+def _step(traffic: Traffic, fleet: Fleet, trips: Trips, constants: Constants, step: int) -> None:
+    clock = trips.steps[step]
+    update_link_costs(traffic, constants, step)
+    if clock.choose_mode:
+        update_origin_costs(traffic, constants)
+        choose_modes(traffic, fleet, trips, constants, step)
+    set_green_shares(traffic.timings, step * constants.step_s, constants.step_s)
+    open_step(traffic, step)
+    for origin in range(len(trips.car_rates)):
+        cars = trips.car_rates[origin] * clock.demand_s
+        load_origin(traffic, traffic.approaches[len(traffic.links) + origin], cars)
+    for node in traffic.nodes:
+        cross_node(traffic, node)
+    close_step(traffic, constants, step)
+    move_buses(traffic, fleet, trips, constants, step)
+    if clock.check_gridlock:
+        trips.totals[0].gridlock = check_gridlock(traffic, constants)
+
+
+def _define_loop() -> Any:
+    # Numba notices a change only in the cached function's own file, but its cache key includes
+    # the function's closure. A digest of every kernel's source goes there.
+    sources = (Path(__file__).with_name(f"{name}.py") for name in _KERNEL_MODULES.split())
+    digest = int(hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()[:15], 16)
+
+    def advance(
+        traffic: Traffic, fleet: Fleet, trips: Trips, constants: Constants, start: int, stop: int
+    ) -> int:
+        mode = swap_subnormal_mode(FLUSH_SUBNORMALS)
+        for step in range(start, stop):
+            _step(traffic, fleet, trips, constants, step)
+        for slot in range(fleet.counts[0].running):
+            bus = fleet.buses[fleet.running[slot]]
+            count_ride(fleet, trips, constants, bus, stop * constants.step_s, 0.0)
+        swap_subnormal_mode(mode)
+        return digest
+
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
+    try:
+        return njit(cache=True, **options)(advance)
+    except RuntimeError:  # there is nowhere to write a cache
+        return njit(**options)(advance)
+
+
+_loop = _define_loop()
+_compiling = threading.Lock()
+
+
+def compiled_loop(*state: Any) -> Callable[..., Any]:
+    """The loop, as `advance(*state, start, stop)`. One process compiles it and the rest wait."""
+    with _compiling, ExitStack() as locks:
+        if not _loop.signatures:
+            folder = Path(_loop.stats.cache_path or tempfile.gettempdir())
+            with suppress(OSError, NotImplementedError):
+                locks.enter_context(FileLock(folder / "dbl-compile.lock"))
+            _loop.compile(tuple(map(typeof, (*state, 0, 0))))
+    # Every scenario has the same types, so the dispatcher's costly look at them is skipped.
+    return _loop.overloads[_loop.signatures[0]].entry_point

@@ -1,0 +1,78 @@
+"""Run one plan until the network is empty, keeping what happened on each link and line."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dbl.engine.results import Floats, LineTrace, Outcome, Trace
+from dbl.engine.simulation import Simulation
+
+# Logit leaves a fraction of a car circling for ever, so "empty" is fewer travellers than this.
+EMPTY = 0.01
+DRAIN_CHECK_STEPS = 10
+
+
+def drain(simulation: Simulation, outcome: Outcome) -> Outcome:
+    """Go on from the horizon. Cars that are still there when time is up count as gridlock."""
+    last = simulation.model.scenario.settings.max_steps
+    while simulation.step < last and simulation.cars + simulation.riders > EMPTY:
+        simulation.advance_to(min(simulation.step + DRAIN_CHECK_STEPS, last))
+    # With no time to drain, there is nothing to judge by.
+    drained = last > simulation.model.scenario.settings.horizon_steps
+    return replace(outcome, gridlock=outcome.gridlock or (drained and simulation.cars >= 1))
+
+
+def trace(simulation: Simulation, plan: NDArray[np.bool_], frame_s: float) -> Trace:
+    scenario, traffic = simulation.model.scenario, simulation.traffic
+    settings, links = scenario.settings, traffic.links
+    outcome = drain(simulation, simulation.run(plan))
+    # Run again, now that the end is known, and stop at each frame.
+    end = simulation.step
+    times = np.arange(0, end * settings.step_s, max(frame_s, settings.step_s))
+    frames = sorted({*np.round(times / settings.step_s).astype(int).tolist(), end})
+    simulation.start(plan)
+    simulation.fleet.log[...] = simulation.model.fleet.log
+    counts = {}
+    for step in sorted({*frames, settings.window_step, settings.horizon_steps}):
+        simulation.advance_to(step)
+        vehicle_s = traffic.meters["vehicle_s"][: len(links)]
+        counts[step] = np.array([links["entered"], links["left"], vehicle_s])
+    entered, left, vehicle_s = np.stack([counts[step] for step in frames], axis=1)
+    window = counts[settings.horizon_steps] - counts[settings.window_step]
+    trips = simulation.trips
+    everyone = _by_zone(simulation, trips.rates) * trips.steps["demand_s"].sum()
+    by_bus = _by_zone(simulation, trips.by_bus) * (trips.first_stages > 0)
+    return Trace(
+        outcome=outcome,
+        times_s=np.array(frames) * float(settings.step_s),
+        link_entered=entered,
+        link_left=left,
+        link_vehicle_s=vehicle_s,
+        window_left=window[1],
+        window_vehicle_s=window[2],
+        lines=tuple(_line(simulation, number) for number in range(len(scenario.transit.lines))),
+        car_trip_table=np.maximum(everyone - by_bus, 0),
+        bus_trip_table=by_bus,
+        cars_left_over=max(simulation.cars, 0.0),
+        riders_left_over=max(simulation.riders, 0.0),
+    )
+
+
+def _by_zone(simulation: Simulation, by_origin: NDArray[np.float32]) -> Floats:
+    zones = len(simulation.model.scenario.demand.zones)
+    summed = np.zeros((zones, zones))
+    np.add.at(summed, simulation.trips.origin_zones, by_origin[:, :zones])
+    return summed
+
+
+def _line(simulation: Simulation, number: int) -> LineTrace:
+    scenario, buses = simulation.model.scenario, simulation.fleet.buses
+    links = list(scenario.transit.lines[number].links)
+    in_time = (buses["depart_s"] >= 0) & (
+        buses["depart_s"] < simulation.model.constants.window_to_s
+    )
+    starts = buses["log_from"][in_time & (buses["line"] == number)].astype(np.int64)
+    log = simulation.fleet.log[starts[:, None] + np.arange(len(links) + 1)]
+    padding_s = np.cumsum([0.0, *simulation.traffic.meters["padding_s"][links]])
+    return LineTrace(log["time_s"] - padding_s, np.maximum(log["load"][:, :-1], 0))
