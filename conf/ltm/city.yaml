@@ -1,0 +1,35 @@
+# The simulation on city streets. These are general values, fitted to no city: task=calibrate fits
+# the mode choice to a bus share that you know. grid7.yaml says what each key is; here is why.
+_target_: dbl.scenario.settings.Settings
+
+# The clock
+step_s: 6                       # about one short block of driving, and a fifteenth of a signal cycle
+window_start_s: 1800            # demand has been at its peak for 15 min, so queues have formed
+horizon_s: 3600
+drain_s: 7200
+gridlock_s: 600                 # several cycles: no red light holds a car for this long
+
+# Route choice
+theta: 0.085                    # a detour of 30 s is taken by one driver in 14
+smoothing: 0.05                 # averages over two cycles, so that drivers ignore a single red light
+route_sweeps: 1
+
+# Mode choice
+mode_choice_s: 90               # one default signal cycle
+beta_in: 0.0005                 # 0.03 a minute, usual in urban travel models
+beta_out: 0.001                 # a minute of walking or waiting weighs as two in a vehicle
+bus_constant: 0.0               # with 12 min of walking and waiting, a third take an equally fast bus
+
+# Bus itineraries
+max_transfers: 1
+walk: straight                  # people cross squares and walk against one-way streets
+walk_speed_m_s: 1.25
+max_walk_m: 800                 # about 10 min, beyond which few walk to a bus
+patience_s: 300
+
+# What the paper's grids leave out
+dwell_s: 20                     # braking, doors and pulling out, with the riders from outside the area
+boarding_s: 2                   # one door and a fare card
+bus_pcu: 2                      # a 12 m bus that is slow to pull away
+bus_lane_buses_per_hour: 400    # a bus every 9 s: more than a kerb lane serves only with passing at stops
+car_occupancy: 1.2              # commuting

@@ -1,0 +1,19 @@
+# @package network
+# The keys that every network read from files has.
+name: null                 # for titles; null takes it from network.path
+bbox: null                 # keep the roads inside [west,south,east,north], in degrees
+polygon: null              # keep the roads inside the polygons of this GeoJSON file
+lines: null                # a CSV of bus lines; it adds to the feed if both are given
+gtfs: null                 # a GTFS feed, as a zip or a folder
+date: null                 # YYYY-MM-DD; null picks a typical weekday
+start: "07:00"             # the time window that sets bus frequencies and the signal plan
+end: "09:00"
+ridership: null            # a CSV of the riders on each line
+through_load: null         # riders from outside the area on each GTFS bus; null takes a default
+signals:
+  cycle_s: 90              # of the default plan, for signals whose timings are not given
+candidates:
+  min_buses_per_hour: 4    # a street with fewer, in one direction, gets no candidate
+  min_m: 100               # shorter pieces are not worth building
+  max_m: 800               # longer streets are cut at junctions into several candidates
+  table: null              # an edited copy of the candidates.csv that task=inspect writes
