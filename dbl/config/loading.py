@@ -61,7 +61,7 @@ def scenario_of(config: Mapping[str, Any]) -> "Scenario":
 
 
 def protect(override: str) -> str:
-    """Quote the values that Hydra would misread: bit strings, and paths with accents or brackets."""
+    """Quote what Hydra would misread: bit strings, and paths with accents or brackets."""
     key, equals, value = override.partition("=")
     if not equals or not re.fullmatch(r"[+~]*[\w.]+", key):
         return override

@@ -69,6 +69,8 @@ def algo_name(config: Mapping[str, Any]) -> str:
 def run_folder(config: Mapping[str, Any]) -> str:
     """Where a run goes below outputs/, such as optimize/grid7/pbil-seed0-1f2e3d4c5b."""
     task, network = config["task"].get("name"), config["network"]
+    if task in ("sync", "ui"):
+        return task
     place = network.get("name") or PurePath(str(network.get("path"))).name.partition(".")[0]
     label = f"{algo_name(config)}-seed{config['seed']}-" if task == "optimize" else ""
     return f"{_slug(task)}/{_slug(place)}/{_slug(label)}{digest(config)}"

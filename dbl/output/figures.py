@@ -1,4 +1,4 @@
-"""What all figures share. They are made without pyplot, so they need no screen and hold no state."""
+"""What all figures share. Made without pyplot, they need no screen and hold no state."""
 
 import textwrap
 import warnings

@@ -15,6 +15,8 @@ from dbl.files import write_text
 
 FORMAT_VERSION = 1
 RESULT = "result.json"
+# Inside a run's folder: what it held before its inputs changed.
+EARLIER = "earlier"
 
 
 def plan_text(plan: ArrayLike) -> str:
@@ -44,13 +46,17 @@ class SearchRecord:
     best_generation: int
     history: dict[str, list[float]]
     algo_options: dict[str, Any] = field(default_factory=dict)
-    constraints: dict[str, float] = field(default_factory=dict)
+    constraints: dict[str, Any] = field(default_factory=dict)
     engine_seconds: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """`outcome` is that of `plan`; `baseline` is with no new lane, `all_lanes` with every one."""
+    """`outcome` is that of `plan`; `baseline` is with no new lane, `all_lanes` with every one.
+
+    `extras` may hold `remarks` (sentences on the result), `pruning` and `held_out`. `layout` is a
+    digest of the candidates. Paths in `config` start from `working_folder`, itself from `folder`.
+    """
 
     folder: Path
     task: str
@@ -63,18 +69,21 @@ class Run:
     baseline: Outcome | None = None
     all_lanes: Outcome | None = None
     search: SearchRecord | None = None
-    candidate_ids: tuple[str, ...] = ()
+    extras: dict[str, Any] = field(default_factory=dict)
+    layout: str = ""
     caveats: tuple[str, ...] = ()
     credits: tuple[str, ...] = ()
     wall_seconds: float = 0.0
     cpu_seconds: float = 0.0
+    working_folder: str = "."
     config: dict[str, Any] = field(default_factory=dict)
 
 
 _OUTCOMES = ("baseline", "all_lanes")
-_LISTS = ("candidate_ids", "caveats", "credits")
-_PLAIN = ("task", "scenario", "fingerprint", "objective_name", "lane_km")
-_CLOSING = ("wall_seconds", "cpu_seconds", "config")
+_LISTS = ("caveats", "credits")
+_PLAIN = ("task", "scenario", "fingerprint", "layout", "objective_name", "lane_km")
+_CLOSING = ("wall_seconds", "cpu_seconds", "working_folder", "config")
+_EXTRAS = ("remarks", "pruning", "held_out")
 
 
 def write_run(run: Run) -> None:
@@ -82,6 +91,7 @@ def write_run(run: Run) -> None:
     record |= {key: getattr(run, key) for key in _PLAIN}
     record |= asdict(run.outcome)
     record |= {key: asdict(getattr(run, key)) for key in _OUTCOMES if getattr(run, key)}
+    record |= run.extras
     record |= asdict(run.search) if run.search else {}
     record |= {key: getattr(run, key) for key in (*_LISTS, *_CLOSING)}
     # One key a line keeps the history from burying the result.
@@ -106,6 +116,7 @@ def load_run(folder: Path | str) -> Run:
             plan=plan_bits(record["plan"]),
             outcome=_pick(Outcome, record),
             search=_pick(SearchRecord, record) if "history" in record else None,
+            extras={key: record[key] for key in _EXTRAS if key in record},
             **{key: _pick(Outcome, record[key]) for key in _OUTCOMES if key in record},
             **{key: tuple(record[key]) for key in _LISTS},  # type: ignore[arg-type]
             **{key: record[key] for key in (*_PLAIN, *_CLOSING)},
@@ -126,8 +137,9 @@ def find_runs(*places: Path | str) -> list[Run]:
     for place in places:
         matches = [place] if Path(place).exists() else glob.glob(str(place))  # noqa: PTH207
         for match in map(Path, sorted(matches)):
-            found = sorted(match.rglob(RESULT)) if match.is_dir() else [match]
-            paths |= {path.resolve(): path for path in found if _holds_a_plan(path)}
+            for path in sorted(match.rglob(RESULT)) if match.is_dir() else [match]:
+                if EARLIER not in path.relative_to(match).parts and _holds_a_plan(path):
+                    paths[path.resolve()] = path
     require(paths, f"there is no finished run in {', '.join(map(str, places))}")
     return [load_run(path) for path in paths.values()]
 

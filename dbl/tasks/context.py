@@ -1,6 +1,8 @@
 """What a task is given: the config, its folder, and the scenario and evaluator on first use."""
 
 import json
+import os
+import sys
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import fields
@@ -16,13 +18,14 @@ from dbl.config import compose, typed
 from dbl.config.loading import scenario_of
 from dbl.config.run import GROUPS, RunOptions, run_folder
 from dbl.config.schema import build, plain
-from dbl.output.records import load_run
+from dbl.output.records import Run, load_run
+from dbl.output.store import without_password
 from dbl.output.terminal import Bar, new_console, progress
 from dbl.scenario import Scenario
 
 if TYPE_CHECKING:
     from dbl.analysis.problem import Constraints
-    from dbl.engine import Evaluator
+    from dbl.engine import Evaluator, Outcome
 
 
 class Context:
@@ -59,10 +62,14 @@ class Context:
     def of_run(cls, folder: Path, quiet: bool = False) -> "Context":
         """The context in which a finished run was made."""
         run = load_run(folder)
-        return cls(OmegaConf.create(run.config), run.folder, quiet=quiet)
+        start = (run.folder / run.working_folder).resolve()
+        config = dict(run.config)
+        if start != Path.cwd():
+            config |= {key: _anchored(config[key], start) for key in ("network", "demand")}
+        return cls(OmegaConf.create(config), run.folder, quiet=quiet)
 
     def variant(self, *overrides: str, folder: Path | None = None, quiet: bool = True) -> "Context":
-        """This run's overrides and then these. A new `task=` or `algo=` drops the old one's keys."""
+        """This run's overrides and then these. A new choice for a group drops its old keys."""
         replaced = {text.partition("=")[0] for text in overrides}
         kept = [
             text
@@ -115,8 +122,40 @@ class Context:
 
         return read_plan(source, self.scenario)
 
+    def record(self, plan: NDArray[np.bool_], outcome: "Outcome", **more: Any) -> Run:
+        """A record of this run with a plan and its outcome. `more` are further fields of `Run`."""
+        from dbl.readers.plan import layout_of
+
+        scenario = self.scenario
+        tracking = self.values["tracking"] | {"uri": without_password(self.options.tracking.uri)}
+        return Run(
+            self.folder,
+            self.values["task"].get("name", ""),
+            scenario.name,
+            scenario.fingerprint,
+            scenario.objective,
+            plan,
+            scenario.lane_km(plan),
+            outcome,
+            layout=layout_of(scenario),
+            caveats=scenario.caveats,
+            credits=scenario.credits,
+            working_folder=os.path.relpath(Path.cwd(), self.folder.resolve()),
+            config=self.values | {"tracking": tracking},
+            **more,
+        )
+
     def say(self, text: str = "") -> None:
         self.console.print(text, soft_wrap=True)
+
+    def warn(self, text: str) -> None:
+        print(f"Warning: {text}", file=sys.stderr)
+
+    @property
+    def shown_folder(self) -> Path:
+        """The run's folder, from the working folder if it lies inside."""
+        inside = self.folder.is_relative_to(Path.cwd())
+        return self.folder.relative_to(Path.cwd()) if inside else self.folder
 
     def say_caveats(self) -> None:
         for caveat in self.scenario.caveats:
@@ -126,14 +165,26 @@ class Context:
         return progress(self.console, label, total)
 
 
-def _stamps(problem: dict[str, Any]) -> tuple[int, ...]:
+def _exists(path: Path) -> bool:
+    return os.path.exists(path)  # noqa: PTH110 (pathlib raises on text too long to be a name)
+
+
+def _anchored(value: Any, start: Path) -> Any:
+    """A config group in which the paths that lead somewhere from `start` are made absolute."""
+    if isinstance(value, dict):
+        return {k: item if k == "name" else _anchored(item, start) for k, item in value.items()}
+    is_path = isinstance(value, str) and value and _exists(start / value)
+    return str(start / value) if is_path else value
+
+
+def _stamps(value: Any) -> tuple[int, ...]:
     """When each file that the config names, or that lies in a folder it names, last changed."""
-    stamps = []
-    for value in (*problem["network"].values(), *problem["demand"].values()):
-        if isinstance(value, str) and 0 < len(value) < 255 and (path := Path(value)).exists():
-            files = (path, *sorted(path.iterdir())) if path.is_dir() else (path,)
-            stamps += [file.lstat().st_mtime_ns for file in files]
-    return tuple(stamps)
+    if isinstance(value, dict):
+        return tuple(stamp for item in value.values() for stamp in _stamps(item))
+    if not (isinstance(value, str) and value and _exists(path := Path(value))):
+        return ()
+    files = (path, *sorted(path.iterdir())) if path.is_dir() else (path,)
+    return tuple(file.stat().st_mtime_ns for file in files if _exists(file))
 
 
 # The jobs of a sweep mostly share one problem, so the last one is kept.

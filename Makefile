@@ -1,0 +1,60 @@
+# Every target sets up its own environment in .venv first. `make help` lists them.
+# Pass overrides in ARGS, as in `make run ARGS="algo=auto budget_km=5"`.
+
+VENV ?= .venv
+PY := $(VENV)/bin/python
+SUITABLE := import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 14))
+PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11; do \
+	$$name -c '$(SUITABLE)' 2>/dev/null && echo $$name && break; done)
+TABLES := table1 table2 table3 table4 table5 table6
+
+.PHONY: help run ui test lint bench algorithms validate paper paper-quick paper-docs figures $(TABLES)
+
+help: ## list the targets
+	@awk -F ':.*## ' '/^[^ \t].*## / {sub(/..TABLES./, "table1..6", $$1); printf "  %-18s %s\n", $$1, $$2}' Makefile
+
+run: $(VENV)/.base ## optimise the 7 x 7 grid
+	$(PY) -m dbl $(ARGS)
+
+ui: $(VENV)/.base ## compare runs in MLflow, at http://127.0.0.1:5000
+	$(PY) -m dbl task=ui $(ARGS)
+
+test: $(VENV)/.dev ## run the tests
+	$(PY) -m pytest $(ARGS)
+
+lint: $(VENV)/.dev ## check style and types
+	$(PY) -m ruff check .
+	$(PY) -m ruff format --check .
+	$(PY) -m mypy
+
+paper: $(VENV)/.base ## run the paper's whole study, or what is missing of it
+	$(PY) -m dbl task=paper $(ARGS)
+
+paper-quick: $(VENV)/.base ## run a small version of the study
+	$(PY) -m dbl task=paper task.study=quick $(ARGS)
+
+$(TABLES) figures: $(VENV)/.base ## make one of the paper's tables, or its figures
+	$(PY) -m dbl task=paper task.make=$@ $(ARGS)
+
+paper-docs: $(VENV)/.base ## rewrite the results in docs/paper.md
+	$(PY) -m dbl task=paper task.docs=docs/paper.md $(ARGS)
+
+bench: $(VENV)/.bench ## measure speed, scale and overhead, beside SUMO and UXsim
+	$(PY) -m tests.benchmarks $(ARGS)
+
+algorithms: $(VENV)/.bench ## compare the search algorithms at equal numbers of evaluations
+	$(PY) -m tests.benchmarks.algorithms $(ARGS)
+
+validate: $(VENV)/.bench ## set the engine beside SUMO, and rewrite the tables in docs/validation.md
+	$(PY) -m tests.benchmarks.validation $(ARGS)
+
+$(VENV)/.base: EXTRAS :=
+$(VENV)/.dev: EXTRAS := [dev,cluster,sumo]
+$(VENV)/.bench: EXTRAS := [bench]
+$(VENV)/.base $(VENV)/.dev $(VENV)/.bench: pyproject.toml | $(VENV)/bin/pip
+	$(PY) -m pip install --disable-pip-version-check --progress-bar off --editable '.$(EXTRAS)' > $(VENV)/install.log
+	@touch $(VENV)/.base $@
+
+$(VENV)/bin/pip:
+	@test -n "$(PYTHON)" || { echo "dbl needs Python 3.11, 3.12 or 3.13: name one with PYTHON=..."; exit 1; }
+	$(PYTHON) -m venv $(VENV)

@@ -1,0 +1,77 @@
+"""From the best plan that a search tried to the plan that we recommend."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from dbl.analysis.pruning import prune
+from dbl.analysis.scorebook import Judge, Plan
+from dbl.engine import Evaluator, Outcome
+from dbl.search import Problem, SearchResult
+
+# How many of the best plans are run until the roads empty, in search of one that lets them.
+RUNNERS_UP = 25
+
+
+@dataclass
+class Recommendation:
+    """`remarks` are sentences on why this is not simply the search's best plan."""
+
+    plan: Plan
+    outcome: Outcome
+    remarks: list[str] = field(default_factory=list)
+    pruning: dict[str, Any] | None = None
+
+
+def recommend(
+    result: SearchResult,
+    problem: Problem,
+    judge: Judge,
+    evaluator: Evaluator,
+    min_hours: float | None,
+) -> Recommendation:
+    """A plan that does not gridlock late, is pruned unless `min_hours` is None, and helps."""
+
+    def feasible(plan: Plan, _: Outcome | None = None) -> bool:
+        return problem.cap is None or bool(problem.evaluate(plan[np.newaxis])[0, 1] <= 0)
+
+    base = Recommendation(problem.base, evaluator.evaluate(problem.base))
+    best = Recommendation(result.plan, evaluator.evaluate(result.plan))
+    if best.outcome.gridlock and not base.outcome.gridlock:
+        best = _first_that_flows(result, evaluator) or best
+    if min_hours is not None and (best.plan != base.plan).any():
+        pruned = prune(judge, best.plan, min_hours, forced=base.plan, feasible=feasible)
+        outcome = evaluator.evaluate(pruned.plan)
+        if outcome.gridlock and not best.outcome.gridlock:
+            best.remarks.append("The plan is not pruned, since it would then gridlock.")
+        else:
+            remarks = [*best.remarks, pruned.sentence()]
+            best = Recommendation(pruned.plan, outcome, remarks, pruned.summary())
+    with_plan, without = judge(np.array([best.plan, base.plan]))
+    jams = best.outcome.gridlock and not base.outcome.gridlock
+    if not problem.size or (with_plan < without and not jams) or not feasible(base.plan):
+        return best
+    base.pruning = best.pruning
+    base.remarks.append(_why_nothing(result, problem, best))
+    return base
+
+
+def _first_that_flows(result: SearchResult, evaluator: Evaluator) -> Recommendation | None:
+    """A search stops at the horizon, so it cannot see a jam that sets in just before or after."""
+    for rank, plan in enumerate(result.ranked()[1:RUNNERS_UP], 2):
+        if not (outcome := evaluator.evaluate(plan)).gridlock:
+            remark = f"This plan ranked number {rank}: those above it end in gridlock."
+            return Recommendation(plan, outcome, [remark])
+    return None
+
+
+def _why_nothing(result: SearchResult, problem: Problem, best: Recommendation) -> str:
+    if not len(problem.reduced()[0]):
+        return "No lane is left to choose: each is forced, forbidden or beyond the budget."
+    others = "the forced lanes alone" if problem.forced else "the streets as they are"
+    if best.pruning and best.pruning["cost_hours"] > 0:
+        return f"No lane saves enough over {others} to pass prune.min_hours."
+    return (
+        f"No plan helps: none of the {result.unique_evaluations:,} tried does better than {others}."
+    )

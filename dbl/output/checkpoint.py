@@ -1,0 +1,82 @@
+"""What a search keeps beside its log of evaluations: which problem it is, and the time spent."""
+
+import json
+import math
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from dbl.files import write_text
+from dbl.output.records import EARLIER
+from dbl.output.tracking import ARTIFACTS, RECEIPT
+
+FORMAT_VERSION = 1
+CHECKPOINT, LOG = "checkpoint.json", "evaluations.log"
+_FILES = (*ARTIFACTS, RECEIPT, LOG, "report.html", "lanes.csv", "links.csv", "bus_lines.csv")
+_SAVE_S = 2.0
+# Processors round differently. Past this, the simulation itself has changed.
+_SAME_ENGINE = 1e-3
+
+
+class Checkpoint:
+    """`key` stands for the config and the content of its files; `baseline`, for the engine."""
+
+    def __init__(self, folder: Path, key: str, baseline: float) -> None:
+        self.folder, self.log = folder, folder / LOG
+        self._identity = {"format_version": FORMAT_VERSION, "key": key, "baseline": baseline}
+        self._spent = {"wall": 0.0, "cpu": 0.0, "engine": 0.0}
+        self._generation_s: list[float] = []
+        self.engine_s = 0.0
+        self.start_clock()
+
+    def start_clock(self) -> None:
+        self._began = self._saved_at = time.perf_counter()
+        self._began_cpu = time.process_time()
+
+    def load(self) -> bool:
+        """Take over the earlier attempt in this folder. False if there is none of this problem."""
+        with suppress(OSError, ValueError, LookupError, TypeError):
+            stored = json.loads((self.folder / CHECKPOINT).read_bytes())
+            ours: dict[str, Any] = self._identity
+            same = all(stored[key] == ours[key] for key in ("format_version", "key"))
+            if same and math.isclose(stored["baseline"], ours["baseline"], rel_tol=_SAME_ENGINE):
+                self._spent = {key: float(stored["spent_s"][key]) for key in self._spent}
+                self._generation_s = list(map(float, stored["generation_s"]))
+                return True
+        return False
+
+    def start_afresh(self) -> Path | None:
+        """Move aside what another search left in the folder, and say where to."""
+        stale = [name for name in (CHECKPOINT, *_FILES) if (self.folder / name).exists()]
+        shelf = None
+        if stale:
+            number = 1
+            while (shelf := self.folder / EARLIER / str(number)).exists():
+                number += 1
+            shelf.mkdir(parents=True)
+            for name in stale:
+                (self.folder / name).replace(shelf / name)
+        self.save()
+        return shelf
+
+    def spent_s(self) -> dict[str, float]:
+        """Wall, CPU and engine seconds over all attempts."""
+        return {
+            "wall": self._spent["wall"] + time.perf_counter() - self._began,
+            "cpu": self._spent["cpu"] + time.process_time() - self._began_cpu,
+            "engine": self._spent["engine"] + self.engine_s,
+        }
+
+    def reached(self, generation: int) -> float:
+        """The wall seconds at which a generation, counted from 1, first ended."""
+        if generation > len(self._generation_s):
+            self._generation_s.append(round(self.spent_s()["wall"], 3))
+            if time.perf_counter() - self._saved_at >= _SAVE_S:
+                self.save()
+        return self._generation_s[generation - 1]
+
+    def save(self) -> None:
+        times = {"spent_s": self.spent_s(), "generation_s": self._generation_s}
+        write_text(self.folder / CHECKPOINT, json.dumps(self._identity | times) + "\n")
+        self._saved_at = time.perf_counter()

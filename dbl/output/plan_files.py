@@ -1,0 +1,86 @@
+"""A plan as CSV and GeoJSON, with the ids of the source. `dbl.readers.plan` reads both back."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dbl.files import write_text
+from dbl.output.spreadsheet import write_csv
+from dbl.readers.plan import link_ids
+from dbl.scenario import Roads, Scenario
+
+FORMAT_VERSION = 1
+COLUMNS = (
+    "candidate_id",
+    "name",
+    "chosen",
+    "lane_km",
+    "buses_per_hour",
+    "link_ids",
+    "source_ids",
+    "caveats",
+)
+
+
+def write_plan(scenario: Scenario, plan: ArrayLike, stem: Path) -> list[Path]:
+    """The CSV lists every candidate, so that it can be edited; the GeoJSON, the chosen ones."""
+    rows = _rows(scenario, plan)
+    table, shapes = (stem.with_name(stem.name + suffix) for suffix in (".csv", ".geojson"))
+    write_csv(table, COLUMNS, [[row[column] for column in COLUMNS] for row in rows])
+    features = [
+        {
+            "type": "Feature",
+            "properties": row,
+            "geometry": {
+                "type": "MultiLineString",
+                "coordinates": [_coordinates(scenario.roads, link) for link in candidate.links],
+            },
+        }
+        for candidate, row in zip(scenario.candidates, rows, strict=True)
+        if row["chosen"]
+    ]
+    unplaced = () if scenario.roads.crs else ("Coordinates are local metres, not degrees.",)
+    collection = {
+        "type": "FeatureCollection",
+        "name": scenario.name,
+        "format_version": FORMAT_VERSION,
+        "caveats": (*scenario.caveats, *unplaced),
+        "credits": scenario.credits,
+        "features": features,
+    }
+    write_text(shapes, json.dumps(collection, ensure_ascii=False) + "\n")
+    return [table, shapes]
+
+
+def _rows(scenario: Scenario, plan: ArrayLike) -> list[dict[str, Any]]:
+    links = scenario.roads.links
+    buses_per_s = scenario.transit.buses_per_s(len(links))
+    chosen = np.asarray(plan, dtype=bool)
+    rows = []
+    for index, candidate in enumerate(scenario.candidates):
+        sources = (name for i in candidate.links for name in links[i].source_ids or (links[i].id,))
+        cells = (
+            candidate.id,
+            candidate.name,
+            int(chosen[index]),
+            round(float(scenario.candidate_km[index]), 3),
+            round(3600 * max(buses_per_s[link] for link in candidate.links), 1),
+            link_ids(scenario, candidate),
+            " ".join(dict.fromkeys(sources)),
+            # On every row, so that they outlive sorting and filtering.
+            " ".join((*scenario.caveats, *scenario.credits)),
+        )
+        rows.append(dict(zip(COLUMNS, cells, strict=True)))
+    return rows
+
+
+def _coordinates(roads: Roads, link: int) -> list[list[float]]:
+    points = np.array(roads.geometry(link), dtype=np.float64)
+    if roads.crs is None:
+        return points.round(2).tolist()
+    from dbl.readers.geo import to_lonlat
+
+    return np.column_stack(to_lonlat(points[:, 0], points[:, 1], roads.crs)).round(6).tolist()

@@ -1,0 +1,160 @@
+"""One search into one folder, continued from its checkpoint if it has one."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from dbl.analysis.problem import build_problem
+from dbl.analysis.recommendation import recommend
+from dbl.analysis.robust import held_out_gain, search_evaluator
+from dbl.analysis.scorebook import Judge, Scorebook
+from dbl.config import typed
+from dbl.config.run import algo_name, digest
+from dbl.engine import Outcome
+from dbl.output.checkpoint import Checkpoint
+from dbl.output.records import RESULT, Run, SearchRecord, load_run, plan_text, write_run
+from dbl.output.tracking import CURVES, Tracker
+from dbl.search import Generation, Problem, SearchResult
+from dbl.search import search as minimise
+from dbl.search.space import Bits, Floats
+from dbl.tasks.context import Context
+
+Evaluate = Callable[[Bits], Floats]
+History = dict[str, list[float]]
+
+
+def problem_of(context: Context) -> tuple[Judge, Problem]:
+    """What scores plans, over many days if the config is robust, and the constrained problem."""
+    scenario, robust = context.scenario, context.robust
+    judge = Scorebook(search_evaluator(context.evaluator, scenario, robust, context.threads))
+    problem = build_problem(scenario, judge, context.constraints)
+    if robust.measure != "none":
+        problem = replace(problem, fingerprint=f"{problem.fingerprint}, {robust}")
+    return judge, problem
+
+
+def find_plan(context: Context, tracker: Tracker | None, evaluate: Evaluate | None = None) -> Run:
+    """Search and write result.json, unless the folder holds this run's result already."""
+    _ = context.algo, context.robust, context.constraints, typed(context.config.prune)
+    scenario = context.scenario
+    baseline = context.evaluator.evaluate(np.zeros(len(scenario.candidates), dtype=bool))
+    key = f"{digest(context.values)} {scenario.fingerprint}"
+    checkpoint = Checkpoint(context.folder, key, baseline.objective)
+    judge, problem = problem_of(context)
+    if context.options.resume and checkpoint.load():
+        if (context.folder / RESULT).exists():
+            context.say("This run had finished already; resume=false runs it again.")
+            return load_run(context.folder)
+        context.say("Continuing from the checkpoint.")
+    elif shelf := checkpoint.start_afresh():
+        context.say(f"Starting afresh. What the folder held is now in {shelf}")
+    history: History = {key: [] for key in ("generation", *CURVES, "seconds")}
+    try:
+        if tracker:
+            # Before the clock starts: a sweep's first run would be charged with MLflow's start.
+            tracker.update(history)
+            checkpoint.start_clock()
+        timed = replace(problem, evaluate=_timed(evaluate or problem.evaluate, checkpoint))
+        result = _search(context, timed, judge, checkpoint, history, tracker)
+        run = _conclude(context, problem, judge, result, baseline)
+    except BaseException as error:
+        checkpoint.save()
+        if tracker:
+            tracker.stop(history, "FAILED" if isinstance(error, Exception) else "KILLED")
+        raise
+    spent_s = checkpoint.spent_s()
+    record = _search_record(context, result, history, spent_s["engine"])
+    run = replace(run, search=record, wall_seconds=spent_s["wall"], cpu_seconds=spent_s["cpu"])
+    write_run(run)
+    return run
+
+
+def _timed(evaluate: Evaluate, checkpoint: Checkpoint) -> Evaluate:
+    def timed(plans: Bits) -> Floats:
+        began = time.perf_counter()
+        values = evaluate(plans)
+        checkpoint.engine_s += time.perf_counter() - began
+        return values
+
+    return timed
+
+
+def _search(
+    context: Context,
+    problem: Problem,
+    judge: Judge,
+    checkpoint: Checkpoint,
+    history: History,
+    tracker: Tracker | None,
+) -> SearchResult:
+    options = context.options
+    with context.progress(f"{algo_name(context.values)}, seed {options.seed}", 1) as bar:
+
+        def follow(generation: Generation) -> None:
+            seconds = checkpoint.reached(generation.number)
+            note = f"generation {generation.number}, {generation.unique_evaluations:,} plans"
+            if generation.best_plan is not None:
+                row = {
+                    "generation": generation.number,
+                    "best_objective": generation.best_value,
+                    "best_total_hours": judge.outcomes([generation.best_plan])[0].total_hours,
+                    "unique_evaluations": generation.unique_evaluations,
+                    "seconds": seconds,
+                }
+                for key, value in row.items():
+                    history[key].append(value)
+                note += f", best {generation.best_value:,.1f} h"
+            if not generation.replayed:
+                if tracker:
+                    tracker.update(history)
+                bar.update(generation.progress, note)
+
+        return minimise(
+            problem,
+            context.algo,
+            seed=options.seed,
+            max_evaluations=options.max_evaluations,
+            callbacks=[follow],
+            log=checkpoint.log,
+        )
+
+
+def _conclude(
+    context: Context, problem: Problem, judge: Judge, result: SearchResult, baseline: Outcome
+) -> Run:
+    pruning = typed(context.config.prune)
+    min_hours = pruning.min_hours if pruning.applies_to(algo_name(context.values)) else None
+    best = recommend(result, problem, judge, context.evaluator, min_hours)
+    extras: dict[str, object] = {"remarks": best.remarks}
+    if best.pruning:
+        extras["pruning"] = best.pruning
+    if context.robust.measure != "none":
+        gain = held_out_gain(context.scenario, best.plan, context.robust, context.threads)
+        extras["held_out"] = gain.summary()
+        if best.plan.any():
+            best.remarks.append(gain.sentence())
+    all_lanes = context.evaluator.evaluate(np.ones_like(best.plan))
+    return context.record(
+        best.plan, best.outcome, baseline=baseline, all_lanes=all_lanes, extras=extras
+    )
+
+
+def _search_record(
+    context: Context, result: SearchResult, history: History, engine_s: float
+) -> SearchRecord:
+    limits = vars(context.constraints)
+    return SearchRecord(
+        algo_name(context.values),
+        context.options.seed,
+        plan_text(result.plan),
+        result.value,
+        result.unique_evaluations,
+        result.improving_generations,
+        result.best_generation,
+        history,
+        {key: value for key, value in context.values["algo"].items() if key != "_target_"},
+        {key: value for key, value in limits.items() if value not in (None, ())},
+        engine_s,
+    )

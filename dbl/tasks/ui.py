@@ -1,0 +1,37 @@
+"""task=ui: serve the MLflow UI on loopback."""
+
+import os
+import sys
+from dataclasses import dataclass
+
+from dbl.errors import require, require_range
+from dbl.output.store import absolute, open_store, without_password
+from dbl.tasks.context import Context
+
+# Parts of the server that serve language models: they start processes and fetch from the internet.
+_UNUSED = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "MLFLOW_MODEL_CATALOG_URI": ""}
+
+
+@dataclass(frozen=True)
+class Ui:
+    port: int = 5000
+
+    def __post_init__(self) -> None:
+        require_range("task.port", self.port, 1, 65535)
+
+
+def run(options: Ui, context: Context) -> None:
+    uri = context.options.tracking.uri
+    require(
+        not uri.startswith(("http:", "https:")),
+        f"tracking.uri is a server already: open {without_password(uri)} in a browser",
+    )
+    open_store(uri)
+    context.say(f"Open http://127.0.0.1:{options.port} in a browser. Ctrl-C stops the server.")
+    sys.stdout.flush()
+    server = ["-m", "mlflow", "server", "--backend-store-uri", absolute(uri), "--workers", "1"]
+    address = ["--host", "127.0.0.1", "--port", str(options.port)]
+    artifacts = ["--artifacts-destination", "outputs/mlartifacts"]
+    os.execve(
+        sys.executable, [sys.executable, *server, *address, *artifacts], _UNUSED | dict(os.environ)
+    )
