@@ -1,11 +1,16 @@
 """What all networks read from files share: their options, and what reading the roads gives."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+from numpy.typing import NDArray
+
 from dbl.errors import require, require_range
+from dbl.readers.clock import service_date, service_window
 from dbl.readers.road_options import CandidateOptions, SignalOptions
 from dbl.scenario import Note, Roads, Zone
 
@@ -14,12 +19,27 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False)
+class Region:
+    """The whole network, from which the study area was cut.
+
+    `inside` marks its nodes in the area, and `gateways` names the new end of each link cut.
+    """
+
+    roads: Roads
+    zone_nodes: Mapping[str, Sequence[int]]
+    inside: NDArray[np.bool_]
+    gateways: Mapping[int, str]
+
+
+@dataclass(frozen=True, eq=False)
 class RoadImport:
     """Roads, and what else their files said.
 
     `zones` and `demand_path` are those that came with the network. `area` is the study area in
     the roads' metres, and `boundary` holds the nodes at which it cut a road. `source_crs` is the
-    coordinate system of the network's own files, where it is known.
+    coordinate system of the network's own files, where it is known, and `source_nodes` and
+    `source_zones` are the ids in them, including those that were cut away or dropped. On local
+    axes, `axis_m` is the metres in one unit of the files' coordinates.
     """
 
     roads: Roads
@@ -30,6 +50,10 @@ class RoadImport:
     boundary: tuple[int, ...] = ()
     area: "BaseGeometry | None" = None
     source_crs: str | None = None
+    axis_m: float = 1.0
+    source_nodes: frozenset[str] = frozenset()
+    source_zones: tuple[str, ...] = ()
+    region: Region | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,14 +68,18 @@ class FileNetwork(ABC):
     gtfs: str | None = None
     date: str | None = None
     start: str = "07:00"
-    end: str = "09:00"
+    end: str = "08:00"
     ridership: str | None = None
     through_load: float | None = None
+    match_radius_m: float = 60.0
     signals: SignalOptions = field(default_factory=SignalOptions)
     candidates: CandidateOptions = field(default_factory=CandidateOptions)
 
     def __post_init__(self) -> None:
         require(self.path, "network.path must name the network's file or folder")
+        service_date(self.date)
+        service_window(self.start, self.end)
+        require_range("network.match_radius_m", self.match_radius_m, 5, 1000)
         if self.through_load is not None:
             require_range("network.through_load", self.through_load, 0)
         if self.bbox is not None:

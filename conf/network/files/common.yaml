@@ -7,9 +7,10 @@ lines: null                # a CSV of bus lines; it adds to the feed if both are
 gtfs: null                 # a GTFS feed, as a zip or a folder
 date: null                 # YYYY-MM-DD; null picks a typical weekday
 start: "07:00"             # the time window that sets bus frequencies and the signal plan
-end: "09:00"
+end: "08:00"
 ridership: null            # a CSV of the riders on each line
-through_load: null         # riders from outside the area on each GTFS bus; null takes a default
+through_load: null         # riders from outside on each GTFS bus that crosses the edge; null: 25
+match_radius_m: 60         # a GTFS stop or shape farther than this from a road is not on it
 signals:
   cycle_s: 90              # of the default plan, for signals whose timings are not given
 candidates:

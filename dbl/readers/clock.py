@@ -1,0 +1,40 @@
+"""Dates and times of day, as the config and timetables write them."""
+
+import re
+from datetime import date
+
+from dbl.errors import InputError
+
+DAY_S = 86_400
+_CLOCK = re.compile(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d))?")
+
+
+def clock_seconds(text: str) -> int | None:
+    """Seconds since midnight for H:MM or H:MM:SS, whose hours may pass 24; else None."""
+    parts = _CLOCK.fullmatch(text)
+    return int(parts[1]) * 3600 + int(parts[2]) * 60 + int(parts[3] or 0) if parts else None
+
+
+def clock_text(seconds: float) -> str:
+    return f"{int(seconds // 3600):02}:{int(seconds % 3600 // 60):02}"
+
+
+def service_window(start: str, end: str) -> tuple[int, int]:
+    """`network.start` and `network.end` in seconds since the start of the service date."""
+    first, last = clock_seconds(start), clock_seconds(end)
+    if first is None or last is None:
+        key, text = ("start", start) if first is None else ("end", end)
+        raise InputError(f"network.{key} must be a time such as 07:30, not {text!r}")
+    if not first < last <= min(first + DAY_S, 2 * DAY_S):
+        raise InputError(
+            f"network.end ({end}) must come after network.start ({start}), by a day at most: "
+            "write a time after midnight as 25:00"
+        )
+    return first, last
+
+
+def service_date(text: str | None) -> date | None:
+    try:
+        return None if text is None else date.fromisoformat(text)
+    except ValueError:
+        raise InputError(f"network.date must be a date as YYYY-MM-DD, not {text!r}") from None

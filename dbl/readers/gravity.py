@@ -1,0 +1,45 @@
+"""The `demand=gravity` config group. It loads without the libraries that the model needs."""
+
+from dataclasses import dataclass
+
+from dbl.errors import require, require_positive, require_range
+from dbl.readers.options import RoadImport
+from dbl.scenario import Demand, Note
+from dbl.scenario.demand import RAMP_PROFILE, Profile
+from dbl.scenario.limits import check_size
+
+
+@dataclass(frozen=True, kw_only=True)
+class GravityDemand:
+    """The keys of conf/demand/gravity.yaml."""
+
+    path: str | None = None
+    zones: int = 40
+    trips_per_hour: float | None = None
+    counts: str | None = None
+    congestion: float = 1.3
+    trip_km: float = 5.0
+    external_share: float | None = None
+    through_share: float = 0.3
+    seed: int = 0
+    noise: float = 0.2
+    profile: Profile = RAMP_PROFILE
+
+    def __post_init__(self) -> None:
+        require_range("demand.zones", self.zones, 2)
+        check_size(zones=self.zones)
+        if self.trips_per_hour is not None:
+            require_positive("demand.trips_per_hour", self.trips_per_hour)
+            require(self.counts is None, "give demand.trips_per_hour or demand.counts, not both")
+        require_range("demand.congestion", self.congestion, 1.01, 10)
+        require_range("demand.trip_km", self.trip_km, 0.1)
+        if self.external_share is not None:
+            require_range("demand.external_share", self.external_share, 0, 1)
+        require_range("demand.through_share", self.through_share, 0, 1)
+        require_range("demand.seed", self.seed, 0)
+        require_range("demand.noise", self.noise, 0, 2)
+
+    def read(self, imported: RoadImport) -> tuple[Demand, list[Note]]:
+        from dbl.readers.gravity_model import gravity_demand
+
+        return gravity_demand(self, imported)

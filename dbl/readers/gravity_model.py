@@ -1,0 +1,178 @@
+"""A doubly constrained gravity model of the morning peak, with gateways to the world outside."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+from scipy.sparse.csgraph import dijkstra
+from shapely.geometry.base import BaseGeometry
+
+from dbl.errors import require
+from dbl.readers.activity import Activity, guess_activity, read_activity
+from dbl.readers.extent import extent
+from dbl.readers.gateways import Gateway, find_gateways
+from dbl.readers.gravity import GravityDemand
+from dbl.readers.options import RoadImport
+from dbl.readers.paths import NodeGraph, reachable_share
+from dbl.readers.zones import Floats, Streets, centres_of, kmeans
+from dbl.scenario import Demand, Note, Roads, Zone
+from dbl.scenario.limits import check_size
+
+HOME_BASED = 0.8  # of the morning's trips, those from a home to a job; the rest go the other way
+INBOUND = 0.6  # of the trips with one end outside, those that come in
+GATEWAY_ZONES = 0.4  # the most that gateways take of `demand.zones`
+_MAX_THROUGH_DETOUR = 2.0
+# Only a first guess at the total, for the search for a level to start from.
+_TRIPS_PER_LANE_KM = 60.0
+
+
+def gravity_demand(options: GravityDemand, imported: RoadImport) -> tuple[Demand, list[Note]]:
+    roads = imported.roads
+    check_size(len(roads.links), options.zones)
+    area, streets = extent(roads, imported.area), Streets(roads)
+    if options.path is None:
+        activity, notes = guess_activity(roads, streets), list[Note]()
+    else:
+        activity, notes = read_activity(Path(options.path), imported, area, streets)
+    most = int(GATEWAY_ZONES * options.zones) if options.external_share != 0 else 0
+    gateways, covered = find_gateways(roads, imported.boundary, most)
+    inner, starts, ends = _inner_zones(streets, activity, options.zones - len(gateways))
+    zones = (*inner, *(gateway.zone for gateway in gateways))
+    external = _external_share(options, area) if gateways else 0.0
+    shares = _distribute(options, roads, zones, starts, ends, gateways, external)
+    require(shares.any(), "demand=gravity found no two zones that a car can travel between")
+    shares /= shares.sum()
+    lane_km = sum(link.length_m * link.lanes for link in roads.links) / 1000
+    total = options.trips_per_hour or _TRIPS_PER_LANE_KM * lane_km
+    source = "the roads alone" if options.path is None else Path(options.path).name
+    count = len(inner)
+    notes += [
+        Note("caveat", f"The demand is synthetic: a gravity model from {source}, not a survey."),
+        Note(
+            "assumed",
+            f"{count:,} zones and {len(gateways):,} gateways: of the trips, "
+            f"{shares[:count, :count].sum():.0%} stay in the area, "
+            f"{shares[count:, :count].sum():.0%} come in, {shares[:count, count:].sum():.0%} go "
+            f"out and {shares[count:, count:].sum():.0%} pass through.",
+        ),
+    ]
+    if gateways and covered < 0.995:
+        text = (
+            f"Smaller roads across the edge, with {1 - covered:.0%} of its likely traffic, "
+            "are not gateways: a larger demand.zones takes in more."
+        )
+        notes.append(Note("dropped", text))
+    return Demand(zones, shares * total / 3600, options.profile, synthetic=True), notes
+
+
+def _inner_zones(
+    streets: Streets, activity: Activity, count: int
+) -> tuple[list[Zone], Floats, Floats]:
+    """Zones, with the share of trips that start and that end in each."""
+    homes, jobs = (values / values.sum() for values in activity)
+    rows = np.flatnonzero(homes + jobs)
+    homes, jobs, xy = homes[rows], jobs[rows], streets.xy[rows]
+    weights = homes + jobs
+    groups = kmeans(xy, weights, count)
+    zones = [
+        Zone(
+            f"zone {group + 1}",
+            streets.access(rows[groups == group], weights[groups == group]),
+            x,
+            y,
+        )
+        for group, (x, y) in enumerate(centres_of(xy, weights, groups).round(2).tolist())
+    ]
+    starts = np.bincount(groups, HOME_BASED * homes + (1 - HOME_BASED) * jobs)
+    return zones, starts, np.bincount(groups, weights) - starts
+
+
+def _external_share(options: GravityDemand, area: BaseGeometry) -> float:
+    """With straight trips of exponential length L, c / (c + L) of those from an area end in it.
+
+    Here c is the mean chord, pi x area / perimeter. As many trips come in as go out.
+    """
+    if options.external_share is not None:
+        return options.external_share
+    chord_km = math.pi * area.area / area.convex_hull.length / 1000
+    leaving = options.trip_km / (chord_km + options.trip_km)
+    crossing = (
+        2 * leaving * (1 + INBOUND * options.through_share / max(1 - options.through_share, 1e-9))
+    )
+    return crossing / (crossing + 1 - leaving)
+
+
+def _distribute(
+    options: GravityDemand,
+    roads: Roads,
+    zones: tuple[Zone, ...],
+    starts: Floats,
+    ends: Floats,
+    gateways: list[Gateway],
+    external: float,
+) -> Floats:
+    """Each pair's share of trips: within, into, out of and through the area, balanced apart."""
+    route_km = _route_km(roads, zones)
+    empty = Demand(zones, np.zeros(route_km.shape))
+    pull = np.exp(-route_km / options.trip_km) * (reachable_share(roads, empty) > 0)
+    np.fill_diagonal(pull, 0)
+    pull *= np.random.default_rng(options.seed).lognormal(0, options.noise, pull.shape)
+    inner, outer = slice(len(starts)), slice(len(starts), None)
+    # Nobody drives in only to turn back: a through trip is the likelier the more direct it is.
+    xy = np.array([(zone.x, zone.y) for zone in zones[outer]]).reshape(-1, 2)
+    straight_km = np.linalg.norm(xy[:, None] - xy, axis=2) / 1000
+    direct = np.minimum(straight_km / np.maximum(route_km[outer, outer], 1e-3), 1)
+    pull[outer, outer] *= direct**2 * straight_km * (direct > 1 / _MAX_THROUGH_DETOUR)
+    entering = np.array([gateway.inbound for gateway in gateways])
+    leaving = np.array([gateway.outbound for gateway in gateways])
+    through = options.through_share
+    coming, going, passing = (
+        INBOUND * (1 - through),
+        (1 - INBOUND) * (1 - through),
+        INBOUND * through,
+    )
+    scale = external / (coming + going + passing)
+    shares = np.zeros(pull.shape)
+    for block, origins, destinations, share in (
+        ((inner, inner), starts, ends, 1 - external),
+        ((outer, inner), entering, ends, scale * coming),
+        ((inner, outer), starts, leaving, scale * going),
+        ((outer, outer), entering, leaving, scale * passing),
+    ):
+        shares[block] = share * balance(pull[block], origins, destinations)
+    return shares
+
+
+def balance(pull: Floats, origins: Floats, destinations: Floats) -> Floats:
+    """Furness's method: a table that sums to 1, with rows and columns in the given proportions.
+
+    Where both cannot hold, the rows do.
+    """
+    table = pull.copy()
+    for _ in range(50):
+        for axis, wanted in ((0, destinations), (1, origins)):
+            sums = table.sum(axis=axis)
+            factors = np.divide(wanted, sums, out=np.zeros(len(sums)), where=sums > 1e-200)
+            table *= np.expand_dims(factors, axis)
+    return table / (table.sum() or 1)
+
+
+def _route_km(roads: Roads, zones: tuple[Zone, ...]) -> Floats:
+    """The shortest drive from any node of one zone to any of another, or between their centres."""
+    graph = NodeGraph(roads, cars=True)
+    lengths = graph.matrix.copy()
+    tails, heads = np.array(list(graph.links)).T
+    lengths[tails, heads] = [roads.links[i].length_m + 1e-3 for i in graph.links.values()]
+    nodes = np.concatenate([zone.nodes for zone in zones])
+    firsts = np.cumsum([0, *(len(zone.nodes) for zone in zones[:-1])])
+    route_m = np.array(
+        [
+            np.minimum.reduceat(
+                dijkstra(lengths, indices=graph.start[list(zone.nodes)], min_only=True)[nodes],
+                firsts,
+            )
+            for zone in zones
+        ]
+    )
+    xy = np.array([(zone.x, zone.y) for zone in zones])
+    return np.maximum(route_m, np.linalg.norm(xy[:, None] - xy, axis=2)) / 1000
