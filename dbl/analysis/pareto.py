@@ -10,6 +10,7 @@ from dbl.analysis.scorebook import Plan, Scorebook, flipped
 from dbl.analysis.travellers import bus_hours, car_hours, percent_change
 from dbl.engine.results import Floats, Outcome
 from dbl.search import Budget, Problem
+from dbl.search.log import as_text
 from dbl.search.problem import BUDGET_TOLERANCE
 
 Plans = NDArray[np.bool_]
@@ -69,16 +70,20 @@ class Frontier:
     ) -> None:
         self._book, self._problem, self._km, self._jams = book, problem, km, jams
         self._jammed: dict[bytes, bool] = {}
+        self._points: dict[bytes, Point] = {}
         self._today = book.outcomes([np.zeros_like(problem.base), problem.base])[0]
 
     def point(self, plan: Plan) -> Point:
-        outcome = self._book.outcome(plan)
-        return Point(
-            "".join("01"[bit] for bit in plan.tolist()),
-            float(self._km[plan].sum()),
-            self._today.objective - outcome.objective,
-            *self._mode_changes(outcome),
-        )
+        key = plan.tobytes()
+        if key not in self._points:
+            outcome = self._book.outcome(plan)
+            self._points[key] = Point(
+                as_text(plan[np.newaxis])[0],
+                float(self._km[plan].sum()),
+                self._today.objective - outcome.objective,
+                *self._mode_changes(outcome),
+            )
+        return self._points[key]
 
     def within_km(self, km: float) -> Problem:
         budgets = (*self._problem.budgets, Budget("budget_km", self._km, km))
@@ -118,7 +123,16 @@ class Frontier:
         key = plan.tobytes()
         if key not in self._jammed:
             self._jammed[key] = self._jams(plan)
+        return self.keeps(plan)
+
+    def keeps(self, plan: Plan, _: Outcome | None = None) -> bool:
+        """As `can_open`, without the cost of looking for a jam past the horizon."""
         return bool(self._feasible(plan[np.newaxis])[0])
+
+    def best(self) -> Plan | None:
+        """The feasible plan that saves most."""
+        plans = self._front(FRONTS["length"])
+        return plans[-1] if len(plans) else None
 
     def points(self, name: str, count: int) -> list[Point]:
         """Up to `count` points of the front `name`, spread along it."""

@@ -132,9 +132,10 @@ class RobustEvaluator:
             for objective, days in zip(objectives, zip(*by_day, strict=True), strict=True)
         ]
 
-    def trace(self, plan: ArrayLike) -> Trace:
+    def trace(self, plan: ArrayLike, frame_s: float = 60) -> Trace:
         """The usual day in detail, with the outcome over all draws."""
-        return replace(self._usual.trace(plan), outcome=self.outcomes(np.array([plan]))[0])
+        (outcome,) = self.outcomes(np.array([plan]))
+        return replace(self._usual.trace(plan, frame_s), outcome=outcome)
 
 
 def search_evaluator(

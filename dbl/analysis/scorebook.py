@@ -18,7 +18,7 @@ class Judge(Protocol):
 
     def outcomes(self, plans: ArrayLike) -> list[Outcome]: ...
 
-    def trace(self, plan: ArrayLike) -> Trace: ...
+    def trace(self, plan: ArrayLike, frame_s: float = 60) -> Trace: ...
 
 
 class Scorebook:
@@ -53,8 +53,8 @@ class Scorebook:
     def outcome(self, plan: Plan) -> Outcome:
         return self.outcomes([plan])[0]
 
-    def trace(self, plan: ArrayLike) -> Trace:
-        return self._judge.trace(plan)
+    def trace(self, plan: ArrayLike, frame_s: float = 60) -> Trace:
+        return self._judge.trace(plan, frame_s)
 
     def plans(self) -> NDArray[np.bool_]:
         """Every plan evaluated so far, in order."""

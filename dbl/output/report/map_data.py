@@ -1,0 +1,87 @@
+"""What the page's map draws, as plain data."""
+
+import base64
+import math
+from typing import Any
+
+import numpy as np
+
+from dbl.analysis.findings import Case, Findings
+from dbl.analysis.streets import by_street, lane_name, street_name
+from dbl.output.report.options import ReportOptions
+from dbl.output.report.tables import busiest, jam_hides_worth, partners, rounded
+from dbl.readers.geo import to_lonlat
+from dbl.scenario import Roads
+
+
+def map_data(findings: Findings, options: ReportOptions) -> dict[str, Any]:
+    scenario = findings.scenario
+    roads = scenario.roads
+    names = sorted({link.name for link in roads.links})
+    name_index = {name: index for index, name in enumerate(names)}
+    streets = by_street(scenario, np.flatnonzero(findings.planned.plan))
+    return {
+        "geographic": roads.crs is not None,
+        "basemap": options.basemap,
+        "names": names,
+        "links": {
+            "points": _points(roads),
+            "name": [name_index[link.name] for link in roads.links],
+            "metres": [round(link.length_m) for link in roads.links],
+            "carLanes": [link.lanes for link in roads.links],
+            "busLane": [int(link.bus_lane) for link in roads.links],
+            "buses": rounded(findings.today.links.buses_per_hour),
+        },
+        "routes": [line.links for line in scenario.transit.lines],
+        "routeNames": [line.name or line.id for line in scenario.transit.lines],
+        "lanes": _lanes(findings),
+        "streets": [{"name": street.name, "lanes": street.lanes} for street in streets],
+        "minutes": rounded(min((case.frame_ends_s for case in findings.cases), key=len) / 60),
+        "cases": [_case(case) for case in findings.cases],
+    }
+
+
+def _points(roads: Roads) -> list[list[float]]:
+    """Each link as north, east, north, east...: degrees, or metres where the axes are local."""
+    shapes = [roads.geometry(index) for index in range(len(roads.links))]
+    xs, ys = np.concatenate(shapes).T
+    east, north = to_lonlat(xs, ys, roads.crs)
+    flat = np.column_stack([north, east]).round(1 if roads.crs is None else 5).ravel()
+    ends = np.cumsum([2 * len(shape) for shape in shapes])
+    return [part.tolist() for part in np.split(flat, ends[:-1])]
+
+
+def _lanes(findings: Findings) -> list[dict[str, Any]]:
+    scenario, worth, results = findings.scenario, findings.worth, findings.planned.links
+    buses = busiest(findings, results.buses_per_hour)
+    riders = busiest(findings, results.riders_per_hour)
+    jams = jam_hides_worth(findings)
+    return [
+        {
+            "id": candidate.id,
+            "name": lane_name(scenario, lane),
+            "street": street_name(scenario, lane),
+            "links": candidate.links,
+            "km": round(scenario.candidate_km[lane], 3),
+            "buses": round(buses[lane], 1),
+            "riders": round(riders[lane]),
+            "worth": None if jams[lane] or math.isnan(hours) else round(hours, 2),
+            "jams": bool(worth.gridlock[lane]),
+            "tested": len(worth.partners(lane)),
+            "partners": [(other, round(gain, 2)) for other, gain in partners(findings, lane)],
+        }
+        for lane, (candidate, hours) in enumerate(
+            zip(scenario.candidates, worth.hours.tolist(), strict=True)
+        )
+    ]
+
+
+def _case(case: Case) -> dict[str, Any]:
+    percent = np.round(100 * case.links.queue_share).astype(np.uint8)
+    return {
+        "plan": case.plan.astype(int).tolist(),
+        "cars": np.round(case.links.cars_per_hour).astype(int).tolist(),
+        "delay": rounded(case.links.car_delay_s),
+        "speed": rounded(case.links.bus_km_h),
+        "queue": base64.b64encode(percent.tobytes()).decode(),
+    }

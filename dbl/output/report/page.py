@@ -1,0 +1,128 @@
+"""Put the report together: one HTML file, and its tables as CSV beside it."""
+
+import base64
+import hashlib
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+
+import jinja2
+from markupsafe import Markup
+from xstatic.pkg import leaflet
+
+from dbl.analysis.findings import Findings
+from dbl.files import write_text
+from dbl.output.records import SearchRecord
+from dbl.output.report import view, wording
+from dbl.output.report.charts import chart, draw_days, draw_search
+from dbl.output.report.map_data import map_data
+from dbl.output.report.options import ReportOptions
+from dbl.output.report.tables import result_tables
+from dbl.output.spreadsheet import write_csv
+from dbl.output.trade_offs import TradeOffs, draw_length_front, draw_modes_front
+
+PAGE = "report.html"
+# A larger table stays beside the page, and is not also packed into it.
+MAX_PACKED_BYTES = 1_500_000
+
+_HERE = Path(__file__).parent
+_SCRIPTS = ("scales.js", "panel.js", "labels.js", "map.js", "page.js")
+
+
+@dataclass(frozen=True)
+class Background:
+    """How the plan came about. `terms` are sentences on the limits that it was chosen under.
+
+    `start_hours` is the search's own score for today, where a robust search makes that differ.
+    """
+
+    search: SearchRecord | None = None
+    trade_offs: TradeOffs | None = None
+    terms: Sequence[str] = ()
+    rival_name: str = ""
+    start_hours: float | None = None
+
+
+def write_report(
+    findings: Findings, background: Background, options: ReportOptions, folder: Path
+) -> Path:
+    downloads = {}
+    for name, columns in result_tables(findings).items():
+        write_csv(folder / name, list(columns), zip(*columns.values(), strict=True))
+        content = (folder / name).read_bytes()
+        packed = "data:text/csv;base64," + base64.b64encode(content).decode()
+        downloads[name] = packed if len(content) <= MAX_PACKED_BYTES else name
+
+    script = _script()
+    lines = view.line_rows(findings)
+    trade_offs = background.trade_offs
+    page = (
+        _templates()
+        .get_template("page.html")
+        .render(
+            findings=findings,
+            scenario=findings.scenario,
+            background=background,
+            options=options,
+            effects=[view.effect(findings.today, case) for case in findings.cases],
+            streets=view.street_rows(findings),
+            lanes=view.lane_rows(findings),
+            lines=lines,
+            line_counts=view.line_counts(lines),
+            delays=view.delay_by_street(findings),
+            differences=view.differences(findings),
+            stages=view.stage_rows(findings, trade_offs) if trade_offs else [],
+            charts=_charts(findings, background),
+            downloads=downloads,
+            data=map_data(findings, options),
+            style=Markup(_read(Path(leaflet.BASE_DIR, "leaflet.css"), _HERE / "static/report.css")),
+            script=Markup(script),
+            script_digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+            version=version("dbl"),
+        )
+    )
+    write_text(folder / PAGE, page)
+    return folder / PAGE
+
+
+def _charts(findings: Findings, background: Background) -> dict[str, str]:
+    charts = {}
+    if findings.gain and findings.gain.hours:
+        charts["days"] = chart(partial(draw_days, gain=findings.gain), 3.6, 1.15)
+    if background.search and not findings.today.outcome.gridlock:
+        today_hours = background.start_hours or findings.today.outcome.objective
+        draw = partial(draw_search, history=background.search.history, today_hours=today_hours)
+        charts["search"] = chart(draw, height_in=2.8)
+    if background.trade_offs:
+        charts["length"] = chart(partial(draw_length_front, found=background.trade_offs))
+        charts["modes"] = chart(partial(draw_modes_front, found=background.trade_offs))
+    return charts
+
+
+def _script() -> str:
+    library = _read(Path(leaflet.BASE_DIR, "leaflet.js"))
+    library = re.sub(r"//# sourceMappingURL=\S+", "", library)
+    ours = _read(*(_HERE / "static" / name for name in _SCRIPTS))
+    return f'{library}\n;(() => {{\n"use strict";\n{ours}}})();'
+
+
+def _read(*paths: Path) -> str:
+    return "\n".join(path.read_text(encoding="utf-8") for path in paths)
+
+
+def _templates() -> jinja2.Environment:
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(_HERE / "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    templates.globals["wording"] = wording
+    for name in ("number", "hours", "trip_time", "counted", "listed", "pace"):
+        templates.filters[name] = getattr(wording, name)
+    return templates

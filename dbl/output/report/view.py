@@ -1,0 +1,160 @@
+"""The figures that the page quotes, worked out from the findings."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dbl.analysis.findings import Case, Findings
+from dbl.analysis.streets import by_street, lane_name
+from dbl.analysis.travellers import bus_hours, car_hours, percent_change
+from dbl.output.report.tables import busiest, jam_hides_worth
+from dbl.output.report.wording import LEVEL_PERCENT, hours_saved
+from dbl.output.trade_offs import TradeOffs
+
+STREETS_SHOWN = 5
+
+
+@dataclass(frozen=True)
+class Effect:
+    """A plan against today. The hours are those that today's drivers and riders would gain."""
+
+    saved: float | None
+    car_percent: float
+    bus_percent: float
+    car_hours: float
+    bus_hours: float
+
+
+def effect(today: Case, case: Case) -> Effect:
+    before, after = today.outcome, case.outcome
+    cars = car_hours(after, before), car_hours(before, before)
+    buses = bus_hours(after, before), bus_hours(before, before)
+    return Effect(
+        hours_saved(today, case),
+        percent_change(*cars),
+        percent_change(*buses),
+        cars[1] - cars[0],
+        buses[1] - buses[0],
+    )
+
+
+def street_rows(findings: Findings) -> list[dict[str, Any]]:
+    """The plan's streets. Bus speed is over the new lanes, with every bus counting once."""
+    links = findings.scenario.roads.links
+    rows = []
+    for street in by_street(findings.scenario, np.flatnonzero(findings.planned.plan)):
+        on = list(street.links)
+        buses = findings.planned.links.buses_per_hour[on]
+        bus_m = buses * [links[link].length_m for link in on]
+        speeds = np.array([case.links.bus_km_h[on] for case in findings.cases[:2]])
+        timed = (speeds > 0).all(axis=0)
+        rows.append(
+            {
+                "street": street,
+                "buses": buses.max(),
+                "riders": findings.planned.links.riders_per_hour[on].max(),
+                "km_h": [
+                    bus_m[timed].sum() / (bus_m[timed] / km_h[timed]).sum() if timed.any() else None
+                    for km_h in speeds
+                ],
+                "assumed": any(links[link].lanes_assumed for link in on),
+            }
+        )
+    return rows
+
+
+def lane_rows(findings: Findings) -> list[dict[str, Any]]:
+    """The plan's lanes, the most valuable first."""
+    scenario, worth, results = findings.scenario, findings.worth, findings.planned.links
+    buses = busiest(findings, results.buses_per_hour)
+    riders = busiest(findings, results.riders_per_hour)
+    hidden = jam_hides_worth(findings)
+    return [
+        {
+            "index": lane,
+            "id": scenario.candidates[lane].id,
+            "name": lane_name(scenario, lane),
+            "km": scenario.candidate_km[lane],
+            "buses": buses[lane],
+            "riders": riders[lane],
+            "worth": None if hidden[lane] else worth.hours[lane],
+            "jams": worth.gridlock[lane],
+        }
+        for lane in sorted(np.flatnonzero(findings.planned.plan), key=lambda i: -worth.hours[i])
+    ]
+
+
+def line_rows(findings: Findings) -> list[dict[str, Any]]:
+    """Every bus line, the one that gains most first. `percent` is None for an untimed line."""
+    rows: list[dict[str, Any]] = []
+    for index, line in enumerate(findings.scenario.transit.lines):
+        minutes = [float(case.lines.minutes[index]) for case in findings.cases]
+        timed = np.isfinite(minutes[:2]).all()
+        rows.append(
+            {
+                "index": index,
+                "name": line.name or line.id,
+                "buses": 3600 / line.headway_s,
+                "riders": findings.planned.lines.peak_riders_per_hour[index],
+                "minutes": minutes,
+                "percent": percent_change(minutes[1], minutes[0]) if timed else None,
+            }
+        )
+    return sorted(rows, key=lambda row: np.inf if row["percent"] is None else row["percent"])
+
+
+def line_counts(rows: list[dict[str, Any]]) -> tuple[int, int]:
+    """How many lines get faster, and how many slower."""
+    changes = np.array([row["percent"] or 0 for row in rows])
+    return int((changes <= -LEVEL_PERCENT).sum()), int((changes >= LEVEL_PERCENT).sum())
+
+
+def delay_by_street(findings: Findings) -> list[dict[str, Any]]:
+    """The streets on which car delay grows most, and those on which it falls most."""
+    totals: list[Counter[str]] = [Counter(), Counter()]
+    for total, case in zip(totals, findings.cases, strict=False):
+        for link, delay in zip(
+            findings.scenario.roads.links, case.links.car_delay_hours, strict=True
+        ):
+            total[link.name or f"Link {link.id}"] += delay
+    before, after = totals
+    rows = [
+        {"name": name, "before": before[name], "after": after[name], "rise": rise}
+        for name in before
+        if abs(rise := after[name] - before[name]) >= 0.05
+    ]
+    rows.sort(key=lambda row: -row["rise"])
+    worse = [row for row in rows if row["rise"] > 0][:STREETS_SHOWN]
+    return worse + [row for row in rows if row["rise"] < 0][-STREETS_SHOWN:]
+
+
+def differences(findings: Findings) -> dict[str, Any] | None:
+    """Where the two plans part."""
+    if findings.rival is None:
+        return None
+    scenario, ours, theirs = findings.scenario, findings.planned.plan, findings.rival.plan
+    return {
+        "lead": hours_saved(findings.rival, findings.planned),
+        "shared_km": scenario.lane_km(ours & theirs),
+        "only_ours": by_street(scenario, np.flatnonzero(ours & ~theirs)),
+        "only_theirs": by_street(scenario, np.flatnonzero(theirs & ~ours)),
+    }
+
+
+def stage_rows(findings: Findings, trade_offs: TradeOffs) -> list[dict[str, Any]]:
+    rows, saved = [], 0.0
+    for stage in trade_offs.stages:
+        streets = by_street(findings.scenario, stage.lanes)
+        rows.append(
+            {
+                "lanes": stage.lanes,
+                "streets": streets,
+                "km": sum(street.lane_km for street in streets),
+                "gain": stage.point.hours_saved - saved,
+                "point": stage.point,
+            }
+        )
+        saved = stage.point.hours_saved
+    return rows
