@@ -24,7 +24,7 @@ from dbl.scenario import Scenario
 FORMAT_VERSION = 1
 
 # The code that shapes an import. The engine is part of it because it sets the demand level.
-_CODE = ("readers", "scenario", "engine", "analysis/demand_level.py", "config/scenario.py")
+_CODE = ("readers", "scenario", "engine", "analysis/demand_level.py", "config/importing.py")
 _LIBRARIES = ("numpy", "osmium", "pyproj", "scipy", "shapely")
 _CLASSES = {name: getattr(dbl.scenario, name) for name in dbl.scenario.__all__}
 

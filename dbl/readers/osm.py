@@ -10,6 +10,7 @@ import shapely
 
 from dbl.errors import InputError, require
 from dbl.readers.geo import WGS84, local_crs, project_geometry, read_area
+from dbl.readers.lines import named_nodes
 from dbl.readers.options import RoadImport
 from dbl.readers.osm_cut import EDGE_PREFIX, cut_ways
 from dbl.readers.osm_file import OsmData, Way, read_osm_file
@@ -46,7 +47,8 @@ def read_osm(network: "OsmNetwork") -> RoadImport:
 
     side, side_notes = _driving_side(network.driving_side, data.ways)
     marked = {*data.signals, *data.barriers, *(rule.via_node for rule in data.restrictions)}
-    made = make_links(runs, set(map(str, marked)), network.road_classes, side == "left")
+    named = named_nodes(network.lines)
+    made = make_links(runs, set(map(str, marked)) | named, network.road_classes, side == "left")
     signalised = set(map(str, data.signals))
     signals = tuple(
         Signal(index, network.signals.cycle_s, ())
@@ -55,7 +57,7 @@ def read_osm(network: "OsmNetwork") -> RoadImport:
     )
     roads = _open_rim(Roads(made.nodes, made.links, signals, crs=crs), ways, area)
     roads, at_nodes = ban_turns_at_nodes(roads, data.restrictions, data.barriers)
-    roads, simplify_notes = simplify_roads(roads, network.simplify)
+    roads, simplify_notes = simplify_roads(roads, network.simplify, named)
     check_size(links=len(roads.links))
     roads, over_ways = ban_turns_over_ways(roads, data.restrictions)
     roads, signal_notes = default_signals(roads, network.signals)
@@ -96,13 +98,13 @@ def _driving_side(given: str, ways: list[Way]) -> tuple[str, list[Note]]:
     """The side settles which direction `busway:left` serves on a two-way street."""
     if given != "auto":
         return given, []
-    turns = Counter(
-        shapely.LinearRing(way.points).is_ccw
-        for way in ways
-        if way.tags.get("junction") == "roundabout" and len(way.points) > 3 and all(way.points)
-    )
-    side = "left" if turns[False] > turns[True] else "right"
-    why = "as its roundabouts turn" if turns else "with no roundabout to tell by"
+    # A roundabout is often drawn in parts, but each of them bends the same way as the whole.
+    bends: Counter[bool] = Counter()
+    for way in ways:
+        if way.tags.get("junction") == "roundabout" and len(way.points) > 2 and all(way.points):
+            bends[shapely.LinearRing(way.points).is_ccw] += len(way.points)
+    side = "left" if bends[False] > bends[True] else "right"
+    why = "as its roundabouts turn" if bends else "with no roundabout to tell by"
     return side, [Note("assumed", f"Traffic keeps {side}, {why} (network.driving_side).")]
 
 

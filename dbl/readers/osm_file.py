@@ -1,6 +1,10 @@
 """The roads, signals and turn restrictions in an OpenStreetMap file, as they are drawn."""
 
-from collections.abc import Collection, Iterator
+import bz2
+import gzip
+import re
+import zlib
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,6 +21,21 @@ Bounds = tuple[float, float, float, float]
 _CAR_BARRIERS = ("bollard", "block", "bus_trap", "jersey_barrier", "planter", "sump_buster")
 # Signals of these kinds do not stop traffic in every cycle.
 _IDLE_SIGNALS = ("blink_mode", "blinker", "emergency", "continuous_green", "no")
+_READ_ERRORS = (
+    RuntimeError,
+    ValueError,
+    IndexError,
+    OSError,
+    EOFError,
+    zlib.error,
+    osmium.InvalidLocationError,
+)
+_XML_OPENERS: dict[str, Callable[..., Any]] = {
+    "osm": open,
+    "osm.gz": gzip.open,
+    "osm.bz2": bz2.open,
+}
+_DELETED_WAY = re.compile(rb"""<way\s(?=[^>]*\baction=["']delete)[^>]*?\bid=["'](-?\d+)["']""")
 
 
 class Way(NamedTuple):
@@ -50,20 +69,23 @@ class OsmData:
 
 def read_osm_file(path: Path, highways: Collection[str], bounds: Bounds | None) -> OsmData:
     """Read the ways of the given `highway` values that come near the bounds."""
-    source = osmium.io.File(str(path.absolute()), _format(path))
+    kind = _format(path)
+    source = osmium.io.File(str(path.absolute()), kind)
     data = OsmData()
     try:
+        deleted = set() if kind == "pbf" else _scan_xml(path, kind)
         # Nodes, ways and relations each get a pass, since not every file holds them in order.
         locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
         locations.ignore_errors()
         for node in _objects(source, osmium.osm.NODE, locations, "highway", "crossing", "barrier"):
             _note_node(node.id, node.tags, data)
         _read_ways(source, locations, highways, bounds, data)
+        data.ways = [way for way in data.ways if way.id not in deleted]
         for relation in _objects(source, osmium.osm.RELATION, None, "type"):
             _note_relation(relation, data)
     except InputError:
         raise
-    except (RuntimeError, ValueError, IndexError, osmium.InvalidLocationError) as error:
+    except _READ_ERRORS as error:
         raise InputError(f"{path} cannot be read as OpenStreetMap data: {error}") from None
     return data
 
@@ -71,11 +93,7 @@ def read_osm_file(path: Path, highways: Collection[str], bounds: Bounds | None) 
 def _format(path: Path) -> str:
     """The format by content: downloads often come with no suffix, or the wrong one."""
     require(path.is_file(), f"network.path: there is no file {path}")
-    require(
-        path.stat().st_size <= MAX_UNPACKED_BYTES,
-        f"{path} is larger than {MAX_UNPACKED_BYTES // 2**30} GB: cut out the city first, "
-        "for example with `osmium extract`",
-    )
+    _check_size(path, path.stat().st_size)
     try:
         with path.open("rb") as file:
             start = file.read(64)
@@ -89,6 +107,31 @@ def _format(path: Path) -> str:
     require(not start.startswith(b"PK"), f"{path} is a zip archive: unpack the .osm or .pbf file")
     require(b"<" in start, f"{path} is not OpenStreetMap data: give a .pbf, .osm, .gz or .bz2 file")
     return "osm"
+
+
+def _check_size(path: Path, size: int) -> None:
+    require(
+        size <= MAX_UNPACKED_BYTES,
+        f"{path} holds more than {MAX_UNPACKED_BYTES // 2**30} GB: cut out the city first, "
+        "for example with `osmium extract`",
+    )
+
+
+def _scan_xml(path: Path, kind: str) -> set[int]:
+    """Check the unpacked size, and find the ways that an editor marked as deleted.
+
+    osmium would read those as if they were still there.
+    """
+    deleted: set[int] = set()
+    size, text = 0, b""
+    with _XML_OPENERS[kind](path, "rb") as file:
+        while chunk := file.read(2**22):
+            size += len(chunk)
+            _check_size(path, size)
+            text = text[-1000:] + chunk  # The overlap holds a tag that two chunks share.
+            if b"action=" in text:
+                deleted.update(map(int, _DELETED_WAY.findall(text)))
+    return deleted
 
 
 def _objects(source: Any, kind: Any, handler: Any, *keys: str) -> Iterator[Any]:
