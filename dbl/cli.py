@@ -1,12 +1,18 @@
 """The `dbl` command: Hydra composes the config, and the task it names runs."""
 
 import filecmp
+import gc
 import os
 import sys
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import hydra
 from hydra._internal.utils import get_args_parser
+from hydra.core.hydra_config import HydraConfig
+from hydra.plugins.sweeper import Sweeper
+from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from dbl.config.loading import CONF, HYDRA_VERSION, config_errors, protect
@@ -23,11 +29,17 @@ def main() -> None:
     # The engine has its own threads. Idle BLAS threads would only spin beside them.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    # Imports and configs make millions of objects that stay, and Python would scan them often.
+    gc.set_threshold(50_000)
+    Sweeper.validate_batch_is_legal = _validate_sweep  # type: ignore[method-assign,assignment]
     # As `python -m dbl` does, so that a config can name an algorithm in the working folder.
     sys.path.append(str(Path.cwd()))
     try:
-        sys.argv[1:] = [protect(argument) for argument in sys.argv[1:]]
-        _check_config_dir(get_args_parser().parse_intermixed_args().config_dir)
+        arguments = get_args_parser().parse_intermixed_args()
+        _check_config_dir(arguments.config_dir)
+        # Hydra takes overrides only in one unbroken row.
+        flags = [text for text in sys.argv[1:] if text not in arguments.overrides]
+        sys.argv[1:] = [*map(protect, arguments.overrides), *flags]
         with config_errors():
             hydra.main(str(CONF), "config", HYDRA_VERSION)(_job)()
     except KeyboardInterrupt:
@@ -39,12 +51,28 @@ def main() -> None:
         if type(error).__name__ not in _LOST_WORKER:
             raise
         sys.exit(f"Error: a worker stopped before its job was done. {_CONTINUE}")
+    finally:
+        gc.freeze()  # Spares a last scan of everything on the way out.
 
 
 def _job(config: DictConfig) -> None:
     from dbl.tasks.dispatch import run_job
 
-    run_job(config)
+    try:
+        run_job(config)
+    except (InputError, OSError) as error:
+        if HydraConfig.get().mode == RunMode.RUN:
+            sys.exit(f"Error: {error}")
+        # The sweep goes on with its other jobs, and fails at its end.
+        print(f"This job failed: {error}", file=sys.stderr)
+        raise
+
+
+def _validate_sweep(sweeper: Any, batch: Sequence[Sequence[str]]) -> None:
+    """Compose a sweep's jobs before any starts, as Hydra does, but once for all their seeds."""
+    jobs = {tuple(text for text in job if not text.startswith("seed=")): job for job in batch}
+    for job in jobs.values():
+        sweeper.hydra_context.config_loader.load_sweep_config(sweeper.config, list(job))
 
 
 def _check_config_dir(folder: str | None) -> None:

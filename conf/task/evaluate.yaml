@@ -1,4 +1,4 @@
 # Simulate the plan given by plan=, and set it beside the city as it is.
 _target_: dbl.tasks.evaluate.Evaluate
 name: evaluate
-figures: true   # draw the plan's map
+figures: false   # draw the plan's map too

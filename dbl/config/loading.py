@@ -10,6 +10,7 @@ import yaml
 from hydra import version
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from hydra._internal.utils import create_config_search_path
+from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.core.utils import setup_globals
@@ -38,7 +39,7 @@ def compose(*overrides: str, config_dirs: Sequence[str] = ()) -> DictConfig:
     setup_globals()
     search_path = create_config_search_path(str(CONF))
     for folder in config_dirs:
-        search_path.append("command-line", f"file://{folder}")
+        search_path.prepend("command-line", f"file://{folder}", SearchPathQuery("schema"))
     with config_errors():
         config = ConfigLoaderImpl(search_path).load_configuration(
             "config", [protect(override) for override in overrides], RunMode.RUN

@@ -57,6 +57,8 @@ def digest(config: Mapping[str, Any]) -> str:
     """The same for two configs that ask for the same result."""
     kept = {key: value for key, value in config.items() if key not in INCIDENTAL}
     kept["task"] = {key: value for key, value in config["task"].items() if key != "figures"}
+    if config["task"].get("name") == "report":
+        kept["report"] = config["report"]
     text = json.dumps(_whole_numbers(kept), sort_keys=True, default=str)
     return hashlib.sha256(text.encode()).hexdigest()[:10]
 
@@ -72,6 +74,8 @@ def run_folder(config: Mapping[str, Any]) -> str:
     if task in ("sync", "ui"):
         return task
     place = network.get("name") or PurePath(str(network.get("path"))).name.partition(".")[0]
+    if source := config["task"].get("run"):
+        place = PurePath(str(source).removesuffix("result.json")).parent.name or "run"
     label = f"{algo_name(config)}-seed{config['seed']}-" if task == "optimize" else ""
     return f"{_slug(task)}/{_slug(place)}/{_slug(label)}{digest(config)}"
 

@@ -3,7 +3,8 @@
 import json
 import math
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -25,9 +26,8 @@ class Checkpoint:
     def __init__(self, folder: Path, key: str, baseline: float) -> None:
         self.folder, self.log = folder, folder / LOG
         self._identity = {"format_version": FORMAT_VERSION, "key": key, "baseline": baseline}
-        self._spent = {"wall": 0.0, "cpu": 0.0, "engine": 0.0}
+        self._spent = {"wall": 0.0, "cpu": 0.0, "engine": 0.0, "engine_cpu": 0.0}
         self._generation_s: list[float] = []
-        self.engine_s = 0.0
         self.start_clock()
 
     def start_clock(self) -> None:
@@ -36,12 +36,12 @@ class Checkpoint:
 
     def load(self) -> bool:
         """Take over the earlier attempt in this folder. False if there is none of this problem."""
-        with suppress(OSError, ValueError, LookupError, TypeError):
+        with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
             stored = json.loads((self.folder / CHECKPOINT).read_bytes())
             ours: dict[str, Any] = self._identity
             same = all(stored[key] == ours[key] for key in ("format_version", "key"))
             if same and math.isclose(stored["baseline"], ours["baseline"], rel_tol=_SAME_ENGINE):
-                self._spent = {key: float(stored["spent_s"][key]) for key in self._spent}
+                self._spent = {key: float(stored["spent_s"].get(key, 0)) for key in self._spent}
                 self._generation_s = list(map(float, stored["generation_s"]))
                 return True
         return False
@@ -62,11 +62,17 @@ class Checkpoint:
 
     def spent_s(self) -> dict[str, float]:
         """Wall, CPU and engine seconds over all attempts."""
-        return {
+        return self._spent | {
             "wall": self._spent["wall"] + time.perf_counter() - self._began,
             "cpu": self._spent["cpu"] + time.process_time() - self._began_cpu,
-            "engine": self._spent["engine"] + self.engine_s,
         }
+
+    @contextmanager
+    def in_engine(self) -> Iterator[None]:
+        began, began_cpu = time.perf_counter(), time.process_time()
+        yield
+        self._spent["engine"] += time.perf_counter() - began
+        self._spent["engine_cpu"] += time.process_time() - began_cpu
 
     def reached(self, generation: int) -> float:
         """The wall seconds at which a generation, counted from 1, first ended."""

@@ -31,5 +31,5 @@ def write_convergence(run: Run, path: Path) -> None:
     ax.set_title(f"{run.scenario}: {run.search.algo}, seed {run.search.seed}", fontsize=10)
     ax.ticklabel_format(useOffset=False)
     ax.spines[["top", "right"]].set_visible(False)
-    ax.legend(frameon=False, fontsize=8, loc="center right")
+    ax.legend(frameon=False, fontsize=8, loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=3)
     save_figure(figure, path, run.caveats)

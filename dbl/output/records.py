@@ -2,7 +2,7 @@
 
 import glob
 import json
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import MISSING, asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -48,6 +48,7 @@ class SearchRecord:
     algo_options: dict[str, Any] = field(default_factory=dict)
     constraints: dict[str, Any] = field(default_factory=dict)
     engine_seconds: float = 0.0
+    engine_cpu_seconds: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +129,9 @@ def load_run(folder: Path | str) -> Run:
 
 
 def _pick(kind: Any, record: dict[str, Any]) -> Any:
-    return kind(**{item.name: record[item.name] for item in fields(kind)})
+    """A field with a default may be absent from the record."""
+    wanted = (f.name for f in fields(kind) if f.name in record or f.default is MISSING)
+    return kind(**{name: record[name] for name in wanted})
 
 
 def find_runs(*places: Path | str) -> list[Run]:

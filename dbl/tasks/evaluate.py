@@ -15,7 +15,7 @@ from dbl.tasks.context import Context
 
 @dataclass(frozen=True)
 class Evaluate:
-    figures: bool = True
+    figures: bool = False
 
 
 def run(options: Evaluate, context: Context) -> None:

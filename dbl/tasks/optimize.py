@@ -16,12 +16,13 @@ __all__ = ["Optimize", "problem_of", "run", "search"]
 
 @dataclass(frozen=True)
 class Optimize:
-    figures: bool = True
+    figures: bool | None = None
 
 
 def run(options: Optimize, context: Context) -> None:
     report = typed(context.config.report)
-    found = search(context, figures=options.figures)
+    figures = not context.sweep if options.figures is None else options.figures
+    found = search(context, figures=figures)
     show_run(context.console, found, context.scenario)
     context.say(f"Results: {context.shown_folder}")
     if report.enabled and not context.sweep and len(found.plan):

@@ -1,6 +1,5 @@
 """One search into one folder, continued from its checkpoint if it has one."""
 
-import time
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -56,7 +55,7 @@ def find_plan(context: Context, tracker: Tracker | None, evaluate: Evaluate | No
             # Before the clock starts: a sweep's first run would be charged with MLflow's start.
             tracker.update(history)
             checkpoint.start_clock()
-        timed = replace(problem, evaluate=_timed(evaluate or problem.evaluate, checkpoint))
+        timed = replace(problem, evaluate=checkpoint.in_engine()(evaluate or problem.evaluate))
         result = _search(context, timed, judge, checkpoint, history, tracker)
         run = _conclude(context, problem, judge, result, baseline)
     except BaseException as error:
@@ -65,20 +64,10 @@ def find_plan(context: Context, tracker: Tracker | None, evaluate: Evaluate | No
             tracker.stop(history, "FAILED" if isinstance(error, Exception) else "KILLED")
         raise
     spent_s = checkpoint.spent_s()
-    record = _search_record(context, result, history, spent_s["engine"])
+    record = _search_record(context, result, history, spent_s)
     run = replace(run, search=record, wall_seconds=spent_s["wall"], cpu_seconds=spent_s["cpu"])
     write_run(run)
     return run
-
-
-def _timed(evaluate: Evaluate, checkpoint: Checkpoint) -> Evaluate:
-    def timed(plans: Bits) -> Floats:
-        began = time.perf_counter()
-        values = evaluate(plans)
-        checkpoint.engine_s += time.perf_counter() - began
-        return values
-
-    return timed
 
 
 def _search(
@@ -142,7 +131,7 @@ def _conclude(
 
 
 def _search_record(
-    context: Context, result: SearchResult, history: History, engine_s: float
+    context: Context, result: SearchResult, history: History, spent_s: dict[str, float]
 ) -> SearchRecord:
     limits = vars(context.constraints)
     return SearchRecord(
@@ -156,5 +145,6 @@ def _search_record(
         history,
         {key: value for key, value in context.values["algo"].items() if key != "_target_"},
         {key: value for key, value in limits.items() if value not in (None, ())},
-        engine_s,
+        spent_s["engine"],
+        spent_s["engine_cpu"],
     )
