@@ -24,7 +24,7 @@ def build_order(judge: Judge, plan: Plan, base: Plan, km: Floats) -> list[int]:
     km = np.maximum(km, SHORTEST_KM)
 
     def burden(order: list[int]) -> float:
-        """The objective summed over the works, where a lane takes as long to build as it is long."""
+        """The objective summed over the works, if building time goes by length."""
         return float(book([flipped(base, order[:n]) for n in range(len(order))]) @ km[order])
 
     order = min(_greedy(book, base, lanes, km), _greedy(book, plan, lanes, km)[::-1], key=burden)

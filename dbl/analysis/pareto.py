@@ -15,6 +15,9 @@ from dbl.search.problem import BUDGET_TOLERANCE
 
 Plans = NDArray[np.bool_]
 
+# As a share of the plot's side.
+CLOSEST_POINTS = 0.02
+
 
 @dataclass(frozen=True)
 class Point:
@@ -48,14 +51,21 @@ def non_dominated(costs: Floats) -> list[int]:
 
 
 def spread_out(costs: Floats, count: int) -> list[int]:
-    """Up to `count` rows of a front: its ends, then always the row furthest from those taken."""
-    if len(costs) <= count:
+    """Up to `count` rows of a front: its ends, then always the row furthest from those taken.
+
+    Rows are left out that a plot, with today at its origin, could not tell from one already taken.
+    """
+    if len(costs) <= 2:
         return list(range(len(costs)))
-    steps = np.linalg.norm(np.diff(costs, axis=0) / np.ptp(costs, axis=0), axis=1)
+    extent = np.ptp([*costs, (0, 0)], axis=0)
+    steps = np.linalg.norm(np.diff(costs, axis=0) / extent, axis=1)
     along = np.concatenate([[0], np.cumsum(steps)])
     taken = [0, len(costs) - 1]
     while len(taken) < count:
-        taken.append(int(np.abs(along[:, None] - along[taken]).min(axis=1).argmax()))
+        gaps = np.abs(along[:, None] - along[taken]).min(axis=1)
+        if gaps.max() < CLOSEST_POINTS:
+            break
+        taken.append(int(gaps.argmax()))
     return sorted(taken)
 
 

@@ -46,9 +46,9 @@ class Robustness:
     def describe(self) -> str:
         """What differs from one draw to the next, in words."""
         varied = (
-            (self.level_spread, f"total demand by up to {self.level_spread * 100:g}% either way"),
-            (self.od_spread, f"each zone's trips by about {self.od_spread * 100:g}%"),
-            (self.offsets, "the minute at which each line's buses leave"),
+            (self.level_spread, f"total demand, by up to {self.level_spread * 100:g}% either way"),
+            (self.od_spread, f"each zone's trips, by about {self.od_spread * 100:g}%"),
+            (self.offsets, "the moment at which each line's buses leave"),
         )
         return "; ".join(text for used, text in varied if used) or "nothing"
 

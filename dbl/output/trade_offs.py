@@ -62,8 +62,8 @@ def draw_length_front(ax: Axes, found: TradeOffs) -> None:
     if found.stages:
         ends = [(stage.point.lane_km, stage.point.hours_saved) for stage in found.stages]
         style = {"color": COLOURS[2], "markerfacecolor": "none", "markersize": 8}
-        ax.plot(*zip(*ends, strict=True), "s", label="End of a stage of building", **style)
-    _finish(ax, (found.chosen.lane_km, found.chosen.hours_saved), "lower right")
+        ax.plot(*zip(*ends, strict=True), "s", label="End of a stage", **style)
+    _finish(ax, (found.chosen.lane_km, found.chosen.hours_saved))
     ax.set(xlabel="New bus lane (lane-km)", ylabel="Person-hours saved")
 
 
@@ -72,7 +72,7 @@ def draw_modes_front(ax: Axes, found: TradeOffs) -> None:
     ax.axvline(0, color="0.6", linewidth=0.8)
     _front(ax, [(point.car_percent, point.bus_percent) for point in found.modes], (5, 4))
     ax.plot(0, 0, "x", color="0.2", label="Today")
-    _finish(ax, (found.chosen.car_percent, found.chosen.bus_percent), "upper right")
+    _finish(ax, (found.chosen.car_percent, found.chosen.bus_percent))
     ax.set(xlabel="Change in car trip time (%)", ylabel="Change in bus ride time (%)")
 
 
@@ -92,9 +92,9 @@ def _front(ax: Axes, points: Sequence[tuple[float, float]], shift: tuple[int, in
         )
 
 
-def _finish(ax: Axes, chosen: tuple[float, float], corner: str) -> None:
-    ax.plot(*chosen, "*", color=COLOURS[1], markersize=12, label="The plan")
-    ax.legend(loc=corner, fontsize=8, edgecolor="none")  # type: ignore[call-overload]
+def _finish(ax: Axes, chosen: tuple[float, float]) -> None:
+    ax.plot(*chosen, "*", color=COLOURS[1], markersize=11, zorder=3, label="The plan")
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, fontsize=8, frameon=False)
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(color="0.92")
     ax.set_axisbelow(True)

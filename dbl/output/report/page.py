@@ -73,6 +73,7 @@ def write_report(
             lines=lines,
             line_counts=view.line_counts(lines),
             delays=view.delay_by_street(findings),
+            squeeze=view.worst_squeeze(findings),
             differences=view.differences(findings),
             stages=view.stage_rows(findings, trade_offs) if trade_offs else [],
             charts=_charts(findings, background),

@@ -13,7 +13,8 @@ from dbl.output.report.tables import busiest, jam_hides_worth
 from dbl.output.report.wording import LEVEL_PERCENT, hours_saved
 from dbl.output.trade_offs import TradeOffs
 
-STREETS_SHOWN = 5
+STREETS_SHOWN = 4
+FELT_DELAY_S = 5.0
 
 
 @dataclass(frozen=True)
@@ -128,6 +129,18 @@ def delay_by_street(findings: Findings) -> list[dict[str, Any]]:
     rows.sort(key=lambda row: -row["rise"])
     worse = [row for row in rows if row["rise"] > 0][:STREETS_SHOWN]
     return worse + [row for row in rows if row["rise"] < 0][-STREETS_SHOWN:]
+
+
+def worst_squeeze(findings: Findings) -> dict[str, Any] | None:
+    """The new lane beside which a car's delay grows most, if it grows enough to be felt."""
+    rows = []
+    for lane in np.flatnonzero(findings.planned.plan):
+        on = list(findings.scenario.candidates[lane].links)
+        before, after = (case.links.car_delay_s[on].sum() for case in findings.cases[:2])
+        if after - before >= FELT_DELAY_S:
+            name = lane_name(findings.scenario, lane)
+            rows.append({"name": name, "before": before, "after": after})
+    return max(rows, key=lambda row: row["after"] - row["before"], default=None)
 
 
 def differences(findings: Findings) -> dict[str, Any] | None:

@@ -8,7 +8,7 @@ from dbl.analysis.robust import Gain, Robustness
 from dbl.output.records import Run
 
 MEASURES = {
-    "in_vehicle": "time in cars and buses",
+    "in_vehicle": "time spent in cars and buses",
     "door_to_door": "door-to-door travel time",
     "logsum": "travel time as travellers weigh it",
 }
@@ -21,6 +21,8 @@ _LIMITS = {
 }
 # A change in a trip's time below this is called no change.
 LEVEL_PERCENT = 0.5
+# The modelled day flatters a plan if other days surely give less than this share of its gain.
+FLATTERED_SHARE = 0.9
 
 
 def number(value: float | None, digits: int = 0, signed: bool = False) -> str:
@@ -33,9 +35,9 @@ def number(value: float | None, digits: int = 0, signed: bool = False) -> str:
     return "\N{MINUS SIGN}" + text if value < 0 else "+" * signed + text
 
 
-def hours(value: float, signed: bool = False) -> str:
-    """Small numbers of hours keep a decimal."""
-    return number(value, int(abs(value) < 100), signed)
+def hours(value: float, signed: bool = False, like: float | None = None) -> str:
+    """Small numbers of hours keep a decimal. With `like`, that number's size decides."""
+    return number(value, int(abs(value if like is None else like) < 20), signed)
 
 
 def trip_time(seconds: float) -> str:
@@ -94,8 +96,8 @@ def window_minutes(findings: Findings) -> float:
     return round((settings.horizon_s - settings.window_start_s) / 60, 1)
 
 
-def verdict(gain: Gain) -> tuple[str, str]:
-    """A tone (good, unsure or bad) and a sentence on whether a gain holds on other days."""
+def verdict(gain: Gain, saved: float | None) -> tuple[str, str]:
+    """A tone (good, unsure or bad), and whether the modelled day's gain holds on other days."""
     if gain.new_jams:
         return "bad", f"It brings gridlock on {gain.new_jams} of {gain.draws} other days."
     if gain.interval is None:
@@ -105,9 +107,25 @@ def verdict(gain: Gain) -> tuple[str, str]:
         return "bad", "It loses time on other days."
     if low <= 0:
         return "unsure", "On other days, no gain can be told from chance."
-    if gain.wins == len(gain.hours):
-        return "good", "The gain holds on every other day that could be compared."
-    return "good", "The gain holds on average, though not every day."
+    if saved is not None and high < FLATTERED_SHARE * saved:
+        return "unsure", "It helps on other days too, but by clearly less."
+    if gain.wins < gain.draws:
+        return "good", "It helps on other days too, though not on all."
+    return "good", "It helps on all the other days too."
+
+
+def expectation(findings: Findings) -> str:
+    """What must be read with the headline, since a search fits its plan to the modelled day."""
+    gain = findings.gain
+    if gain is None or findings.planned.outcome.gridlock:
+        return ""
+    if gain.new_jams or gain.interval is None:
+        return verdict(gain, None)[1]
+    mean, low, high = gain.interval
+    if low <= 0 <= high:
+        return verdict(gain, None)[1]
+    effect = "save" if mean > 0 else "cost"
+    return f"On other days they {effect} {hours(abs(mean))} hours on average."
 
 
 def terms(run: Run, robust: Robustness) -> list[str]:

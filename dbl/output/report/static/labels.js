@@ -68,7 +68,7 @@ function drawLabels(map, group, shapes, numbered, clearance) {
     const reach = (street.name.length * LETTER_PX) / 2;
     if (places.reduce((total, place) => total + place.length, 0) < 2 * reach) continue;
     for (const place of places) {
-      const angle = Math.atan(Math.tan(place.angle - 1e-6));
+      const angle = Math.atan(Math.tan(place.angle + 1e-6));
       const at = beside({ at: place.at, angle }, -clearance - 3);
       const steps = Math.ceil(reach / 10);
       const along = Array.from({ length: 2 * steps + 1 }, (_, n) => (n / steps - 1) * reach);

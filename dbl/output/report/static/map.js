@@ -16,6 +16,7 @@ const map = L.map("map", {
   attributionControl: false,
   zoomAnimation: false,
 });
+fit();
 const drawing = L.layerGroup().addTo(map);
 const labels = L.layerGroup().addTo(map);
 L.control.scale({ imperial: false }).addTo(map);
@@ -57,7 +58,7 @@ function laneClasses() {
   const shown = state.moment === "before" ? before : after;
   const fromPlan = state.moment === "difference" && state.pair[0] !== 0;
   const used = (lane) => shown[lane] || (fromPlan && before[lane]);
-  const rest = { label: "Candidate, not used", colour: COLOUR.candidate, width: 0.4, lanes: lanesWhere((lane) => !used(lane)) };
+  const rest = { label: "Other candidate", colour: COLOUR.candidate, width: 0.4, lanes: lanesWhere((lane) => !used(lane)) };
   if (!fromPlan) {
     const other = shown === data.cases[2]?.plan;
     return [{ label: other ? "Lane of the other plan" : "New bus lane", colour: other ? COLOUR.other : COLOUR.plan, width: 1.15, lanes: lanesWhere(used) }, rest];
@@ -131,7 +132,7 @@ function draw() {
   stroke(state.selected.map((link) => shifted(link, 0.8 * bold)), { color: COLOUR.chosen, weight: 2 * bold + 6, lineCap: "round", className: "selected" });
   stroke(linkIds.map((link) => shifted(link, 0)), { color: COLOUR.road, weight: Math.max(1, 0.35 * bold), lineCap: "round" });
   drawLegend(state.layer === "lanes" ? drawLanes(bold) : drawValues(bold));
-  document.getElementById("minute").value = `minute ${data.minutes[state.frame]}`;
+  document.getElementById("minute").value = `Queues at minute ${data.minutes[state.frame]}`;
 }
 
 function label() {

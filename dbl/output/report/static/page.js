@@ -65,6 +65,17 @@ for (const header of document.querySelectorAll(".sortable thead th")) {
   header.addEventListener("keydown", ({ key }) => key === "Enter" && sortBy(header));
 }
 
+// A long table shows its first rows until asked. On paper, and without this script, it shows all.
+for (const table of document.querySelectorAll(".sortable:has(tbody tr:nth-child(17))")) {
+  const button = element("button", "more");
+  const toggle = () => {
+    button.textContent = table.classList.toggle("folded") ? `Show all ${table.tBodies[0].rows.length} rows` : "Show fewer";
+  };
+  button.addEventListener("click", toggle);
+  table.after(button);
+  toggle();
+}
+
 // The map must take its size on paper before the browser lays the page out.
 for (const [event, printing] of [["beforeprint", true], ["afterprint", false]]) {
   window.addEventListener(event, () => {
@@ -74,4 +85,4 @@ for (const [event, printing] of [["beforeprint", true], ["afterprint", false]]) 
 }
 
 describeNothing();
-fit();
+update({});

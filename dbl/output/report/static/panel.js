@@ -47,7 +47,7 @@ function dependencies(lane) {
   if (!lane.partners.length) return [element("p", "small", `It hardly depends on the ${tested} tested.`)];
   const items = lane.partners.map(([other, hours]) => {
     const amount = format(Math.abs(hours), Math.abs(hours) < 1 ? 2 : 1);
-    return element("li", "", laneButton(other), ` ${hours > 0 ? "adds" : "takes"} ${amount} h ${hours > 0 ? "to" : "from"} its worth`);
+    return element("li", "", laneButton(other), ` ${hours > 0 ? "adds" : "takes"} ${amount}\u00a0h ${hours > 0 ? "to" : "from"} its worth`);
   });
   return [element("h4", "", `Depends most on (of ${tested})`), element("ul", "partners", ...items)];
 }
