@@ -1,0 +1,110 @@
+"""task=enumerate: evaluate every plan, and show how the lanes depend on each other."""
+
+import hashlib
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from dbl.analysis.enumeration import BlockStore, Enumeration, Plans, PlanSpace
+from dbl.analysis.robust import search_evaluator
+from dbl.errors import InputError, require, require_range
+from dbl.output.maps import write_map
+from dbl.output.plan_files import write_plan
+from dbl.output.records import plan_text, write_run
+from dbl.output.study import write_figure
+from dbl.output.study.comparison_tables import outcomes_table
+from dbl.output.study.linkage import (
+    effects_figure,
+    effects_table,
+    interactions_figure,
+    variance_table,
+)
+from dbl.output.tables import write_table
+from dbl.search import Problem
+from dbl.tasks.context import Context
+from dbl.tasks.searching import problem_of
+
+
+@dataclass(frozen=True)
+class Enumerate:
+    store: Path = Path("outputs", "enumerations")
+    shards: int = 1
+    shard: int = 0
+    figures: bool = True
+
+    def __post_init__(self) -> None:
+        require_range("task.shards", self.shards, 1)
+        require_range("task.shard", self.shard, 0, self.shards - 1)
+
+
+def enumerate_plans(context: Context, options: Enumerate | None = None) -> Enumeration | None:
+    """Compute what this shard lacks. None if other shards have still to finish."""
+    options = options or Enumerate()
+    _, problem = problem_of(context)
+    judge = search_evaluator(context.evaluator, context.scenario, context.robust, context.threads)
+    marks = dict.fromkeys(problem.forced, "1") | dict.fromkeys(problem.forbidden, "0")
+    space = PlanSpace("".join(marks.get(index, "?") for index in range(problem.size)))
+    require(space.free, "there is nothing to enumerate: no candidate is free")
+    digest = hashlib.sha256(f"{problem.fingerprint} {space.pattern}".encode()).hexdigest()[:10]
+    folder = options.store / digest
+    store = BlockStore(folder, problem.fingerprint, space)
+    own = store.blocks[options.shard :: options.shards]
+    missing = store.missing(judge, own) if context.options.resume else list(own)
+    if missing:
+        label = f"Enumerating {space.size:,} plans of {context.scenario.name}"
+        with context.progress(label, len(own)) as bar:
+            for done, block in enumerate(missing, len(own) - len(missing) + 1):
+                store.compute(block, judge)
+                bar.update(done)
+    if lacking := store.missing(judge, [block for block in store.blocks if block not in own]):
+        context.say(
+            f"Shard {options.shard} is done. {len(lacking)} of the {len(store.blocks)} blocks in "
+            f"{folder} are left to other shards, the last of which writes the results."
+        )
+        return None
+    return store.read()
+
+
+def run(options: Enumerate, context: Context) -> None:
+    started = time.monotonic()
+    if (enumeration := enumerate_plans(context, options)) is None:
+        return
+    scenario, folder = context.scenario, context.folder
+    optimum = _best_feasible(enumeration, problem_of(context)[1])
+    none, every, best = map(context.evaluator.evaluate, (optimum & False, optimum | True, optimum))
+    times = {"wall_seconds": time.monotonic() - started, "cpu_seconds": enumeration.cpu_s}
+    write_run(context.record(optimum, best, baseline=none, all_lanes=every, **times))
+    write_plan(scenario, optimum, folder / "plan")
+    outcomes = {"No lanes": none, "All lanes": every, "Optimum": best}
+    tables = {
+        "table1": effects_table(scenario, enumeration, optimum),
+        "variance": variance_table(scenario, enumeration),
+        "optimum": outcomes_table(f"The best of all plans of {scenario.name}", outcomes),
+    }
+    for name, table in tables.items():
+        write_table(table.with_caveats(scenario.caveats), folder, name)
+        context.console.print(table)
+    if options.figures:
+        figures = {
+            "effects": effects_figure(scenario, enumeration, optimum),
+            "interactions": interactions_figure(scenario, enumeration),
+        }
+        for name, figure in figures.items():
+            write_figure(figure, folder, name, scenario.caveats)
+        write_map(scenario, optimum, folder / "map.png", "The optimum")
+    context.say(f"The optimum is {plan_text(optimum)}" + ("." if optimum.any() else ": no lanes."))
+    context.say_caveats()
+    context.say(f"Results: {context.shown_folder}")
+
+
+def _best_feasible(enumeration: Enumeration, problem: Problem) -> Plans:
+    free, space = problem.reduced()
+    fixed = np.setdiff1d(np.arange(problem.size), free)
+    for plans in enumeration.ranked():
+        allowed = space.fits(plans[:, free]) & (plans[:, fixed] == problem.base[fixed]).all(axis=1)
+        for plan in plans[allowed]:
+            if problem.cap is None or problem.evaluate(plan[np.newaxis])[0, 1] <= 0:
+                return plan
+    raise InputError(f"no plan keeps within {problem.cap}: raise it, or force fewer lanes")
