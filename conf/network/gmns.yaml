@@ -1,0 +1,15 @@
+# Roads in the GMNS format. More keys are in files/common.yaml and files/model.yaml.
+defaults:
+  - files/common
+  - files/model
+  - override /demand@_global_.demand: matrix
+  - override /ltm@_global_.ltm: regional
+  - override /algo@_global_.algo: auto
+  - _self_
+
+_target_: dbl.readers.model_options.GmnsNetwork
+path: ???                  # the folder with node.csv and link.csv
+speed_unit: null           # km/h, mph or m/s; null: config.csv's, or else by the unit of length
+simplify:                  # null keeps every node and link of the files
+  junction_m: 20           # nodes joined by shorter links become one junction
+  dead_end_m: 0            # dead ends are cut back by this much
