@@ -25,11 +25,15 @@ COLUMNS = (
 )
 
 
-def write_plan(scenario: Scenario, plan: ArrayLike, stem: Path) -> list[Path]:
-    """The CSV lists every candidate, so that it can be edited; the GeoJSON, the chosen ones."""
+def write_plan(scenario: Scenario, plan: ArrayLike, stem: Path, keep: bool = False) -> list[Path]:
+    """The CSV lists every candidate, so that it can be edited; the GeoJSON, the chosen ones.
+
+    With `keep`, a file that exists is left alone, since a planner may have edited it.
+    """
     rows = _rows(scenario, plan)
     table, shapes = (stem.with_name(stem.name + suffix) for suffix in (".csv", ".geojson"))
-    write_csv(table, COLUMNS, [[row[column] for column in COLUMNS] for row in rows])
+    if not (keep and table.exists()):
+        write_csv(table, COLUMNS, [[row[column] for column in COLUMNS] for row in rows])
     features = [
         {
             "type": "Feature",
@@ -51,7 +55,8 @@ def write_plan(scenario: Scenario, plan: ArrayLike, stem: Path) -> list[Path]:
         "credits": scenario.credits,
         "features": features,
     }
-    write_text(shapes, json.dumps(collection, ensure_ascii=False) + "\n")
+    if not (keep and shapes.exists()):
+        write_text(shapes, json.dumps(collection, ensure_ascii=False) + "\n")
     return [table, shapes]
 
 

@@ -85,14 +85,13 @@ class Tracker:
         from mlflow.entities import Param
 
         store = f"{without_password(absolute(self._uri))} {self._experiment}"
+        experiment = experiment_id(self._uri, self._experiment)
         receipts = self._receipts()
         known = _stored_run(client, receipts.get(store))
         if known is None:
             name = f"{self._tags['algo']}-seed{self._tags['seed']}"
             tags = {key: _short(value) for key, value in self._tags.items()}
-            known = client.create_run(
-                experiment_id(self._uri, self._experiment), tags=tags, run_name=name
-            )
+            known = client.create_run(experiment, tags=tags, run_name=name)
             receipts |= {"format_version": FORMAT_VERSION, store: known.info.run_id}
             write_text(self._folder / RECEIPT, json.dumps(receipts, indent=2) + "\n")
         self._run_id = known.info.run_id

@@ -35,9 +35,7 @@ def search(context: Context, evaluate: Evaluate | None = None, figures: bool = F
     """Run or continue the search of `context` in its folder. `evaluate` replaces the engine's."""
     tracker = _tracker(context)
     found = find_plan(context, tracker, evaluate)
-    # Only what is missing is written, since a planner may have edited the plan where it lies.
-    if not all((found.folder / name).exists() for name in ("plan.csv", "plan.geojson")):
-        write_plan(context.scenario, found.plan, found.folder / "plan")
+    write_plan(context.scenario, found.plan, found.folder / "plan", keep=True)
     if figures and not (found.folder / "convergence.png").exists():
         from dbl.output.convergence import write_convergence
         from dbl.output.maps import write_map

@@ -1,0 +1,66 @@
+"""The command in a process of its own."""
+
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from dbl.output.records import find_runs
+from dbl.tasks.context import Context
+from dbl.tasks.optimize import search
+from tests.commands import HELD, ROOT, UNTRACKED, course, dbl, ended, held_pids, started
+
+
+def test_help_shows_examples_and_imports_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "dbl", "--help"]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True)
+    assert "dbl task=evaluate plan=all" in done.stdout
+    assert "grid5, grid7" in done.stdout
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "hydra" in imported
+    assert not imported & {"numba", "mlflow", "matplotlib", "scipy", "numpy"}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["algo=ga1,gx2", "-m", "seed=0,1"], "Error: algo must be one of"),
+        (["task=evaluate", "plan=0010"], "Error: plan has 4 bits, and grid7 has 48 candidates"),
+        (["--config-dir", "mine"], "mine/algo/pbil.yaml would be ignored"),
+    ],
+)
+def test_bad_input_is_one_line_and_a_failure(tmp_path, arguments, message):
+    (tmp_path / "mine" / "algo").mkdir(parents=True)
+    (tmp_path / "mine" / "algo" / "pbil.yaml").write_text("generations: 3\n")
+    status, output = dbl(tmp_path, *arguments)
+    assert status == 1
+    assert message in output
+    assert len(output.splitlines()) == 1
+
+
+def test_a_bad_job_does_not_stop_a_sweep(tmp_path):
+    status, output = dbl(tmp_path, *UNTRACKED, "ltm.theta=-1,0.1", "-m")
+    assert status == 1
+    assert output.endswith("Error: ltm.theta must be above 0, not -1.0\n")
+    assert [run.config["ltm"]["theta"] for run in find_runs(tmp_path)] == [0.1]
+
+
+def test_the_same_command_continues_after_a_kill_and_after_ctrl_c(tmp_path):
+    (tmp_path / "hold").touch()
+    for stop, expected in ((signal.SIGKILL, -signal.SIGKILL), (signal.SIGINT, 130)):
+        with started(tmp_path, *UNTRACKED, HELD) as process:
+            os.kill(held_pids(tmp_path, process)[0], stop)
+            status, output = ended(process)
+        assert status == expected
+        (tmp_path / f"held-0-{process.pid}").unlink()
+    assert "The same command continues" in output
+
+    (tmp_path / "hold").unlink()
+    status, output = dbl(tmp_path, *UNTRACKED, HELD)
+    assert status == 0
+    assert "generation 4" in output
+    assert "generation 1," not in output
+    uninterrupted = search(Context.create(*UNTRACKED, folder=tmp_path / "whole", quiet=True))
+    assert course(find_runs(tmp_path / "outputs")[0]) == course(uninterrupted)
