@@ -73,7 +73,7 @@ def examine(
         worth,
         robustness,
         gain=Gain.between(days[0], days[1]) if plan.any() else None,
-        lead=Gain.between(days[2], days[1]) if rivals and (rival != plan).any() else None,
+        lead=Gain.between(days[2], days[1]) if rivals and (plans[2] != plan).any() else None,
         evaluations=len(plans) + len(book) - known + sum(map(len, days)),
     )
 

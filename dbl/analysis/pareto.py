@@ -172,7 +172,7 @@ class Frontier:
     def _allowed(self, plans: Plans) -> Plans:
         """The constraints that need no evaluation."""
         problem = self._problem
-        allowed = plans[:, list(problem.forced)].all(axis=1)
+        allowed = np.asarray(plans[:, list(problem.forced)].all(axis=1))
         allowed &= ~plans[:, list(problem.forbidden)].any(axis=1)
         for budget in problem.budgets:
             allowed &= plans @ budget.costs <= budget.limit * (1 + BUDGET_TOLERANCE)

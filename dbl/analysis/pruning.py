@@ -81,7 +81,7 @@ def prune(
     kept = plan.copy()
     while True:
         start = kept
-        lanes = np.flatnonzero(start & free)
+        lanes = np.flatnonzero(start & free).tolist()
         trials = [flipped(start, [lane]) for lane in lanes]
         for index in np.argsort(book(trials), kind="stable"):
             trial = flipped(kept, [lanes[index]])

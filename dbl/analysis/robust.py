@@ -1,12 +1,10 @@
 """Plans judged over many days: draws of the demand pattern, its level and the buses' dispatch."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import asdict, astuple, dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import stdtrit
 
 from dbl.analysis.scorebook import Judge, Plan
 from dbl.engine import Evaluator
@@ -15,7 +13,6 @@ from dbl.errors import require_choice, require_positive, require_range
 from dbl.scenario import Scenario
 
 MAX_DRAWS = 1000
-CONFIDENCE = 0.95
 # The search and the check draw from separate random streams, so they never share a day.
 SEARCH_STREAM, CHECK_STREAM = 0, 1
 
@@ -177,12 +174,12 @@ class Gain:
     @property
     def interval(self) -> tuple[float, float, float] | None:
         """The mean, and Student's 95% interval for it. None if under two draws ran freely."""
-        count = len(self.hours)
-        if count < 2:
+        # Imported here, since scipy.stats is slow to load and most searches never need it.
+        from dbl.analysis.statistics import mean_interval
+
+        if len(self.hours) < 2:
             return None
-        mean, error = np.mean(self.hours), np.std(self.hours, ddof=1) / math.sqrt(count)
-        half = stdtrit(count - 1, (1 + CONFIDENCE) / 2) * error
-        return float(mean), float(mean - half), float(mean + half)
+        return float(np.mean(self.hours)), *mean_interval(self.hours)
 
     def summary(self) -> dict[str, object]:
         names = ("mean_hours", "low_hours", "high_hours")

@@ -61,8 +61,14 @@ def draw_length_front(ax: Axes, found: TradeOffs) -> None:
     _front(ax, [(point.lane_km, point.hours_saved) for point in found.length], (-4, 5))
     if found.stages:
         ends = [(stage.point.lane_km, stage.point.hours_saved) for stage in found.stages]
-        style = {"color": COLOURS[2], "markerfacecolor": "none", "markersize": 8}
-        ax.plot(*zip(*ends, strict=True), "s", label="End of a stage", **style)
+        ax.plot(
+            *zip(*ends, strict=True),
+            "s",
+            color=COLOURS[2],
+            mfc="none",
+            ms=8,
+            label="End of a stage",
+        )
     _finish(ax, (found.chosen.lane_km, found.chosen.hours_saved))
     ax.set(xlabel="New bus lane (lane-km)", ylabel="Person-hours saved")
 

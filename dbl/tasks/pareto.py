@@ -137,6 +137,7 @@ class _Study:
 
     def trade_offs(self, plan: Plan) -> TradeOffs:
         frontier, built = self._frontier, self._problem.base
+        require(frontier.can_open(plan), "every plan tried gridlocks: force fewer lanes")
         order = build_order(self.book, plan, built, self._km)
         stages = []
         for lanes in split_stages(order, built, self._km, self._options.stages, frontier.can_open):

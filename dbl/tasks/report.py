@@ -10,13 +10,13 @@ from dbl.analysis.findings import Findings, examine
 from dbl.analysis.robust import search_evaluator
 from dbl.analysis.scorebook import Plan
 from dbl.config import typed
-from dbl.errors import require
+from dbl.errors import InputError, require
 from dbl.output.checkpoint import CHECKPOINT
 from dbl.output.plan_files import write_plan
 from dbl.output.records import Run, load_run, write_run
 from dbl.output.report.options import ReportOptions
-from dbl.output.report.page import Background, write_report
-from dbl.output.report.wording import headline, terms
+from dbl.output.report.page import PAGE, Background, write_report
+from dbl.output.report.wording import headline, hours_saved, terms, verdict
 from dbl.output.trade_offs import load_trade_offs
 from dbl.tasks.context import Context
 
@@ -49,15 +49,27 @@ def run(options: Report, context: Context) -> None:
     write_run(context.record(plan, outcome, baseline=baseline, extras=held_out))
     write_plan(context.scenario, plan, context.folder / "plan")
     context.say(headline(findings))
-    if findings.gain:
-        context.say(findings.gain.sentence())
+    _say_how_sure(context, findings)
     context.say_caveats()
+    context.say(f"Report: {context.shown_folder / PAGE}")
 
 
 def report_run(context: Context, finished: Run) -> None:
     """The report that ends a search, kept cheap beside the search itself."""
     searched = finished.search.unique_evaluations if finished.search else finished.extras["tried"]
-    _report(context, finished.plan, finished, round(SHARE_OF_SEARCH * searched))
+    findings = _report(context, finished.plan, finished, round(SHARE_OF_SEARCH * searched))
+    if "held_out" not in finished.extras:
+        _say_how_sure(context, findings)
+    context.say(f"Report: {context.shown_folder / PAGE}")
+
+
+def _say_how_sure(context: Context, findings: Findings) -> None:
+    if findings.gain is None:
+        return
+    context.say(findings.gain.sentence())
+    tone, _ = verdict(findings.gain, hours_saved(findings.today, findings.planned))
+    if tone != "good" and context.robust.measure == "none":
+        context.say("To search for a plan that holds up on other days, optimise with robust=mean.")
 
 
 def _report(context: Context, plan: Plan, source: Run | None, extra: int) -> Findings:
@@ -67,15 +79,17 @@ def _report(context: Context, plan: Plan, source: Run | None, extra: int) -> Fin
         scenario.roads.crs or not options.basemap,
         f"report.basemap needs a network with a place on the globe, and {scenario.name} has none",
     )
-    rival = None if options.against is None else context.read_plan(options.against)
+    try:
+        rival = None if options.against is None else context.read_plan(options.against)
+    except InputError as error:
+        raise InputError(f"report.against: {error}") from None
     background = _background(context, source, options)
     context.say("Weighing each lane and checking the plan on other days, for the report.")
     extra = extra if options.max_evaluations is None else options.max_evaluations
     findings = examine(
         scenario, context.evaluator, plan, rival, context.robust, extra, context.threads
     )
-    path = write_report(findings, background, options, context.folder)
-    context.say(f"Report: {context.shown_folder / path.name}")
+    write_report(findings, background, options, context.folder)
     return findings
 
 

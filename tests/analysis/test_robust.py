@@ -67,10 +67,9 @@ def test_the_tail_counts_a_part_of_the_day_on_its_edge():
     assert worst_tail(np.array([9.0, 1.0, 4.0, 7.0]), 0.375) == pytest.approx((1 + 0.5 * 4) / 1.5)
 
 
-def test_the_interval_covers_the_true_mean_95_times_in_100():
-    samples = np.random.default_rng(0).normal(3, 2, (2000, 6))
-    intervals = np.array([Gain(tuple(hours), 6, 0, 0).interval for hours in samples])
-    assert np.mean((intervals[:, 1] < 3) & (intervals[:, 2] > 3)) == pytest.approx(0.95, abs=0.015)
+def test_the_interval_is_students():
+    # The standard error is 1, and the tables give t = 12.706 for one degree of freedom.
+    assert Gain((2, 4), 2, 0, 0).interval == pytest.approx((3, -9.706, 15.706), abs=1e-3)
 
 
 def test_gridlocked_days_are_counted_and_kept_out_of_the_mean():

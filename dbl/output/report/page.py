@@ -78,6 +78,7 @@ def write_report(
             stages=view.stage_rows(findings, trade_offs) if trade_offs else [],
             charts=_charts(findings, background),
             downloads=downloads,
+            credits=wording.credits(findings, options),
             data=map_data(findings, options),
             style=Markup(_read(Path(leaflet.BASE_DIR, "leaflet.css"), _HERE / "static/report.css")),
             script=Markup(script),

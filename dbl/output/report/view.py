@@ -1,6 +1,6 @@
 """The figures that the page quotes, worked out from the findings."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from typing import Any
 
@@ -83,13 +83,16 @@ def lane_rows(findings: Findings) -> list[dict[str, Any]]:
             "worth": None if hidden[lane] else worth.hours[lane],
             "jams": worth.gridlock[lane],
         }
-        for lane in sorted(np.flatnonzero(findings.planned.plan), key=lambda i: -worth.hours[i])
+        for lane in sorted(
+            np.flatnonzero(findings.planned.plan).tolist(), key=lambda i: -worth.hours[i]
+        )
     ]
 
 
 def line_rows(findings: Findings) -> list[dict[str, Any]]:
     """Every bus line, the one that gains most first. `percent` is None for an untimed line."""
     rows: list[dict[str, Any]] = []
+    names = Counter(line.name for line in findings.scenario.transit.lines)
     for index, line in enumerate(findings.scenario.transit.lines):
         minutes = [float(case.lines.minutes[index]) for case in findings.cases]
         timed = np.isfinite(minutes[:2]).all()
@@ -97,6 +100,7 @@ def line_rows(findings: Findings) -> list[dict[str, Any]]:
             {
                 "index": index,
                 "name": line.name or line.id,
+                "id": line.id if line.name and names[line.name] > 1 else "",
                 "buses": 3600 / line.headway_s,
                 "riders": findings.planned.lines.peak_riders_per_hour[index],
                 "minutes": minutes,
@@ -114,14 +118,14 @@ def line_counts(rows: list[dict[str, Any]]) -> tuple[int, int]:
 
 def delay_by_street(findings: Findings) -> list[dict[str, Any]]:
     """The streets on which car delay grows most, and those on which it falls most."""
-    totals: list[Counter[str]] = [Counter(), Counter()]
+    totals: list[dict[str, float]] = [defaultdict(float), defaultdict(float)]
     for total, case in zip(totals, findings.cases, strict=False):
         for link, delay in zip(
             findings.scenario.roads.links, case.links.car_delay_hours, strict=True
         ):
             total[link.name or f"Link {link.id}"] += delay
     before, after = totals
-    rows = [
+    rows: list[dict[str, Any]] = [
         {"name": name, "before": before[name], "after": after[name], "rise": rise}
         for name in before
         if abs(rise := after[name] - before[name]) >= 0.05
@@ -134,7 +138,7 @@ def delay_by_street(findings: Findings) -> list[dict[str, Any]]:
 def worst_squeeze(findings: Findings) -> dict[str, Any] | None:
     """The new lane beside which a car's delay grows most, if it grows enough to be felt."""
     rows = []
-    for lane in np.flatnonzero(findings.planned.plan):
+    for lane in np.flatnonzero(findings.planned.plan).tolist():
         on = list(findings.scenario.candidates[lane].links)
         before, after = (case.links.car_delay_s[on].sum() for case in findings.cases[:2])
         if after - before >= FELT_DELAY_S:

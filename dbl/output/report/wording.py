@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dbl.analysis.findings import Case, Findings
 from dbl.analysis.robust import Gain, Robustness
 from dbl.output.records import Run
+from dbl.output.report.options import ReportOptions
 
 MEASURES = {
     "in_vehicle": "time spent in cars and buses",
@@ -74,7 +75,7 @@ def hours_saved(before: Case, after: Case) -> float | None:
 def headline(findings: Findings) -> str:
     today, planned = findings.today, findings.planned
     lanes = f"{planned.lane_km:,.1f} km of new bus lanes"
-    window = f"in {window_minutes(findings):g} minutes of peak traffic"
+    window = f"in {window_minutes(findings):g} minutes of traffic"
     saved = hours_saved(today, planned)
     if not findings.scenario.candidates:
         return "No street here can take a new bus lane."
@@ -128,6 +129,11 @@ def expectation(findings: Findings) -> str:
     return f"On other days they {effect} {hours(abs(mean))} hours on average."
 
 
+def credits(findings: Findings, options: ReportOptions) -> str:
+    owed = (*findings.scenario.credits, options.basemap_credit if options.basemap else "")
+    return " ".join(f"{text.rstrip('. ')}." for text in owed if text)
+
+
 def terms(run: Run, robust: Robustness) -> list[str]:
     """The limits under which a run chose its plan, and what it remarked on the result."""
     if run.search is None and run.task != "pareto":
@@ -142,7 +148,7 @@ def terms(run: Run, robust: Robustness) -> list[str]:
         worst = f"the worst {100 * robust.tail:g}% of " if robust.measure == "tail" else ""
         sentences.append(
             f"Plans were judged by their mean gain on {worst}{days}; "
-            "the figures in this report are for the day that the inputs describe."
+            "the headline, map and tables of travel are for the modelled day."
         )
     # The gain on unseen days has its own place on the page.
     remarks = (text for text in run.extras.get("remarks", ()) if "no search saw" not in text)

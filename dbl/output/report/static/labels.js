@@ -1,6 +1,5 @@
 // Street names and the plan's numbers, placed where they do not collide.
 
-const MOST_NAMES = 40;
 const LETTER_PX = 5.8;
 
 // The links of each named street, the streets that matter most to a bus plan first.
@@ -41,7 +40,7 @@ function part(points, share) {
   return points;
 }
 
-function drawLabels(map, group, shapes, numbered, clearance) {
+function drawLabels(map, group, shapes, { numbered, mostNames, clearance }) {
   const taken = [];
   const size = map.getSize();
   const claim = (points) => {
@@ -63,7 +62,7 @@ function drawLabels(map, group, shapes, numbered, clearance) {
   }
   let named = 0;
   for (const street of namedStreets) {
-    if (named === MOST_NAMES) break;
+    if (named === mostNames) break;
     const places = anchors(map, shapes, street.links);
     const reach = (street.name.length * LETTER_PX) / 2;
     if (places.reduce((total, place) => total + place.length, 0) < 2 * reach) continue;

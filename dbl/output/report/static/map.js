@@ -137,7 +137,8 @@ function draw() {
 
 function label() {
   const numbered = state.layer === "lanes" && state.moment !== "before" && state.pair[1] === 1;
-  drawLabels(map, labels, shapes, numbered, 1.6 * boldPx() + 4);
+  const mostNames = state.layer === "lanes" ? 30 : 14;
+  drawLabels(map, labels, shapes, { numbered, mostNames, clearance: 1.6 * boldPx() + 4 });
 }
 
 // The link drawn nearest to a click. On the map of lanes, candidates are easier to hit.

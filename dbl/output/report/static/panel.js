@@ -5,6 +5,7 @@ const panel = document.getElementById("panel");
 function laneButton(lane) {
   const button = element("button", "link", data.lanes[lane].name);
   button.type = "button";
+  button.title = data.lanes[lane].name;
   button.dataset.lanes = lane;
   return button;
 }
@@ -46,10 +47,9 @@ function dependencies(lane) {
   if (!lane.tested) return [element("p", "small", "It was not tested together with other lanes.")];
   if (!lane.partners.length) return [element("p", "small", `It hardly depends on the ${tested} tested.`)];
   const items = lane.partners.map(([other, hours]) => {
-    const amount = format(Math.abs(hours), Math.abs(hours) < 1 ? 2 : 1);
-    return element("li", "", laneButton(other), ` ${hours > 0 ? "adds" : "takes"} ${amount}\u00a0h ${hours > 0 ? "to" : "from"} its worth`);
+    return element("li", "", laneButton(other), `${format(hours, Math.abs(hours) < 1 ? 2 : 1, true)} h`);
   });
-  return [element("h4", "", `Depends most on (of ${tested})`), element("ul", "partners", ...items)];
+  return [element("h4", "", `Its worth depends most on (of ${tested})`), element("ul", "partners", ...items)];
 }
 
 function describeLane(index) {

@@ -10,7 +10,7 @@ for (const each of data.cases) each.queue = Uint8Array.from(atob(each.queue), (c
 // Okabe and Ito's colours for lanes, and ColorBrewer's colour-blind-safe ramps for values.
 const COLOUR = {
   road: "#cdd2d8", route: "#66717d", existing: "#009e73", candidate: "#56b4e9",
-  plan: "#d55e00", other: "#0072b2", shared: "#2b333c", chosen: "#f0e442",
+  plan: "#d55e00", other: "#0072b2", shared: "#2b333c", chosen: "#e9b3d6",
 };
 const WARM = ["#fee391", "#fec44f", "#fe9929", "#d95f0e", "#7f2704"];
 const COOL = ["#081d58", "#225ea8", "#1d91c0", "#7fcdbb", "#c7e9b4"];
