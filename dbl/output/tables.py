@@ -43,6 +43,7 @@ class Number:
 
 
 Cell = str | Number
+Rows = list[tuple[Cell, ...]]
 
 
 @dataclass(frozen=True)

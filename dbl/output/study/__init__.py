@@ -7,7 +7,9 @@ from matplotlib.figure import Figure
 
 from dbl.output.figures import save_figure
 
+FORMATS = ("png", "pdf")
+
 
 def write_figure(figure: Figure, folder: Path, name: str, caveats: Sequence[str]) -> None:
-    for suffix in ("png", "pdf"):
+    for suffix in FORMATS:
         save_figure(figure, folder / f"{name}.{suffix}", caveats, dpi=110)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from dbl.analysis.calibration import PARAMETERS, Target, Trial
-from dbl.output.tables import Cell, Number, Table
+from dbl.output.tables import Cell, Number, Rows, Table
 
 EFFECT_NAMES = {
     "bus_share_percent": "Bus share with no lanes, %",
@@ -15,7 +15,7 @@ EFFECT_NAMES = {
 
 
 def fit_table(scenario: str, targets: Mapping[str, Target], start: Trial, fit: Trial) -> Table:
-    rows: list[tuple[Cell, ...]] = []
+    rows: Rows = []
     for key, name in EFFECT_NAMES.items():
         aim: tuple[Cell, ...] = ("", "", "")
         if target := targets.get(key):

@@ -6,7 +6,7 @@ from dbl.analysis.statistics import mean_interval
 from dbl.engine.results import Outcome
 from dbl.output.records import plan_text
 from dbl.output.study.pool import Pool
-from dbl.output.tables import Cell, Number, Table
+from dbl.output.tables import Number, Rows, Table
 
 EXPLORATION = {
     "unique_evaluations": "Unique evaluations",
@@ -29,7 +29,7 @@ def comparison_tables(pool: Pool) -> dict[str, Table]:
 
 def results_table(pool: Pool) -> Table:
     comparison = pool.comparison
-    rows = [
+    rows: Rows = [
         (
             group,
             Number(len(values)),
@@ -50,7 +50,7 @@ def results_table(pool: Pool) -> Table:
 
 
 def tests_table(pool: Pool) -> Table:
-    rows = [
+    rows: Rows = [
         (
             test.first,
             test.second,
@@ -73,7 +73,7 @@ def tests_table(pool: Pool) -> Table:
 
 
 def outcomes_table(title: str, outcomes: Mapping[str, Outcome | None], note: str = "") -> Table:
-    rows = [
+    rows: Rows = [
         (
             name + (" (gridlock)" if outcome.gridlock else ""),
             *map(Number, (outcome.total_hours, outcome.car_hours, outcome.bus_hours)),
@@ -104,7 +104,7 @@ def best_plans_table(pool: Pool) -> Table:
 
 
 def exploration_table(pool: Pool) -> Table:
-    rows: list[tuple[Cell, ...]] = []
+    rows: Rows = []
     for measure, name in EXPLORATION.items():
         for group, values in pool.comparison.measure(measure).items():
             mean = (Number(float(x), ",.1f") for x in (values.mean(), *mean_interval(values)))
@@ -118,7 +118,7 @@ def exploration_table(pool: Pool) -> Table:
 
 def spread_table(pool: Pool) -> Table:
     comparison = pool.comparison
-    rows = [
+    rows: Rows = [
         (
             group,
             Number(float(comparison.plans(group).sum(axis=1).mean()), ".1f"),
@@ -136,7 +136,7 @@ def spread_table(pool: Pool) -> Table:
 
 
 def ranked_table(pool: Pool) -> Table:
-    rows = [
+    rows: Rows = [
         (
             Number(rank, "d"),
             a.group,

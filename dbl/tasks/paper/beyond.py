@@ -7,7 +7,7 @@ import numpy as np
 from dbl.analysis.calibration import percent_change
 from dbl.analysis.statistics import mean_interval, rate_interval
 from dbl.output.records import Run, plan_bits, plan_text
-from dbl.output.tables import Cell, Number, Table
+from dbl.output.tables import Cell, Number, Rows, Table
 from dbl.tasks.paper import published
 from dbl.tasks.paper.case import Case
 from dbl.tasks.paper.claims import central
@@ -15,7 +15,7 @@ from dbl.tasks.paper.study import OTHER_DAYS, Study
 
 
 def optimum_rates(study: Study) -> Table:
-    rows: list[tuple[Cell, ...]] = []
+    rows: Rows = []
     for case, pool in study.on_small.items():
         optimum = float(case.enumeration.values.min())
         for group, attempts in pool.comparison.groups.items():
@@ -73,7 +73,8 @@ def ga1_variants(study: Study) -> Table:
         if group in ("GA1", "PBIL")
     }
     groups |= {f"GA1: {change}": runs for change, runs in study.ga1_variants.items()}
-    best, rows = main.comparison.ranked[0].value, []
+    best = main.comparison.ranked[0].value
+    rows: Rows = []
     for name, runs in groups.items():
         searches = [run.search for run in runs if run.search]
         gaps = np.array([percent_change(best, search.best_objective) for search in searches])
@@ -91,7 +92,8 @@ def ga1_variants(study: Study) -> Table:
 
 
 def other_days(study: Study) -> Table:
-    best, rows = study.main.comparison.ranked[0].plan, []
+    best = study.main.comparison.ranked[0].plan
+    rows: Rows = []
     cases = {"As searched": study.large} | {
         change: study.case_like(study.large, "check", override)
         for change, override in OTHER_DAYS.items()
@@ -125,10 +127,11 @@ def cost(study: Study) -> Table:
         searches(f"Searches on {study.dense.name}", list(study.on_dense.runs.values())),
         searches("Variants of the small grid and of GA1", variants),
     ]
-    totals = np.sum([part[1:] for part in parts], axis=0)
+    runs, plans, cpu_s = np.sum([part[1:] for part in parts], axis=0)
+    parts.append(("All", int(runs), int(plans), float(cpu_s)))
     rows = [
-        (name, Number(int(runs)), Number(int(plans)), Number(cpu_s / 60, ".1f"))
-        for name, runs, plans, cpu_s in (*parts, ("All", *totals))
+        (name, Number(runs), Number(plans), Number(cpu_s / 60, ".1f"))
+        for name, runs, plans, cpu_s in parts
     ]
     return Table(
         "The cost of the study",

@@ -6,7 +6,7 @@ scores one of its plans differently. The source code itself is never looked at.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +27,13 @@ from dbl.tasks.optimize import problem_of, search
 SEARCH_KEYS = ("algo", "seed", "max_evaluations", "forced", "forbidden")
 
 
+@lru_cache(maxsize=32)
+def search_config(parent: Context, *overrides: str) -> dict[str, Any]:
+    """The algorithm and its limit. Composing is slow, and they are the same in every case."""
+    values = parent.variant("task=optimize", *overrides).values
+    return {key: values[key] for key in ("algo", "max_evaluations")}
+
+
 class Case:
     """Runs lie in `folder`/<setup>/seed<n>, as ordinary run folders."""
 
@@ -38,13 +45,10 @@ class Case:
         self._algo = tuple(algo)
         self.runs: dict[Path, Run] = {}
 
-    def variant(self, *overrides: str) -> Context:
-        overrides = ("task=optimize", "tracking.enabled=false", *self.overrides, *overrides)
-        return self.parent.variant(*overrides, quiet=self.parent.console.quiet)
-
     @cached_property
     def context(self) -> Context:
-        return self.variant()
+        overrides = ("task=optimize", "tracking.enabled=false", *self.overrides)
+        return self.parent.variant(*overrides, quiet=self.parent.console.quiet)
 
     @property
     def scenario(self) -> Scenario:
@@ -86,7 +90,10 @@ class Case:
         self, setups: Mapping[str, Sequence[str]], seeds: int, evaluate: Evaluate | None = None
     ) -> dict[str, list[Run]]:
         """Each setup's runs. `setups` maps the name of a folder to overrides."""
-        configs = {name: self.variant(*overrides).values for name, overrides in setups.items()}
+        configs = {
+            name: self.context.values | search_config(self.parent, *overrides)
+            for name, overrides in setups.items()
+        }
         folders = {
             (name, seed): self.folder / name / f"seed{seed}"
             for seed in range(seeds)

@@ -138,7 +138,7 @@ def _avoids_centre(pool: Pool, case: Case) -> Finding:
     return checks, (
         f"the best has {best[centre].sum()} of {centre.sum()} central lanes and "
         f"{best[~centre].sum()} of the other {(~centre).sum()}; "
-        f"{clear.sum()} of {len(clear)} BOA and PBIL runs have no central lane"
+        f"{clear.sum()} of {len(plans)} BOA and PBIL runs have no central lane"
     )
 
 

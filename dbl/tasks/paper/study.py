@@ -44,7 +44,7 @@ class Size:
     algo: tuple[str, ...] = ()
 
 
-_TOY = ("network.size=4", "demand.trips_per_hour=20000", "ltm.window_start_s=300")
+_TOY = ("network.size=4", "demand.trips_per_hour=60000", "ltm.window_start_s=600")
 SIZES = {
     "full": Size(),
     "quick": Size(
@@ -61,8 +61,8 @@ SIZES = {
         ga1_seeds=1,
         local_evaluations=4,
         small_variants=("one_way",),
-        small=(*_TOY, "ltm.horizon_s=600", "network.bus_streets=[1]"),
-        large=(*_TOY, "ltm.horizon_s=600", "network.bus_streets=[1,2]"),
+        small=(*_TOY, "ltm.horizon_s=900", "network.bus_streets=[1]"),
+        large=(*_TOY, "ltm.horizon_s=900", "network.bus_streets=[1,2]"),
         algo=("algo.generations=2",),
     ),
 }

@@ -5,9 +5,9 @@ from dataclasses import replace
 from dbl.analysis.calibration import effects
 from dbl.output.study import comparison_tables, linkage
 from dbl.output.study.pool import PAPER_ALGORITHMS, Pool, label
-from dbl.output.tables import Cell, Number, Table
+from dbl.output.tables import Number, Rows, Table
 from dbl.tasks.paper import published
-from dbl.tasks.paper.case import Case
+from dbl.tasks.paper.case import Case, search_config
 from dbl.tasks.paper.study import Study
 
 
@@ -35,7 +35,7 @@ def table2(case: Case) -> Table:
         ("Total time in vehicles, h", "total_hours", 1, "total_time_percent"),
         ("Bus share, %", "bus_share", 100, "shift_points"),
     )
-    rows: list[tuple[Cell, ...]] = [
+    rows: Rows = [
         (
             name,
             *(Number(scale * getattr(outcome, field), ",.1f") for outcome in (none, every)),
@@ -57,7 +57,7 @@ def table2(case: Case) -> Table:
 
 def table3(study: Study) -> Table:
     options = {
-        algo: study.large.variant(f"algo={algo}", *study.size.algo).values["algo"]
+        algo: search_config(study.context, f"algo={algo}", *study.size.algo)["algo"]
         for algo in PAPER_ALGORITHMS
     }
     keys = dict.fromkeys(key for values in options.values() for key in values)
