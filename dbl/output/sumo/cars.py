@@ -1,4 +1,4 @@
-"""Whole cars from a trip table, and routes for them by the engine's rule."""
+"""Whole cars from a trip table."""
 
 from dataclasses import dataclass
 
@@ -40,7 +40,7 @@ def draw_cars(
     """
     rng = np.random.default_rng(seed)
     times_s, sent = _sent_share(scenario, window_share)
-    onward_s = times_to_zones(scenario, empty_link_times(scenario))
+    onward_s = ZoneTimes(scenario)(np.ones(len(scenario.roads.links)))
     parts = []
     for origin, zone in enumerate(scenario.demand.zones):
         exits = [list(scenario.roads.exits[node]) for node in zone.nodes]
@@ -67,58 +67,28 @@ def _sent_share(scenario: Scenario, window_share: float | None) -> tuple[Floats,
     return times_s, sent
 
 
-def empty_link_times(scenario: Scenario) -> Floats:
-    """Free-flow time plus the mean wait of a lone car at the signal."""
-    times_s = np.array([link.free_flow_s for link in scenario.roads.links])
-    for signal in scenario.roads.signals:
-        for green in signal.greens:
-            times_s[green.link] += (signal.cycle_s - green.duration_s) ** 2 / (2 * signal.cycle_s)
-    return times_s
-
-
-def times_to_zones(scenario: Scenario, link_s: Floats) -> Floats:
-    """Zones x links: the least time by car from the start of each link to each zone."""
-    roads = scenario.roads
-    count = len(roads.links)
+def zone_of_links(scenario: Scenario) -> Ints:
+    """The zone in which each link delivers its cars, or -1."""
     zone_at = {node: k for k, zone in enumerate(scenario.demand.zones) for node in zone.nodes}
-    # Arcs run backwards, from a zone or a link to the link before it.
-    arcs = [(onward, link) for link, turns in enumerate(roads.turns) for onward in turns]
-    arcs += [
-        (count + zone_at[link.head], index)
-        for index, link in enumerate(roads.links)
-        if link.lanes and link.head in zone_at
-    ]
-    after, before = np.array(arcs, dtype=np.int32).reshape(-1, 2).T
-    size = count + len(scenario.demand.zones)
-    graph = csr_array((np.maximum(link_s[before], 1e-3), (after, before)), shape=(size, size))
-    return dijkstra(graph, indices=np.arange(count, size))[:, :count]
+    links = scenario.roads.links
+    return np.array([zone_at.get(link.head, -1) if link.lanes else -1 for link in links])
 
 
-def logit_routes(
-    scenario: Scenario, cars: Cars, link_s: Floats, seed: int
-) -> list[tuple[int, ...]]:
-    """Walk each car to its zone, by a logit at every node on link times that do not change."""
-    rng = np.random.default_rng([seed, 1])
-    roads = scenario.roads
-    count = len(roads.links)
-    # Row i lists the choices after link i, and row count + n those at origin n. The padding points
-    # at an extra link that leads nowhere.
-    choices = [*roads.turns, *roads.exits]
-    menu = np.full((len(choices), max(map(len, choices))), count)
-    for row, links in enumerate(choices):
-        menu[row, : len(links)] = links
-    cost_s = np.pad(times_to_zones(scenario, link_s), ((0, 0), (0, 1)), constant_values=np.inf)
-    zone_at = {node: k for k, zone in enumerate(scenario.demand.zones) for node in zone.nodes}
-    ends_in = np.array([zone_at.get(link.head, -1) for link in roads.links])
-    routes: list[list[int]] = [[] for _ in cars.node]
-    moving, at = np.arange(len(routes)), count + cars.node
-    while len(moving):
-        offered, zones = menu[at], cars.zone[moving]
-        utility = rng.gumbel(size=offered.shape)
-        utility -= scenario.settings.theta * cost_s[zones[:, None], offered]
-        at = offered[np.arange(len(at)), utility.argmax(axis=1)]
-        for car, link in zip(moving.tolist(), at.tolist(), strict=True):
-            routes[car].append(link)
-        going = ends_in[at] != zones
-        moving, at = moving[going], at[going]
-    return list(map(tuple, routes))
+class ZoneTimes:
+    """Maps link times to the least time by car from the start of each link to each zone."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        roads = scenario.roads
+        self._links = len(roads.links)
+        self._size = self._links + len(scenario.demand.zones)
+        # Arcs run backwards, from a zone or a link to the link before it.
+        arcs = [(onward, link) for link, turns in enumerate(roads.turns) for onward in turns]
+        arrivals = enumerate(zone_of_links(scenario).tolist())
+        arcs += [(self._links + zone, link) for link, zone in arrivals if zone >= 0]
+        self._after, self._before = np.array(arcs, dtype=np.int32).reshape(-1, 2).T
+
+    def __call__(self, link_s: Floats) -> Floats:
+        """Zones x links, infinite where there is no path."""
+        weights = np.maximum(link_s[self._before], 1e-3)
+        graph = csr_array((weights, (self._after, self._before)), shape=(self._size, self._size))
+        return dijkstra(graph, indices=np.arange(self._links, self._size))[:, : self._links]

@@ -8,6 +8,7 @@ from xml.etree import ElementTree as ET
 import numpy as np
 
 from dbl.engine.results import Floats
+from dbl.engine.trip_tables import constants_of
 from dbl.output.sumo.cars import Cars
 from dbl.output.sumo.layout import MIN_LENGTH_M, Layout, edge_id, exit_id
 from dbl.output.sumo.network import add_queue_types, write_network
@@ -15,7 +16,8 @@ from dbl.output.sumo.programs import NO_SCHEMAS, add, write_config, write_xml
 
 MODELS = ("ltm", "micro")
 CONFIG = "scenario.sumocfg"
-CAR_TIMES = "car_times.xml"
+NETWORK, PLACES, CARS, BUSES = "roads.net.xml", "places.add.xml", "cars.rou.xml", "buses.rou.xml"
+CAR_TIMES = "car_times.xml.gz"
 BUS_TIMES = "bus_times.xml"
 AMBER_S = 3.0
 CAR_SHARE_OF_SPACING = 2 / 3
@@ -36,7 +38,7 @@ class Setup:
 
 @dataclass(frozen=True)
 class Buses:
-    """When each bus of a line enters, and the dwell of each (buses x calls)."""
+    """When each bus of a line enters, and its dwell before each link (buses x links)."""
 
     depart_s: Floats
     dwell_s: Floats
@@ -56,10 +58,10 @@ def export(folder: Path, layout: Layout, traffic: Traffic, setup: Setup) -> Path
     """Write the files, and return the path of the configuration."""
     micro = setup.model == "micro"
     # Cars that follow one another would collide at a junction where nobody gives way.
-    write_network(folder / "roads.net.xml", layout, setup.give_way or micro, AMBER_S * micro)
-    write_xml(folder / "places.add.xml", _places(layout, micro))
-    write_xml(folder / "cars.rou.xml", _cars(layout, traffic))
-    write_xml(folder / "buses.rou.xml", _buses(layout, traffic))
+    write_network(folder / NETWORK, layout, setup.give_way or micro, AMBER_S * micro)
+    write_xml(folder / PLACES, _places(layout, micro))
+    write_xml(folder / CARS, _cars(layout, traffic))
+    write_xml(folder / BUSES, _buses(layout, traffic))
     write_config(folder / CONFIG, _options(layout, traffic, setup))
     return folder / CONFIG
 
@@ -67,9 +69,9 @@ def export(folder: Path, layout: Layout, traffic: Traffic, setup: Setup) -> Path
 def _options(layout: Layout, traffic: Traffic, setup: Setup) -> dict[str, object]:
     settings = layout.scenario.settings
     options: dict[str, object] = {
-        "net-file": "roads.net.xml",
-        "additional-files": "places.add.xml",
-        "route-files": "cars.rou.xml,buses.rou.xml",
+        "net-file": NETWORK,
+        "additional-files": PLACES,
+        "route-files": f"{CARS},{BUSES}",
         "end": settings.horizon_s + setup.drain_s,
         "seed": traffic.seed,
         "time-to-teleport": -1,
@@ -95,10 +97,11 @@ def _options(layout: Layout, traffic: Traffic, setup: Setup) -> dict[str, object
         }
     if traffic.routes is None:
         # SUMO's drivers forget link times at the rate at which the engine's do.
+        kept = 1 - constants_of(settings).smoothing
         options |= {
             "device.rerouting.with-taz": True,
             "device.rerouting.period": setup.reroute_s,
-            "device.rerouting.adaptation-weight": (1 - settings.smoothing) ** (1 / settings.step_s),
+            "device.rerouting.adaptation-weight": kept ** (1 / settings.step_s),
         }
     return {key: value for key, value in (options | dict(setup.options)).items() if value != ""}
 
@@ -144,7 +147,7 @@ def _add_zones(root: ET.Element, layout: Layout) -> None:
     for index, zone in enumerate(layout.scenario.demand.zones):
         sinks = add(root, "taz", {"id": f"zone{index}", "name": zone.id})
         for node in zone.nodes:
-            for edge in [exit_id(node)] if node in layout.exit_nodes else entries.get(node, []):
+            for edge in [exit_id(node)] if node in layout.signalled else entries.get(node, []):
                 add(sinks, "tazSink", {"id": edge, "weight": 1})
             sources = add(root, "taz", {"id": f"from{node}", "name": zone.id})
             for out in roads.exits[node]:
@@ -183,7 +186,8 @@ def _cars(layout: Layout, traffic: Traffic) -> ET.Element:
             ends = {"fromTaz": f"from{cars.node[car]}", "toTaz": f"zone{cars.zone[car]}"}
             add(root, "trip", start | ends)
         else:
-            add(add(root, "vehicle", start), "route", {"edges": layout.edges(traffic.routes[car])})
+            edges = " ".join(layout.car_edges(traffic.routes[car]))
+            add(add(root, "vehicle", start), "route", {"edges": edges})
     return root
 
 
@@ -199,11 +203,13 @@ def _buses(layout: Layout, traffic: Traffic) -> ET.Element:
     for depart_s, index, bus in sorted(runs):
         line = lines[index]
         attributes = {"id": f"bus{index}_{bus}", "type": "bus", "depart": depart_s}
-        attributes |= {"departLane": "best", "departSpeed": "max", "line": line.name or line.id}
+        attributes |= {"departLane": "best", "departSpeed": "max", "line": f"line{index}"}
         vehicle = add(root, "vehicle", attributes)
-        add(vehicle, "route", {"edges": layout.edges(line.links)})
-        for call, dwell_s in zip(line.calls, traffic.buses[index].dwell_s[bus], strict=True):
-            if dwell_s > 0 and call.position < len(line.links):
-                stop = {"busStop": f"stop{call.stop}_{line.links[call.position]}"}
+        add(vehicle, "route", {"edges": " ".join(layout.bus_edges[index])})
+        add(vehicle, "param", {"key": "origLine", "value": line.name or line.id})
+        stop_at = {call.position: call.stop for call in line.calls}
+        for position, dwell_s in enumerate(traffic.buses[index].dwell_s[bus].tolist()):
+            if dwell_s > 0:
+                stop = {"busStop": f"stop{stop_at[position]}_{line.links[position]}"}
                 add(vehicle, "stop", {**stop, "duration": dwell_s, "parking": True})
     return root

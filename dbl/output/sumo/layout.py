@@ -1,11 +1,13 @@
 """The lanes of each link under a plan, and the names that SUMO knows things by.
 
 SUMO's ids may not hold spaces or most punctuation, so link i is edge `e<i>` and node i is junction
-`n<i>`. The scenario's own ids and names travel beside them as plain text.
+`n<i>`. The scenario's own ids and names travel beside them as plain text. A stub is a short,
+fast edge out of a node or into it, which the scenario does not have.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +23,15 @@ def edge_id(link: int) -> str:
 
 
 def exit_id(node: int) -> str:
-    return f"exit{node}"
+    return f"out{node}"
+
+
+def entry_id(node: int) -> str:
+    return f"in{node}"
+
+
+def is_stub(edge: str) -> bool:
+    return not edge.startswith("e")
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,18 +58,38 @@ class Layout:
         return range(1) if self.has_bus_lane(link) else self.car_lanes(link)
 
     @cached_property
-    def exit_nodes(self) -> frozenset[int]:
-        """Signals at which trips end. Each gets a stub, or SUMO would let them arrive on red."""
-        roads = self.scenario.roads
-        ends = {node for zone in self.scenario.demand.zones for node in zone.nodes}
-        ends.update(roads.links[line.links[-1]].head for line in self.scenario.transit.lines)
-        return frozenset(ends & {signal.node for signal in roads.signals})
+    def signalled(self) -> frozenset[int]:
+        return frozenset(signal.node for signal in self.scenario.roads.signals)
 
-    def edges(self, links: tuple[int, ...]) -> str:
-        """A route, with the stub at its end if it needs one."""
+    def car_edges(self, links: tuple[int, ...]) -> list[str]:
+        """A route that ends at a signal goes on to a stub, or SUMO would let it arrive on red."""
         end = self.scenario.roads.links[links[-1]].head
-        stub = [exit_id(end)] if end in self.exit_nodes else []
-        return " ".join([*map(edge_id, links), *stub])
+        return [*map(edge_id, links), *[exit_id(end)] * (end in self.signalled)]
+
+    @cached_property
+    def bus_edges(self) -> tuple[list[str], ...]:
+        """Each line's route.
+
+        It starts on a stub, or the bus would wait among the cars that want to set out. It makes a
+        turn closed to cars by way of the node's stubs, since SUMO cannot close a turn to cars only.
+        """
+        roads, routes = self.scenario.roads, []
+        for line in self.scenario.transit.lines:
+            edges = [entry_id(roads.links[line.links[0]].tail)]
+            for link, onward in pairwise(line.links):
+                edges.append(edge_id(link))
+                driven = roads.links[link].lanes and roads.links[onward].lanes
+                if driven and onward not in roads.turns[link]:
+                    edges += [exit_id(roads.links[link].head), entry_id(roads.links[link].head)]
+            routes.append(edges + self.car_edges(line.links[-1:]))
+        return tuple(routes)
+
+    @cached_property
+    def stubs(self) -> frozenset[str]:
+        """The ids of the stubs in use."""
+        ends = {node for zone in self.scenario.demand.zones for node in zone.nodes}
+        for_buses = {edge for edges in self.bus_edges for edge in edges if is_stub(edge)}
+        return frozenset(for_buses | set(map(exit_id, ends & self.signalled)))
 
     @cached_property
     def spacing_m(self) -> float:

@@ -8,13 +8,13 @@ from itertools import pairwise
 from pathlib import Path
 from xml.etree import ElementTree as ET
 
-from dbl.output.sumo.layout import MIN_LENGTH_M, Layout, edge_id, exit_id
+from dbl.output.sumo.layout import MIN_LENGTH_M, Layout, edge_id, entry_id, exit_id
 from dbl.output.sumo.programs import NO_SCHEMAS, add, run_program, write_config, write_xml
 from dbl.scenario import Green, Roads, Signal
 
 STRAIGHT_RAD = math.pi / 4
 EXIT_LANES = 4
-EXIT_SPEED_M_S = 30.0
+STUB_SPEED_M_S = 30.0
 
 
 def write_network(path: Path, layout: Layout, give_way: bool, amber_s: float) -> None:
@@ -72,13 +72,13 @@ def _types(layout: Layout) -> ET.Element:
 
 def _nodes(layout: Layout, give_way: bool) -> ET.Element:
     roads = layout.scenario.roads
-    signalled = {signal.node for signal in roads.signals}
+    plain = "priority" if give_way else "unregulated"
     root = ET.Element("nodes")
     for index, node in enumerate(roads.nodes):
-        kind = "traffic_light" if index in signalled else "priority" if give_way else "unregulated"
+        kind = "traffic_light" if index in layout.signalled else plain
         element = add(root, "node", {"id": f"n{index}", "x": node.x, "y": node.y, "type": kind})
         add(element, "param", {"key": "origId", "value": node.id})
-        if index in layout.exit_nodes:
+        if {exit_id(index), entry_id(index)} & layout.stubs:
             add(root, "node", {"id": f"end{index}", "x": node.x + 15, "y": node.y + 15})
     return root
 
@@ -106,39 +106,48 @@ def _edges(layout: Layout) -> ET.Element:
             allowed = "passenger" if layout.has_bus_lane(index) else "passenger bus"
             add(edge, "lane", {"index": lane, "allow": allowed})
         add(edge, "param", {"key": "origId", "value": link.id})
-    for node in sorted(layout.exit_nodes):
-        ends = {"id": exit_id(node), "from": f"n{node}", "to": f"end{node}"}
-        size = {"numLanes": EXIT_LANES, "speed": EXIT_SPEED_M_S, "length": layout.spacing_m}
-        add(root, "edge", {**ends, **size, "type": _type_id(0.0), "allow": "passenger bus"})
+    stub = {"type": _type_id(0.0), "speed": STUB_SPEED_M_S, "length": layout.spacing_m}
+    for node in range(len(roads.nodes)):
+        if exit_id(node) in layout.stubs:
+            ends = {"id": exit_id(node), "from": f"n{node}", "to": f"end{node}"}
+            add(root, "edge", {**ends, **stub, "numLanes": EXIT_LANES, "allow": "passenger bus"})
+        if entry_id(node) in layout.stubs:
+            ends = {"id": entry_id(node), "from": f"end{node}", "to": f"n{node}"}
+            add(root, "edge", {**ends, **stub, "numLanes": 1, "allow": "bus"})
     return root
 
 
 def _connections(layout: Layout, give_way: bool) -> ET.Element:
     """Every legal turn, lane by lane, so that netconvert guesses none."""
     roads = layout.scenario.roads
-    bus_turns = defaultdict(set)
-    for line in layout.scenario.transit.lines:
-        for link, onward in pairwise(line.links):
-            bus_turns[link].add(onward)
-    root = ET.Element("connections")
+    bus_lanes = {edge_id(link): layout.bus_lanes(link) for link in range(len(roads.links))}
+    joins: dict[str, set[tuple[str, int, int]]] = {
+        edge: set() for edge in (*bus_lanes, *sorted(layout.stubs))
+    }
+    bends = {}
     for link, turns in enumerate(roads.turns):
-        joins: dict[tuple[str, int, int], bool] = {}  # True where cars may use the connection
-        for onward in sorted({*turns, *bus_turns[link]}):
+        edge, lanes = edge_id(link), layout.car_lanes(link)
+        for onward in turns:
             bend = _bend(roads, link, onward) if give_way and len(turns) > 1 else 0.0
-            if onward in bus_turns[link]:
-                for pair in _lane_pairs(layout.bus_lanes(link), layout.bus_lanes(onward), bend):
-                    joins[edge_id(onward), *pair] = False
-            if onward in turns:
-                for pair in _lane_pairs(layout.car_lanes(link), layout.car_lanes(onward), bend):
-                    joins[edge_id(onward), *pair] = True
-        if (head := roads.links[link].head) in layout.exit_nodes:
-            for lane in range(layout.car_lanes(link).stop):
-                joins[exit_id(head), lane, min(lane, EXIT_LANES - 1)] = True
-        for (edge, lane, to_lane), cars in joins.items():
-            turn = {"from": edge_id(link), "to": edge, "fromLane": lane, "toLane": to_lane}
-            add(root, "connection", turn if cars else {**turn, "allow": "bus"})
-        if not joins:
-            add(root, "connection", {"from": edge_id(link)})
+            bends[edge, edge_id(onward)] = bend
+            pairs = _lane_pairs(lanes, layout.car_lanes(onward), bend)
+            joins[edge].update((edge_id(onward), *pair) for pair in pairs)
+        if (stub := exit_id(roads.links[link].head)) in layout.stubs:
+            joins[edge].update(
+                (stub, lane, min(lane, EXIT_LANES - 1)) for lane in range(lanes.stop)
+            )
+    for edge, after in {pair for route in layout.bus_edges for pair in pairwise(route)}:
+        lanes, onward_lanes = (bus_lanes.get(name, range(1)) for name in (edge, after))
+        pairs = _lane_pairs(lanes, onward_lanes, bends.get((edge, after), 0.0))
+        joins[edge].update((after, *pair) for pair in pairs)
+    root = ET.Element("connections")
+    for edge, found in joins.items():
+        for after, lane, to_lane in sorted(found):
+            add(
+                root, "connection", {"from": edge, "to": after, "fromLane": lane, "toLane": to_lane}
+            )
+        if not found:
+            add(root, "connection", {"from": edge})
     return root
 
 
@@ -183,13 +192,13 @@ def _changes(signal: Signal, amber_s: float) -> list[float]:
     times = {0.0, signal.cycle_s}
     for green in signal.greens:
         end_s = green.start_s + green.duration_s
-        times.update(time % signal.cycle_s for time in (green.start_s, end_s, end_s + amber_s))
+        times.update(time % signal.cycle_s for time in (green.start_s, end_s - amber_s, end_s))
     return sorted({round(float(time), 2) for time in times})
 
 
 def _light(signal: Signal, green: Green | None, time_s: float, amber_s: float) -> str:
-    """Amber, red, or nothing for an approach that may go."""
-    if green is None:
+    """Amber (the end of the effective green), red, or nothing for an approach that may go."""
+    if green is None or green.duration_s == signal.cycle_s:
         return ""
-    past_end_s = (time_s - green.start_s) % signal.cycle_s - green.duration_s
-    return "" if past_end_s < 0 else "y" if past_end_s < amber_s else "r"
+    left_s = green.duration_s - (time_s - green.start_s) % signal.cycle_s
+    return "r" if left_s < 0 else "y" if left_s < amber_s else ""

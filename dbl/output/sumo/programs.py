@@ -1,5 +1,6 @@
 """Find and run SUMO's programs, and write the XML that they read."""
 
+import importlib.metadata
 import importlib.util
 import os
 import re
@@ -30,6 +31,10 @@ def sumo_home() -> Path:
             "run  pip install 'eclipse-sumo>=1.28'  in the environment that holds dbl."
         )
     return home
+
+
+def sumo_version() -> str:
+    return importlib.metadata.version("eclipse-sumo")
 
 
 def run_program(name: str, config: Path) -> None:

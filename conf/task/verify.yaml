@@ -1,0 +1,9 @@
+# Run today's roads and the plan given by plan= in SUMO, beside the engine. Needs the extra `sumo`.
+_target_: dbl.tasks.verify.Verify
+name: verify
+draws: 3          # SUMO runs of each, with other cars drawn from the same trip table
+model: ltm        # SUMO's model: ltm (queues), or micro (car following; slower, always gives way)
+give_way: false   # true: turns keep to their own lanes and yield, which the engine leaves out
+routes: sumo      # sumo: its drivers choose; engine: fixed by the engine's logit and link times
+reroute_s: 30     # how often SUMO's drivers choose again; 0: only when they set out
+drain_s: 1200     # how long SUMO goes on after the horizon, for buses to finish and jams to show
