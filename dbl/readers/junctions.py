@@ -2,8 +2,10 @@
 
 import math
 from dataclasses import replace
+from itertools import accumulate
 
 from dbl.readers.road_graph import RoadGraph
+from dbl.scenario import Node
 
 # A junction may be this many times `junction_m` across, which stops a row of short blocks from
 # collapsing into one point.
@@ -58,8 +60,29 @@ def consolidate_junctions(graph: RoadGraph, junction_m: float) -> int:
             groups.update(dict.fromkeys(second, first))
     joined = [group for node, group in groups.items() if len(group) > 1 and group[0] == node]
     for group in joined:
+        _split_loops(graph, set(group), _SPAN * junction_m)
         _collapse(graph, set(group))
     return len(joined)
+
+
+def _split_loops(graph: RoadGraph, group: set[int], span_m: float) -> None:
+    """A road that leaves a junction and comes back, as round a bus station, is no part of it."""
+    for index in sorted(index for node in group for index in graph.out_of[node]):
+        link = graph.links[index]
+        if link.head not in group or not link.shape:
+            continue
+        points = [graph.point(link.tail), *link.shape, graph.point(link.head)]
+        far = max(range(1, len(points) - 1), key=lambda at: math.dist(points[0], points[at]))
+        if math.dist(points[0], points[far]) <= span_m:
+            continue
+        along_m = list(accumulate(map(math.dist, points, points[1:])))
+        out_m = link.length_m * along_m[far - 1] / along_m[-1]
+        middle = len(graph.nodes)
+        graph.nodes.append(Node(f"{link.id}.loop", *points[far]))
+        graph.put(index, replace(link, head=middle, length_m=out_m, shape=link.shape[: far - 1]))
+        rest = replace(link, id=f"{link.id}.2", tail=middle, shape=link.shape[far:])
+        back = graph.add(replace(rest, length_m=link.length_m - out_m))
+        graph.banned[back] = graph.banned.pop(index, set())
 
 
 def _collapse(graph: RoadGraph, group: set[int]) -> None:

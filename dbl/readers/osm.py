@@ -15,7 +15,7 @@ from dbl.readers.options import RoadImport
 from dbl.readers.osm_cut import EDGE_PREFIX, cut_ways
 from dbl.readers.osm_file import OsmData, Way, read_osm_file
 from dbl.readers.osm_links import make_links
-from dbl.readers.osm_tags import meant_for_buses, open_to_cars
+from dbl.readers.osm_tags import Tags, meant_for_buses, open_to_cars
 from dbl.readers.osm_turns import ban_turns_at_nodes, ban_turns_over_ways
 from dbl.readers.signals import default_signals
 from dbl.readers.simplify import simplify_roads
@@ -72,7 +72,13 @@ def read_osm(network: "OsmNetwork") -> RoadImport:
     ]
     boundary = tuple(index for index, node in enumerate(roads.nodes) if not node.through)
     return RoadImport(
-        roads, tuple(notes), (CREDIT,), boundary=boundary, area=area, source_crs=WGS84
+        roads,
+        tuple(notes),
+        (CREDIT,),
+        boundary=boundary,
+        area=area,
+        source_crs=WGS84,
+        source_nodes=frozenset(named.intersection(str(n) for way in data.ways for n in way.nodes)),
     )
 
 
@@ -80,7 +86,18 @@ def _is_used(way: Way, data: OsmData) -> bool:
     if way.tags.get("oneway") == "reversible":  # Its direction at the hour studied is not known.
         return False
     on_route = way.id in data.bus_route_ways and way.tags.get("bus") != "no"
-    return open_to_cars(way.tags) or meant_for_buses(way.tags) or on_route
+    tagged = open_to_cars(way.tags) or meant_for_buses(way.tags)
+    return tagged or on_route or _is_closed_main_road(way.tags)
+
+
+def _is_closed_main_road(tags: Tags) -> bool:
+    """Closed to cars and silent on buses: mappers often leave out the exception for them."""
+    silent = "bus" not in tags and "psv" not in tags and not meant_for_buses(tags)
+    return _is_main(tags["highway"]) and silent and not open_to_cars(tags)
+
+
+def _is_main(highway: str) -> bool:
+    return highway.removesuffix("_link") in _MAIN_ROADS
 
 
 def _no_roads(path: Path, network: "OsmNetwork", whole_file: bool) -> InputError:
@@ -124,7 +141,7 @@ def _open_rim(roads: Roads, ways: list[Way], area: shapely.Geometry | None) -> R
     for link in roads.links:
         neighbours[link.tail].add(link.head)
         neighbours[link.head].add(link.tail)
-        if link.road_class.removesuffix("_link") in _MAIN_ROADS:
+        if _is_main(link.road_class):
             on_main_road.update((link.tail, link.head))
     points = shapely.points([(node.x, node.y) for node in roads.nodes])
     hull = shapely.convex_hull(shapely.multipoints(points))
@@ -149,6 +166,9 @@ def _summary(path: Path, roads: Roads, data: OsmData, ways: list[Way], applied: 
         f"bus lane and {alone_km:.1f} km of busway or contraflow lane exist already."
     )
     notes = [Note("read", text)]
+    if closed := sum(_is_closed_main_road(way.tags) for way in ways):
+        text = f"{closed:,} ways of main roads that are closed to cars are taken as open to buses."
+        notes.append(Note("assumed", text))
     ids = {way.id for way in ways}
     relevant = sum(ids.issuperset(r.from_ways + r.to_ways) for r in data.restrictions)
     for count, what in (

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from itertools import count
 
 from dbl.scenario import Green, Link, Roads
 from dbl.scenario.roads import Point
@@ -26,10 +27,16 @@ class RoadGraph:
         self.named = {index for index, node in enumerate(roads.nodes) if node.id in keep}
         self.fixed = {index for index, node in enumerate(roads.nodes) if not node.through}
         self.fixed |= {signal.node for signal in roads.signals if signal.greens}
-        for index, link in enumerate(roads.links):
-            self.put(index, link)
+        self._fresh = count()
+        for link in roads.links:
+            self.add(link)
         for before, after in roads.banned_turns:
             self.banned[before].add(after)
+
+    def add(self, link: Link) -> int:
+        index = next(self._fresh)
+        self.put(index, link)
+        return index
 
     def put(self, index: int, link: Link) -> None:
         if index in self.links:

@@ -267,3 +267,20 @@ def test_a_file_that_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(osm_file, "MAX_UNPACKED_BYTES", 10_000)
     with pytest.raises(InputError, match="cut out the city"):
         read(tmp_path / "big.osm.gz")
+
+
+def test_a_main_road_closed_to_cars_is_open_to_buses_unless_it_says_not(tmp_path):
+    imported = crossroads("motor_vehicle=no").read(tmp_path, bbox=AREA)
+    assert [link.lanes for link in links_of(imported.roads, 101)] == [0, 0]
+    assert "1 ways of main roads" in said(imported.notes, "assumed")
+    for tags in ("motor_vehicle=no & psv=no", "highway=residential & access=private"):
+        assert not links_of(crossroads(tags).read(tmp_path, bbox=AREA).roads, 101)
+
+
+def test_a_bus_loop_that_returns_to_its_junction_is_kept(tmp_path):
+    sketch = Sketch()
+    sketch.way([WEST, CENTRE, (20, 0), EAST])
+    loop = sketch.way([CENTRE, (0, 100), (20, 100), (20, 0)], "highway=busway & oneway=yes")
+    out, back = links_of(sketch.read(tmp_path, bbox=AREA).roads, loop)
+    assert (out.head, out.tail) == (back.tail, back.head)
+    assert out.length_m + back.length_m == pytest.approx(220, abs=3)
