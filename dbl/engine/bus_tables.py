@@ -7,6 +7,7 @@ import numpy as np
 from dbl.engine import layout
 from dbl.engine.itineraries import Itineraries, find_itineraries
 from dbl.engine.layout import Fleet, Records, Traffic, records, runs
+from dbl.engine.road_tables import empty_times_s
 from dbl.scenario import Scenario
 
 
@@ -15,7 +16,7 @@ def bus_tables(scenario: Scenario, traffic: Traffic) -> tuple[Fleet, Itineraries
     lines = records(layout.LINE, len(service), through_load=[k.through_load for k in service])
     lines["link_from"], lines["link_to"] = runs([len(line.links) for line in service])
     lines["call_from"], lines["call_to"] = runs([len(line.calls) for line in service])
-    calls = _calls(scenario, traffic)
+    calls = _calls(scenario)
     call_line = np.repeat(np.arange(len(service)), [len(line.calls) for line in service])
     itineraries = find_itineraries(scenario, np.cumsum(calls["hop_s"]))
     legs = itineraries.legs
@@ -67,18 +68,19 @@ def bus_tables(scenario: Scenario, traffic: Traffic) -> tuple[Fleet, Itineraries
         running=np.zeros(len(buses), np.uint32),
         counts=records(layout.FLEET, 1),
         on_board=np.zeros(seats_end[1].max(initial=0)),
-        lane_free_s=np.zeros(len(traffic.links)),
+        lane_free_s=np.zeros(len(scenario.roads.links)),
         log=records(layout.LOG, logs_end[1].max(initial=0), time_s=np.nan),
     )
     return fleet, itineraries
 
 
-def _calls(scenario: Scenario, traffic: Traffic) -> Records:
+def _calls(scenario: Scenario) -> Records:
     """Every line's calls, each with its time from the one before on empty roads."""
+    times_s = empty_times_s(scenario.roads)
     positions: list[int] = []
     hops_s: list[float] = []
     for line in scenario.transit.lines:
-        along_s = np.cumsum([0.0, *traffic.meters["prior_s"][list(line.links)]])
+        along_s = np.cumsum([0.0, *times_s[list(line.links)]])
         places = [call.position for call in line.calls]
         positions += places
         hops_s += list(np.diff(along_s[places], prepend=0.0) + scenario.settings.dwell_s)
@@ -88,11 +90,9 @@ def _calls(scenario: Scenario, traffic: Traffic) -> Records:
 def _buses(scenario: Scenario, traffic: Traffic, lines: Records) -> Records:
     """Every departure in order, from early enough that each line is full of buses at time 0."""
     settings = scenario.settings
-    timings = traffic.timings[traffic.links["timing"]]
-    meters = traffic.meters[: len(timings)]
-    slowest_s = (
-        meters["free_flow_s"] + meters["padding_s"] + timings["cycle_s"] - timings["green_s"]
-    )
+    timings = traffic.links.timings[traffic.links.lags["timing"]]
+    running_s = (traffic.meters.free_flow_s + traffic.meters.padding_s)[: len(timings)]
+    slowest_s = running_s + timings["cycle_s"] - timings["green_s"]
     departures: list[tuple[float, int]] = []
     for number, line in enumerate(scenario.transit.lines):
         run_s = slowest_s[list(line.links)].sum() + settings.dwell_s * len(line.calls)

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from dbl.engine.layout import Constants, Fleet, Record, Traffic, Trips
-from dbl.engine.links import count_at
+from dbl.engine.links import counts_at
+from dbl.engine.loops import kernel, span
 from dbl.engine.signals import after_green, next_green
-from dbl.engine.simd import kernel
 
 # A bus does not wait behind less than this much of a car.
 TAG_SLACK_VEH = 0.01
@@ -40,13 +40,13 @@ def count_ride(
 def _serve(fleet: Fleet, bus: Record, call: Record, demand_so_far_s: float) -> float:
     """Let riders off, some to wait for their next bus, then on. Returns how many boarded."""
     on_board = np.int64(bus.seat_from) - np.int64(fleet.lines[bus.line].seat_from)
-    for slot in range(call.alight_from, call.alight_to):
+    for slot in span(call.alight_from, call.alight_to):
         seat = fleet.alighting[slot]
         riders = fleet.on_board[on_board + seat]
         fleet.stages[fleet.stages[fleet.seat_stages[seat]].next].waiting += riders
         bus.load -= riders
     boarded = 0.0
-    for seat in range(call.board_from, call.board_to):
+    for seat in span(call.board_from, call.board_to):
         stage = fleet.stages[fleet.seat_stages[seat]]
         collect(stage, demand_so_far_s)
         fleet.on_board[on_board + seat] = stage.waiting
@@ -77,15 +77,16 @@ def _enter(
     traffic: Traffic, fleet: Fleet, constants: Constants, bus: Record, index: int, step: int
 ) -> None:
     """Start along a link: take a place among the cars, and find the earliest way out."""
-    link, meter = traffic.links[index], traffic.meters[index]
-    timing = traffic.timings[link.timing]
+    links, meters = traffic.links, traffic.meters
+    timing = links.timings[links.lags[index].timing]
     entered_s = bus.ready_s
-    earliest_s = entered_s + meter.free_flow_s + meter.padding_s
+    earliest_s = entered_s + meters.free_flow_s[index] + meters.padding_s[index]
     bus.tag = -1.0
-    if not link.bus_lane:
-        before = count_at(traffic.entered, step, index)
+    if not links.bus_lane[index]:
+        before = counts_at(links.entered, step)[index]
+        inflow = counts_at(links.entered, step + 1)[index] - before
         into_step = max(entered_s / constants.step_s - step, 0.0)
-        bus.tag = before + into_step * (link.entered - before) - TAG_SLACK_VEH
+        bus.tag = before + into_step * inflow - TAG_SLACK_VEH
     elif constants.bus_lane_headway_s > 0.0 and entered_s >= 0.0:
         earliest_s = next_green(timing, max(earliest_s, fleet.lane_free_s[index]))
         green_ratio = timing.green_s / timing.cycle_s
@@ -100,18 +101,18 @@ def _exit_time_s(
     traffic: Traffic, constants: Constants, bus: Record, index: int, step: int
 ) -> float:
     """When the bus leaves its link, or infinity while cars ahead of it are still there."""
-    link, approach = traffic.links[index], traffic.approaches[index]
-    if link.left < bus.tag:
+    links, flows = traffic.links, traffic.flows
+    if counts_at(links.left, step + 1)[index] < bus.tag:
         return math.inf
-    ahead = bus.tag - count_at(traffic.left, step, index)
+    ahead = bus.tag - counts_at(links.left, step)[index]
     if ahead <= 0.0:
         return bus.ready_s
     # The cars ahead leave at capacity, less the part of their flow that the node held back.
-    flow_veh_s = link.capacity / constants.step_s * approach.outflow / approach.sending
-    cleared_s = after_green(
-        traffic.timings[link.timing], step * constants.step_s, ahead / flow_veh_s
-    )
-    return next_green(traffic.timings[link.timing], max(bus.ready_s, cleared_s))
+    served = flows.outflow[index] / flows.sending[index]
+    flow_veh_s = served * links.capacity[index] / constants.step_s
+    timing = links.timings[links.lags[index].timing]
+    cleared_s = after_green(timing, step * constants.step_s, ahead / flow_veh_s)
+    return next_green(timing, max(bus.ready_s, cleared_s))
 
 
 @kernel
@@ -129,7 +130,7 @@ def _drive(
             if exit_s >= end_s:
                 bus.ready_s = end_s if exit_s == math.inf else exit_s
                 break
-            padding_s = traffic.meters[index].padding_s
+            padding_s = traffic.meters.padding_s[index]
             count_ride(fleet, trips, constants, bus, exit_s, padding_s)
             bus.hop_start_s += padding_s
             bus.ready_s, bus.position, bus.state = exit_s, bus.position + 1, ARRIVING
@@ -158,7 +159,7 @@ def move_buses(
         counts.running += 1
         counts.dispatched += 1
     kept = 0
-    for slot in range(counts.running):
+    for slot in span(0, counts.running):
         index = fleet.running[slot]
         if _drive(traffic, fleet, trips, constants, fleet.buses[index], step):
             fleet.running[kept] = index

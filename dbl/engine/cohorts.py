@@ -4,7 +4,8 @@ The cohort freed last is used next, so the rows in use stay few and close to the
 """
 
 from dbl.engine.layout import TINY_VEH, Record, Traffic
-from dbl.engine.simd import LANES, kernel, load, row_of, store
+from dbl.engine.loops import kernel
+from dbl.engine.simd import columns, load, row_of, store
 
 
 @kernel
@@ -26,91 +27,72 @@ def release(traffic: Traffic, index: int) -> None:
 
 
 @kernel
-def pour(traffic: Traffic, source: int, target: int, vehicles: float) -> None:
-    """Move vehicles from one cohort into another, where they mix."""
-    giver, taker = traffic.cohorts[source], traffic.cohorts[target]
-    given, taken = row_of(traffic.mixes, source), row_of(traffic.mixes, target)
-    added, kept = vehicles * giver.unit, taker.vehicles * taker.unit
-    for column in range(0, traffic.mixes.shape[1], LANES):
-        store(taken, column, load(taken, column) * kept + load(given, column) * added)
-    giver.vehicles -= vehicles
-    taker.vehicles += vehicles
-    taker.unit = 1.0 / taker.vehicles
+def pour(traffic: Traffic, source: int, scale: float, target: int, vehicles: float) -> None:
+    """Mix `vehicles` into a cohort: `scale` x the source's row."""
+    cohort = traffic.cohorts[target]
+    given, mix = row_of(traffic.mixes, source), row_of(traffic.mixes, target)
+    kept = cohort.vehicles * cohort.unit
+    cohort.vehicles += vehicles
+    cohort.unit = 1.0 / cohort.vehicles
+    for column in columns(traffic.mixes):
+        store(mix, column, load(mix, column) * kept + load(given, column) * scale)
 
 
 @kernel
-def gather_front(traffic: Traffic, link: Record) -> None:
-    """Top up a link's first cohort, from those behind it, until it holds the sending flow."""
-    front = traffic.cohorts[link.front]
-    while link.cohorts > 1 and link.sending - front.vehicles > TINY_VEH:
+def gather_front(traffic: Traffic, approach: Record, sending: float) -> None:
+    """Top up the first cohort, from those behind it, until it holds the sending flow."""
+    front = traffic.cohorts[approach.front]
+    while sending - front.vehicles > TINY_VEH and approach.cohorts > 1:
         index = front.next
         behind = traffic.cohorts[index]
-        pour(traffic, index, link.front, min(link.sending - front.vehicles, behind.vehicles))
-        if behind.vehicles <= TINY_VEH:
-            front.vehicles += behind.vehicles
-            front.next = behind.next
-            link.cohorts -= 1
-            if link.cohorts == 1:
-                link.back = link.front
+        moved = sending - front.vehicles
+        if behind.vehicles - moved > TINY_VEH:
+            behind.vehicles -= moved
+        else:
+            moved, front.next = behind.vehicles, behind.next
+            approach.cohorts -= 1
+            approach.back = approach.front if approach.cohorts == 1 else approach.back
             release(traffic, index)
+        pour(traffic, index, moved * behind.unit, approach.front, moved)
 
 
 @kernel
-def discharge(traffic: Traffic, link: Record) -> None:
-    """Take the step's outflow from a link's first cohort."""
-    index = link.front
+def discharge(traffic: Traffic, approach: Record, outflow: float) -> None:
+    """Take the step's outflow from the first cohort."""
+    index = approach.front
     front = traffic.cohorts[index]
-    front.vehicles -= link.outflow
-    if front.vehicles <= TINY_VEH:
-        link.front = front.next
-        link.cohorts -= 1
+    front.vehicles -= outflow
+    if front.vehicles <= TINY_VEH and not approach.is_origin:
+        approach.front = front.next
+        approach.cohorts -= 1
         release(traffic, index)
 
 
 @kernel
-def admit(traffic: Traffic, link: Record) -> None:
-    """Put the step's inflow at the back of a link."""
-    index = link.entering
-    if link.inflow <= TINY_VEH:
-        link.inflow = 0.0
-        release(traffic, index)
-        return
-    cohort = traffic.cohorts[index]
-    cohort.vehicles, cohort.unit = link.inflow, 1.0 / link.inflow
+def append(traffic: Traffic, link: Record, index: int, vehicles: float) -> None:
+    """Put a cohort, whose row sums to `vehicles`, at the back of a link."""
     if link.cohorts == link.max_cohorts:
         # Bounds memory in a standing queue; only the order among its last arrivals is lost.
-        pour(traffic, index, link.back, link.inflow)
+        pour(traffic, index, 1.0, link.back, vehicles)
         release(traffic, index)
         return
-    if link.cohorts:
-        traffic.cohorts[link.back].next = index
-    else:
-        link.front = index
+    traffic.cohorts[index].vehicles, traffic.cohorts[index].unit = vehicles, 1.0 / vehicles
+    # Cohort 0 is never used, and takes the link that an empty list has no place for.
+    traffic.cohorts[link.back if link.cohorts else 0].next = index
+    link.front = link.front if link.cohorts else index
     link.back = index
     link.cohorts += 1
 
 
 @kernel
-def load_origin(traffic: Traffic, origin: Record, cars: float) -> None:
-    """Offer the step's new cars, mixed with any that are still queuing."""
-    demand, queue = origin.back, origin.back + 1
-    traffic.cohorts[demand].vehicles = cars
-    origin.front = demand
-    if traffic.cohorts[queue].vehicles > 0.0:
-        pour(traffic, demand, queue, cars)
-        origin.front = queue
-    origin.inflow = cars
-    origin.sending = traffic.cohorts[origin.front].vehicles
-
-
-@kernel
-def discharge_origin(traffic: Traffic, origin: Record) -> None:
-    """Keep the cars that could not start in the origin's queue."""
-    demand, queue = origin.back, origin.back + 1
-    held = origin.sending - origin.outflow
-    if held <= TINY_VEH:
-        traffic.cohorts[queue].vehicles = 0.0
-    elif origin.front == demand:
-        pour(traffic, demand, queue, held)
+def load_origin(traffic: Traffic, origin: Record, cars: float) -> float:
+    """Add the step's new cars to an origin's queue, where they mix, and return its length."""
+    queue = traffic.cohorts[origin.cohort]
+    if queue.vehicles <= TINY_VEH:
+        queue.vehicles = 0.0
+    if origin.blended and cars > TINY_VEH:
+        origin.blended = queue.vehicles > 0.0
+        pour(traffic, origin.cohort + 1, cars / origin.cars_per_s, origin.cohort, cars)
     else:
-        traffic.cohorts[queue].vehicles = held
+        queue.vehicles += cars
+    return queue.vehicles

@@ -5,6 +5,7 @@ Indices are unsigned, which spares numba's check for negative ones. Tables by de
 row for each owner, and zones as columns, padded to whole vectors.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from dbl.engine.simd import LANES
 
 Record = Any
 Records = NDArray[Any]
+Reals = NDArray[np.float64]
 Table = NDArray[np.float32]
 Indices = NDArray[np.uint32]
 
@@ -28,28 +30,25 @@ def _record(reals: str, indices: str = "", singles: str = "") -> np.dtype[Any]:
     return np.dtype([(name, kind) for names, kind in groups for name in names.split()], align=True)
 
 
-# A link, or an origin's queue, as its node sees it. Flows are vehicles in this step. `front` to
-# `back` is its list of cohorts. An origin's `back` is its demand, and `back` + 1 its queue.
-APPROACH = _record(
-    "sending receiving inflow outflow priority",
-    "turn_from turn_to front back cohorts max_cohorts entering",
-)
-# Capacity is in vehicles a step. A lag is `_steps` whole steps plus `_part` of another.
-LINK = _record(
-    "capacity storage forward_part backward_part entered left",
-    "forward_steps backward_steps timing bus_lane",
-)
-# What an approach's travel time is estimated from. `padding_s` is the time by which a link
-# shorter than a step was stretched; it is taken off every time that is reported or compared.
-METER = _record("held vehicle_s smooth_vehicle_s smooth_outflow prior_s free_flow_s padding_s")
-# The zone at an approach's end, and the first three links after it, the last repeated if fewer.
-ROUTE = _record("", "approach zone turns first second third", "cost")
+# A link, or an origin's queue, as its node sees it; `index` is its place in `Flows` and `Meters`.
+# `front` to `back` is its list of cohorts. An origin has one for good, and its demand in the next.
+# While it moves, its turns take `scale` x the rows of `mixes` from `row` on.
+APPROACH = _record("", "index turn_from ways front back cohorts max_cohorts is_origin row", "scale")
 TURN = _record("demand", "link")
+# A link as the node at its start sees it, and the turns that feed it.
+EXIT = _record("", "link approach feed_from feed_to")
+FEED = _record("", "approach way")
 NODE = _record("", "approach_from approach_to exit_from exit_to zone")
 # Vehicles that entered a link in one step. Its row of `mixes`, times `unit`, is their share by
 # destination.
-COHORT = _record("vehicles unit", "next")
+COHORT = _record("vehicles", "next", "unit")
 POOL = _record("", "free unused")
+# `blended` is set while the queue's mix may differ from that of the cars now joining it.
+ORIGIN = _record("cars_per_s", "cohort zone blended")
+# The zone at an approach's end, and the first three links after it, the last repeated if fewer.
+ROUTE = _record("", "index zone turn_from turns first second third")
+# Whole steps that the waves take along a link, and its signal timing.
+LAG = _record("", "forward backward timing")
 TIMING = _record("cycle_s start_s green_s share")
 MARK = _record("entered left")
 
@@ -97,25 +96,70 @@ class Constants(NamedTuple):
     bus_lane_headway_s: float
 
 
-class Traffic(NamedTuple):
-    """Cars. Approaches are the scenario's links in their order, then the origins."""
+class Links(NamedTuple):
+    """The link transmission model's constants and counts. Capacity is in vehicles a step."""
 
-    approaches: Records
-    links: Records
-    meters: Records
+    capacity: Reals
+    storage: Reals
+    bus_lane: NDArray[np.bool_]
+    lags: Records
+    forward_part: Reals  # of a step, beyond the whole ones
+    backward_part: Reals
+    entered: Reals  # cumulative, in a ring of steps x links
+    left: Reals
+    lagged_entered: Reals  # those counts a whole lag ago, for even and for odd steps
+    lagged_left: Reals
+    greens: Reals  # share of this step
+    timings: Records
+    marks: Records
+
+
+class Flows(NamedTuple):
+    """Vehicles in this step, by approach: the scenario's links, padded, then the origins."""
+
+    sending: Reals
+    receiving: Reals
+    priority: Reals
+    oriented: Reals
+    inflow: Reals
+    outflow: Reals
+
+
+class Meters(NamedTuple):
+    """What each approach's travel time is estimated from.
+
+    `padding_s` is the time by which a link shorter than a step was stretched. It is taken off
+    every time that is reported or compared.
+    """
+
+    held: Reals
+    vehicle_s: Reals
+    smooth_vehicle_s: Table
+    smooth_outflow: Table
+    prior_s: Table
+    free_flow_s: Reals
+    padding_s: Reals
+    cost: Table
+
+
+class Traffic(NamedTuple):
+    """Cars on their way."""
+
+    links: Links
+    flows: Flows
+    meters: Meters
+    approaches: Records  # by node
+    origins: Records
     routes: Records  # links open to cars, in sweep order
     origin_routes: Records
     turns: Records
     nodes: Records
-    node_approaches: Indices
-    node_exits: Indices
-    timings: Records
-    entered: NDArray[np.float64]  # a ring of steps x links, cumulative
-    left: NDArray[np.float64]
-    marks: Records
+    exits: Records
+    feeds: Records
+    moving: Indices  # the approaches that send at the current node
     costs: Table  # by approach: from its start to each zone
     cohorts: Records
-    mixes: Table  # by cohort; row 0 stays zero
+    mixes: Table  # by cohort
     pool: Records
     scratch: Table
 
@@ -129,26 +173,24 @@ class Fleet(NamedTuple):
     seat_stages: Indices  # a seat is a stage's place on one line; in the order that they fill
     alighting: Indices  # the seats again, in the order that they empty
     services: Records
-    leg_ride_s: NDArray[np.float64]
+    leg_ride_s: Reals
     stages: Records
     buses: Records  # in order of departure
     running: Indices
     counts: Records
-    on_board: NDArray[np.float64]
-    lane_free_s: NDArray[np.float64]
+    on_board: Reals
+    lane_free_s: Reals
     log: Records
 
 
 class Trips(NamedTuple):
     """Demand, and what mode choice needs to split it."""
 
-    origin_zones: Indices
     rates: Table  # by origin: persons a second at full demand
     first_stages: Indices  # by zone
     out_of_vehicle_s: Table  # by zone: walking and waiting
     bus_handicap_bits: Table  # by zone: their disutility, less the bus constant
     by_bus: Table  # by origin: persons so far
-    car_rates: NDArray[np.float64]  # by origin: cars a second at full demand
     steps: Records
     totals: Records
 
@@ -161,12 +203,27 @@ def records(dtype: np.dtype[Any], count: int, **fields: Any) -> Records:
     return made
 
 
+def aligned(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
+    """Zeros that start on a cache line. The system hands over their memory as it is touched."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.zeros(size + 64, np.uint8)
+    start = -memory.ctypes.data % 64
+    return memory[start : start + size].view(dtype).reshape(shape)
+
+
+def padded(count: int) -> int:
+    return -(-count // LANES) * LANES
+
+
 def table(rows: int, zones: int) -> Table:
-    """A zeroed table by destination, aligned so that no vector straddles two cache lines."""
-    width = -(-zones // LANES) * LANES
-    memory = np.zeros(rows * width + 16, np.float32)
-    start = -memory.ctypes.data % 64 // 4
-    return memory[start : start + rows * width].reshape(rows, width)
+    return aligned((rows, padded(zones)), np.float32)
+
+
+def column(values: Any, count: int, dtype: Any = np.float64) -> NDArray[Any]:
+    """The values, then zeros up to whole vectors that cover `count`."""
+    made = aligned((padded(count),), dtype)
+    made[: len(values)] = values
+    return made
 
 
 def runs(lengths: Any) -> tuple[NDArray[np.int64], NDArray[np.int64]]:

@@ -1,7 +1,8 @@
 """The link transmission model: what each link can send and receive, and how long it takes."""
 
-from dbl.engine.layout import TINY_VEH, Constants, Record, Traffic
-from dbl.engine.simd import kernel
+from dbl.engine.layout import Constants, Flows, Links, Meters, Reals
+from dbl.engine.loops import kernel, span
+from dbl.engine.simd import Row, Vector, columns, load, maximum, minimum, row_of, single, store
 
 # Logit sends a vanishing share to every exit. With no slack at all, first in first out would let
 # that share, bound for a full link, hold up the whole approach.
@@ -9,73 +10,87 @@ SUPPLY_SLACK_VEH = 1e-6
 
 
 @kernel
-def count_at(history: Record, step: int, link: int) -> float:
-    """A cumulative count at the start of `step`. The ring's length is a power of two."""
-    return history[step & (len(history) - 1), link]
+def counts_at(ring: Reals, step: int) -> Row:
+    """Every link's cumulative count at the start of `step`. A ring's length is a power of two."""
+    return row_of(ring, step & (len(ring) - 1))
 
 
 @kernel
-def _lagged(history: Record, step: int, link: int, steps: int, part: float) -> float:
-    """A cumulative count `steps` + `part` steps before the end of this one."""
-    later = count_at(history, step + 1 - steps, link)
-    return later - part * (later - count_at(history, step - steps, link))
+def _interpolated(lagged: Reals, parts: Reals, step: int, column: int) -> Vector:
+    later = load(counts_at(lagged, step + 1), column)
+    return later - load(parts, column) * (later - load(counts_at(lagged, step), column))
 
 
 @kernel
-def open_step(traffic: Traffic, step: int) -> None:
+def open_step(links: Links, flows: Flows, step: int) -> None:
     """Set each link's sending and receiving flow."""
-    for index in range(len(traffic.links)):
-        link, approach = traffic.links[index], traffic.approaches[index]
-        arrived = _lagged(traffic.entered, step, index, link.forward_steps, link.forward_part)
-        freed = _lagged(traffic.left, step, index, link.backward_steps, link.backward_part)
-        approach.priority = link.capacity * traffic.timings[link.timing].share
-        sending = min(approach.priority, arrived - link.left)
-        approach.sending = sending if sending > TINY_VEH else 0.0
-        room = max(freed + link.storage - link.entered, 0.0)
-        approach.receiving = min(link.capacity, room + SUPPLY_SLACK_VEH)
+    entered_then = counts_at(links.lagged_entered, step + 1)
+    left_then = counts_at(links.lagged_left, step + 1)
+    greens = links.greens
+    for index in span(0, len(links.lags)):
+        lag = links.lags[index]
+        entered_then[index] = counts_at(links.entered, step + 1 - lag.forward)[index]
+        left_then[index] = counts_at(links.left, step + 1 - lag.backward)[index]
+        greens[index] = links.timings[lag.timing].share
+    for column in columns(links.capacity):
+        capacity = load(links.capacity, column)
+        green_capacity = capacity * load(greens, column)
+        arrived = _interpolated(links.lagged_entered, links.forward_part, step, column)
+        queued = arrived - load(counts_at(links.left, step), column)
+        freed = _interpolated(links.lagged_left, links.backward_part, step, column)
+        room = freed + load(links.storage, column) - load(counts_at(links.entered, step), column)
+        store(flows.priority, column, green_capacity)
+        store(flows.sending, column, minimum(green_capacity, queued))
+        store(flows.receiving, column, minimum(capacity, maximum(room, 0.0) + SUPPLY_SLACK_VEH))
 
 
 @kernel
-def _meter(meter: Record, approach: Record, constants: Constants) -> None:
-    """Add this step's vehicle-seconds and outflow to an approach's running means."""
-    change = approach.inflow - approach.outflow
-    vehicle_s = (meter.held + 0.5 * change) * constants.step_s - meter.padding_s * approach.outflow
-    meter.held += change
-    meter.vehicle_s += vehicle_s
-    meter.smooth_vehicle_s += constants.smoothing * (vehicle_s - meter.smooth_vehicle_s)
-    meter.smooth_outflow += constants.smoothing * (approach.outflow - meter.smooth_outflow)
+def count_flows(links: Links, flows: Flows, step: int) -> None:
+    """Add the step's flows to the cumulative counts."""
+    for column in columns(links.capacity):
+        entered = load(counts_at(links.entered, step), column) + load(flows.inflow, column)
+        left = load(counts_at(links.left, step), column) + load(flows.outflow, column)
+        store(counts_at(links.entered, step + 1), column, entered)
+        store(counts_at(links.left, step + 1), column, left)
 
 
 @kernel
-def travel_time_s(meter: Record, constants: Constants) -> float:
-    """Little's law on the running means, drawn toward the empty link's time when flow is low."""
-    vehicle_s = meter.smooth_vehicle_s + constants.prior_veh * meter.prior_s
-    return max(meter.free_flow_s, vehicle_s / (meter.smooth_outflow + constants.prior_veh))
+def meter_flows(meters: Meters, flows: Flows, constants: Constants) -> None:
+    """Add up the step's vehicle-seconds, price each approach anew, and clear the flows."""
+    for column in columns(meters.held):
+        held, outflow = load(meters.held, column), load(flows.outflow, column)
+        change = load(flows.inflow, column) - outflow
+        spent_s = (held + change * 0.5) * constants.step_s - load(
+            meters.padding_s, column
+        ) * outflow
+        store(meters.held, column, held + change)
+        store(meters.vehicle_s, column, load(meters.vehicle_s, column) + spent_s)
+        store(flows.inflow, column, 0.0)
+        store(flows.outflow, column, 0.0)
+        mean_s, mean_outflow = (
+            load(meters.smooth_vehicle_s, column),
+            load(meters.smooth_outflow, column),
+        )
+        mean_s += (single(spent_s) - mean_s) * constants.smoothing
+        mean_outflow += (single(outflow) - mean_outflow) * constants.smoothing
+        store(meters.smooth_vehicle_s, column, mean_s)
+        store(meters.smooth_outflow, column, mean_outflow)
+        # Little's law, drawn toward the empty link's time when the flow is low.
+        mean_s += load(meters.prior_s, column) * constants.prior_veh
+        time_s = mean_s / (mean_outflow + constants.prior_veh)
+        time_s = maximum(time_s, single(load(meters.free_flow_s, column)))
+        store(meters.cost, column, time_s * constants.bits_per_s)
 
 
 @kernel
-def close_step(traffic: Traffic, constants: Constants, step: int) -> None:
-    """Move the step's flows into the cumulative counts and the meters."""
-    slot = (step + 1) & (len(traffic.entered) - 1)
-    for index in range(len(traffic.links)):
-        link, approach = traffic.links[index], traffic.approaches[index]
-        link.entered += approach.inflow
-        link.left += approach.outflow
-        traffic.entered[slot, index] = link.entered
-        traffic.left[slot, index] = link.left
-        _meter(traffic.meters[index], approach, constants)
-    for index in range(len(traffic.links), len(traffic.approaches)):
-        _meter(traffic.meters[index], traffic.approaches[index], constants)
-
-
-@kernel
-def check_gridlock(traffic: Traffic, constants: Constants) -> bool:
+def check_gridlock(links: Links, constants: Constants, step: int) -> bool:
     """Whether a link has been half full since the last check, and passed under 1% of capacity."""
     stuck = False
-    for index in range(len(traffic.links)):
-        link, mark = traffic.links[index], traffic.marks[index]
-        half_full = mark.entered - link.left > 0.5 * link.storage
-        if half_full and link.left - mark.left < 0.01 * link.capacity * constants.gridlock_steps:
-            stuck = True
-        mark.entered, mark.left = link.entered, link.left
+    entered, left = counts_at(links.entered, step + 1), counts_at(links.left, step + 1)
+    for index in span(0, len(links.marks)):
+        mark = links.marks[index]
+        half_full = mark.entered - left[index] > 0.5 * links.storage[index]
+        trickle = 0.01 * links.capacity[index] * constants.gridlock_steps
+        stuck |= half_full and left[index] - mark.left < trickle
+        mark.entered, mark.left = entered[index], left[index]
     return stuck

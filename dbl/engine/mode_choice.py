@@ -4,16 +4,16 @@ import numpy as np
 
 from dbl.engine.buses import collect
 from dbl.engine.layout import Constants, Fleet, Record, Traffic, Trips
+from dbl.engine.loops import kernel
 from dbl.engine.simd import (
-    LANES,
+    columns,
     exp2,
-    kernel,
     load,
     log2_1p,
     maximum,
     minimum,
     row_of,
-    splat,
+    single,
     store,
     total,
 )
@@ -51,25 +51,24 @@ def _renew_stages(fleet: Fleet, trips: Trips, clock: Record, time_s: float) -> N
 
 @kernel
 def _split_origin(
-    traffic: Traffic, fleet: Fleet, trips: Trips, constants: Constants, origin: int, clock: Record
+    traffic: Traffic, fleet: Fleet, trips: Trips, constants: Constants, number: int, clock: Record
 ) -> None:
     """Set one origin's cars by destination, and add its riders to their first stages."""
-    zone, zones = trips.origin_zones[origin], trips.first_stages.shape[1]
-    index = len(traffic.links) + origin
-    demand = traffic.approaches[index].back
+    origin, index = traffic.origins[number], len(traffic.links.capacity) + number
+    zone, zones = origin.zone, trips.first_stages.shape[1]
     rides_s, riders = row_of(traffic.scratch, 0), row_of(traffic.scratch, 1)
     for column in range(zones):
         rides_s[column] = np.float32(fleet.stages[trips.first_stages[zone, column]].ride_s)
 
-    rates, car_costs = row_of(trips.rates, origin), row_of(traffic.costs, index)
+    rates, car_costs = row_of(trips.rates, number), row_of(traffic.costs, index)
     handicaps, outside_s = (
         row_of(trips.bus_handicap_bits, zone),
         row_of(trips.out_of_vehicle_s, zone),
     )
-    cars, by_bus = row_of(traffic.mixes, demand), row_of(trips.by_bus, origin)
+    cars, by_bus = row_of(traffic.mixes, origin.cohort + 1), row_of(trips.by_bus, number)
     s_per_bit, cars_per_person = 1.0 / constants.bits_per_s, 1.0 / constants.occupancy
-    all_cars = all_riders = all_outside_s = entropy = splat(0.0)
-    for column in range(0, traffic.mixes.shape[1], LANES):
+    all_cars = all_riders = all_outside_s = entropy = single(0.0)
+    for column in columns(traffic.mixes):
         slower_s = load(rides_s, column) - load(car_costs, column) * s_per_bit
         bits = slower_s * constants.mode_bits_per_s + load(handicaps, column)
         bits = minimum(maximum(bits, -FAR_BITS), FAR_BITS)
@@ -87,8 +86,7 @@ def _split_origin(
 
     for column in range(zones):
         fleet.stages[trips.first_stages[zone, column]].rate += riders[column]
-    trips.car_rates[origin] = total(all_cars)
-    traffic.cohorts[demand].unit = 1.0 / max(trips.car_rates[origin], 1e-30)
+    origin.cars_per_s, origin.blended = total(all_cars), True
     totals, weight_s = trips.totals[0], clock.period_window_demand_s
     totals.bus_trips += weight_s * total(all_riders)
     totals.out_of_vehicle_s += weight_s * total(all_outside_s)
@@ -102,5 +100,5 @@ def choose_modes(
     clock = trips.steps[step]
     _time_legs(fleet)
     _renew_stages(fleet, trips, clock, step * constants.step_s)
-    for origin in range(len(trips.origin_zones)):
+    for origin in range(len(traffic.origins)):
         _split_origin(traffic, fleet, trips, constants, origin, clock)

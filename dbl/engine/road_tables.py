@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from itertools import chain
+from operator import attrgetter
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,22 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from dbl.engine import layout
-from dbl.engine.layout import NO_ZONE, UNREACHABLE, Records, Traffic, records, runs, table
+from dbl.engine.layout import (
+    NO_ZONE,
+    UNREACHABLE,
+    Flows,
+    Links,
+    Meters,
+    Reals,
+    Records,
+    Traffic,
+    aligned,
+    column,
+    padded,
+    records,
+    runs,
+    table,
+)
 from dbl.scenario import Roads, Scenario
 
 # Cohorts that a link keeps apart, beyond those of its free-flow time.
@@ -24,8 +40,7 @@ class RoadTables:
     """The empty network of today, and each link as it would be with a new bus lane."""
 
     traffic: Traffic
-    links_with_lane: Records
-    origin_zones: NDArray[np.uint32]
+    with_lane: Links
     reachable: NDArray[np.bool_]  # origins x zones
 
 
@@ -36,73 +51,125 @@ def bits_per_s(per_second: float) -> float:
 
 def road_tables(scenario: Scenario) -> RoadTables:
     roads, zones, step_s = scenario.roads, scenario.demand.zones, scenario.settings.step_s
-    origins = [(node, number) for number, zone in enumerate(zones) for node in zone.nodes]
+    origin_nodes = [node for zone in zones for node in zone.nodes]
+    origin_zones = [number for number, zone in enumerate(zones) for _ in zone.nodes]
     node_zones = np.full(len(roads.nodes), NO_ZONE, np.uint32)
-    for node, number in origins:
-        node_zones[node] = number
-    ends = np.array([link.head for link in roads.links] + [node for node, _ in origins])
-    onward = [*roads.turns, *(roads.exits[node] for node, _ in origins)]
-    link_count, count = len(roads.links), len(ends)
-    driven = np.array([link.lanes > 0 for link in roads.links] + [True] * len(origins))
+    node_zones[origin_nodes] = origin_zones
+    first_origin = padded(len(roads.links))
+    count = first_origin + len(origin_nodes)
+    onward = dict(enumerate(roads.turns))
+    onward.update(enumerate((roads.exits[node] for node in origin_nodes), first_origin))
+    ends = dict(enumerate(origin_nodes, first_origin))
+    ends.update((index, link.head) for index, link in enumerate(roads.links) if link.lanes)
 
-    timings, link_timings = _timings(roads, step_s)
-    meters = _meters(roads, timings[link_timings], count, step_s)
-    links, links_with_lane = (_links(scenario, timings, link_timings, lane) for lane in (0, 1))
+    # South to north, so that neighbours share the cache.
+    by_node: dict[int, list[int]] = {}
+    for index in sorted(
+        ends, key=lambda i: (roads.nodes[ends[i]].y, roads.nodes[ends[i]].x, ends[i])
+    ):
+        by_node.setdefault(ends[index], []).append(index)
+    nodes = records(layout.NODE, len(by_node), zone=node_zones[list(by_node)])
+    nodes["approach_from"], nodes["approach_to"] = runs([len(each) for each in by_node.values()])
+    nodes["exit_from"], nodes["exit_to"] = runs([len(roads.exits[node]) for node in by_node])
+    order = np.fromiter(chain.from_iterable(by_node.values()), np.int64)
+    slots = np.zeros(count, np.int64)
+    slots[order] = np.arange(len(order))
 
-    turn_from, turn_to = runs([len(turns) for turns in onward])
-    approaches = records(layout.APPROACH, count, turn_from=turn_from, turn_to=turn_to)
-    approaches["max_cohorts"][:link_count] = links["forward_steps"] + QUEUED_COHORTS
-    approaches["back"][link_count:] = 1 + 2 * np.arange(len(origins))
-    approaches["priority"][link_count:] = [
-        step_s * max((roads.links[i].lane_capacity_veh_s for i in turns), default=1.0)
-        for turns in onward[link_count:]
-    ]
-    reserved = 1 + 2 * len(origins)
-    pool_size = reserved + int(approaches["max_cohorts"].sum()) + link_count
+    links, with_lane = (_links(scenario, new_lanes) for new_lanes in (0, 1))
+    origins = records(layout.ORIGIN, len(origin_nodes), zone=origin_zones)
+    approaches = records(layout.APPROACH, len(order), index=order, is_origin=order >= first_origin)
+    approaches["ways"] = [len(onward[index]) for index in order]
+    approaches["turn_from"] = runs(approaches["ways"])[0]
+    # The first rows of `mixes` are scratch for one node's turns, and the next are the origins'.
+    node_from = np.repeat(nodes["approach_from"], nodes["approach_to"] - nodes["approach_from"])
+    approaches["row"] = approaches["turn_from"] - approaches["turn_from"][node_from]
+    scratch_rows = int((approaches["row"] + approaches["ways"]).max()) + 1
+    origins["cohort"] = scratch_rows + 2 * np.arange(len(origins))
+    approaches["front"][slots[first_origin:]] = origins["cohort"]
+    approaches["cohorts"] = approaches["is_origin"]
+    on_links = order < first_origin
+    approaches["max_cohorts"][on_links] = links.lags["forward"][order[on_links]] + QUEUED_COHORTS
+    turn_links = np.fromiter(chain.from_iterable(onward[index] for index in order), np.int64)
+    turns = records(layout.TURN, len(turn_links), link=turn_links)
+    exits, feeds = _exits(
+        [link for node in by_node for link in roads.exits[node]], approaches, turns, slots
+    )
+    reserved = scratch_rows + 2 * len(origins)
+    pool_size = reserved + int(approaches["max_cohorts"].sum()) + 1
 
-    # South to north, so that a sweep follows the streets and neighbours share the cache.
-    node_order = np.lexsort(([n.x for n in roads.nodes], [n.y for n in roads.nodes]))
-    by_node = np.argsort(np.argsort(node_order)[ends], kind="stable")
-    by_node = by_node[driven[by_node]]
-    arriving = np.bincount(ends[driven], minlength=len(roads.nodes))
-    node_order = node_order[arriving[node_order] > 0]
-    nodes = records(layout.NODE, len(node_order), zone=node_zones[node_order])
-    nodes["approach_from"], nodes["approach_to"] = runs(arriving[node_order])
-    nodes["exit_from"], nodes["exit_to"] = runs([len(roads.exits[n]) for n in node_order])
-
-    routes = records(layout.ROUTE, count, approach=np.arange(count), zone=node_zones[ends])
-    routes["turns"] = turn_to - turn_from
+    routes = records(layout.ROUTE, len(order), index=order, turn_from=approaches["turn_from"])
+    routes["zone"] = node_zones[[ends[index] for index in order]]
+    routes["turns"] = approaches["ways"]
     for place, name in enumerate(("first", "second", "third")):
-        routes[name] = [turns[min(place, len(turns) - 1)] if turns else 0 for turns in onward]
-    turns = records(layout.TURN, turn_to[-1], link=list(chain.from_iterable(onward)))
+        routes[name] = [(onward[index][: place + 1] or (0,))[-1] for index in order]
 
-    times_s = _empty_network_times_s(routes, turns, meters["prior_s"], len(zones))
+    flows = Flows(*(column((), count) for _ in Flows._fields))
+    flows.priority[first_origin:count] = [
+        step_s * max((roads.links[i].lane_capacity_veh_s for i in roads.exits[node]), default=1.0)
+        for node in origin_nodes
+    ]
+    meters = _meters(scenario, count)
+    times_s = _empty_network_times_s(routes, turns, empty_times_s(roads, count), len(zones))
     costs = table(count, len(zones))
     costs[:, : len(zones)] = np.minimum(times_s * bits_per_s(scenario.settings.theta), UNREACHABLE)
-    longest_lag = int(max(links["forward_steps"].max(), links["backward_steps"].max()))
-    ring = (1 << (longest_lag + 1).bit_length(), link_count)
     traffic = Traffic(
-        approaches=approaches,
         links=links,
+        flows=flows,
         meters=meters,
-        routes=routes[by_node[by_node < link_count]],
-        origin_routes=routes[link_count:].copy(),
+        approaches=np.concatenate([approaches, records(layout.APPROACH, 1)]),
+        origins=origins,
+        routes=routes[slots[sweep_order(roads)]],
+        origin_routes=routes[~on_links],
         turns=turns,
         nodes=nodes,
-        node_approaches=by_node.astype(np.uint32),
-        node_exits=np.fromiter(chain.from_iterable(roads.exits[n] for n in node_order), np.uint32),
-        timings=timings,
-        entered=np.zeros(ring),
-        left=np.zeros(ring),
-        marks=records(layout.MARK, link_count),
+        exits=exits,
+        feeds=feeds,
+        moving=np.zeros(len(order), np.uint32),
         costs=costs,
         cohorts=records(layout.COHORT, pool_size),
         mixes=table(pool_size, len(zones)),
         pool=records(layout.POOL, 1, unused=reserved),
         scratch=table(2, len(zones)),
     )
-    origin_zones = np.array([number for _, number in origins], np.uint32)
-    return RoadTables(traffic, links_with_lane, origin_zones, np.isfinite(times_s[link_count:]))
+    return RoadTables(traffic, with_lane, np.isfinite(times_s[first_origin:]))
+
+
+def sweep_order(roads: Roads) -> list[int]:
+    """The links open to cars, each as far as possible after those that follow it.
+
+    Northbound links are taken from north to south, then southbound ones from south to north, so
+    news of a queue travels the length of a street in one sweep. East counts as just above north.
+    """
+    places = [(node.y, node.x, index) for index, node in enumerate(roads.nodes)]
+    ends = {i: (places[k.head], places[k.tail]) for i, k in enumerate(roads.links) if k.lanes}
+    by_head = sorted(ends, key=ends.__getitem__)
+    northbound = [index for index in by_head if ends[index][0] > ends[index][1]]
+    return northbound[::-1] + [index for index in by_head if ends[index][0] < ends[index][1]]
+
+
+def _exits(
+    links: list[int], approaches: Records, turns: Records, slots: NDArray[np.int64]
+) -> tuple[Records, Records]:
+    """The links' feeds, made up to two with an approach after the last, which never moves."""
+    feeding: dict[int, list[tuple[int, int]]] = {link: [] for link in links}
+    for slot, (first, ways) in enumerate(approaches[["turn_from", "ways"]].tolist()):
+        for way, link in enumerate(turns["link"][first : first + ways].tolist()):
+            feeding[link].append((slot, way))
+    for each in feeding.values():
+        each += [(len(approaches), 0)] * (2 - len(each))
+    exits = records(layout.EXIT, len(links), link=links, approach=slots[links])
+    exits["feed_from"], exits["feed_to"] = runs([len(each) for each in feeding.values()])
+    return exits, np.array(list(chain.from_iterable(feeding.values())), layout.FEED)
+
+
+def empty_times_s(roads: Roads, count: int = 0) -> Reals:
+    """Each link's free-flow time plus the mean wait at its signal, then zeros up to `count`."""
+    times_s = np.zeros(max(count, len(roads.links)))
+    times_s[: len(roads.links)] = [link.free_flow_s for link in roads.links]
+    for signal in roads.signals:
+        for green in signal.greens:
+            times_s[green.link] += (signal.cycle_s - green.duration_s) ** 2 / (2 * signal.cycle_s)
+    return times_s
 
 
 def _timings(roads: Roads, step_s: float) -> tuple[Records, NDArray[np.int64]]:
@@ -119,58 +186,63 @@ def _timings(roads: Roads, step_s: float) -> tuple[Records, NDArray[np.int64]]:
     return records(layout.TIMING, len(distinct), **fields), chosen
 
 
-def _meters(roads: Roads, timings: Records, count: int, step_s: float) -> Records:
-    free_flow_s = np.array([link.free_flow_s for link in roads.links])
-    red_s = timings["cycle_s"] - timings["green_s"]
-    meters = records(layout.METER, count)
-    on_links = meters[: len(roads.links)]
-    on_links["free_flow_s"] = free_flow_s
-    on_links["prior_s"] = free_flow_s + red_s**2 / (2 * timings["cycle_s"])
-    on_links["padding_s"] = np.maximum(step_s - free_flow_s, 0)
-    return meters
+def _meters(scenario: Scenario, count: int) -> Meters:
+    free_flow_s = np.array([link.free_flow_s for link in scenario.roads.links])
+    prior_s = empty_times_s(scenario.roads)
+    return Meters(
+        held=column((), count),
+        vehicle_s=column((), count),
+        smooth_vehicle_s=column((), count, np.float32),
+        smooth_outflow=column((), count, np.float32),
+        prior_s=column(prior_s, count, np.float32),
+        free_flow_s=column(free_flow_s, count),
+        padding_s=column(np.maximum(scenario.settings.step_s - free_flow_s, 0), count),
+        cost=column(prior_s * bits_per_s(scenario.settings.theta), count, np.float32),
+    )
 
 
-def _links(
-    scenario: Scenario, timings: Records, link_timings: NDArray[np.int64], new_lanes: int
-) -> Records:
+def _links(scenario: Scenario, new_lanes: int) -> Links:
     roads, settings, step_s = scenario.roads, scenario.settings, scenario.settings.step_s
+    timings, link_timings = _timings(roads, step_s)
+    fields = attrgetter(
+        "length_m", "free_flow_s", "lanes", "lane_capacity_veh_s", "jam_density_veh_m", "bus_lane"
+    )
     length_m, free_flow_s, lanes, lane_veh_s, jam_veh_m, bus_lane = np.array(
-        [
-            (
-                k.length_m,
-                k.free_flow_s,
-                k.lanes,
-                k.lane_capacity_veh_s,
-                k.jam_density_veh_m,
-                k.bus_lane,
-            )
-            for k in roads.links
-        ]
+        [fields(link) for link in roads.links]
     ).T
     lanes, bus_lane = np.maximum(lanes - new_lanes, 0), np.maximum(bus_lane, new_lanes)
 
     # Buses in mixed traffic take their timetabled share of the lanes' green time.
+    count = len(roads.links)
     green_ratio = (timings["green_s"] / timings["cycle_s"])[link_timings]
-    bus_veh_s = settings.bus_pcu * np.array(scenario.transit.buses_per_s(len(roads.links)))
+    bus_veh_s = settings.bus_pcu * np.array(scenario.transit.buses_per_s(count))
     taken = (1 - bus_lane) * bus_veh_s / (lane_veh_s * green_ratio)
     lanes = np.maximum(lanes - taken, LEAST_CAR_SHARE * lanes)
 
     # A wave cannot cross a link in under a step. A link stretched to that gets the storage that
     # it then needs to carry its capacity. A lag past the end of the run might as well end there.
     crossings_s = np.array([free_flow_s, length_m * jam_veh_m / lane_veh_s - free_flow_s])
-    lags = np.clip(np.round(crossings_s / step_s, 9), 1, settings.max_steps + 1)
+    forward, backward = np.clip(np.round(crossings_s / step_s, 9), 1, settings.max_steps + 1)
     capacity = lanes * lane_veh_s * step_s
-    return records(
-        layout.LINK,
-        len(roads.links),
-        capacity=capacity,
-        storage=np.maximum(lanes * jam_veh_m * length_m, capacity * lags.sum(axis=0)),
-        forward_steps=lags[0],
-        forward_part=lags[0] % 1,
-        backward_steps=lags[1],
-        backward_part=lags[1] % 1,
-        timing=link_timings,
-        bus_lane=bus_lane,
+    storage = np.maximum(lanes * jam_veh_m * length_m, capacity * (forward + backward))
+
+    def ring(steps: float) -> Reals:
+        return aligned((1 << int(steps).bit_length(), padded(count)), np.float64)
+
+    return Links(
+        capacity=column(capacity, count),
+        storage=column(storage, count),
+        bus_lane=bus_lane > 0,
+        lags=records(layout.LAG, count, forward=forward, backward=backward, timing=link_timings),
+        forward_part=column(forward % 1, count),
+        backward_part=column(backward % 1, count),
+        entered=ring(max(forward.max() - 1, 1)),
+        left=ring(max(backward.max() - 1, 1)),
+        lagged_entered=ring(1),
+        lagged_left=ring(1),
+        greens=column((), count),
+        timings=timings,
+        marks=records(layout.MARK, count),
     )
 
 
@@ -178,10 +250,9 @@ def _empty_network_times_s(
     routes: Records, turns: Records, prior_s: NDArray[np.float64], zones: int
 ) -> NDArray[np.float64]:
     """Shortest times from the start of each approach to each zone, searched from the zones."""
-    count = len(routes)
-    arriving = np.flatnonzero(routes["zone"] != NO_ZONE)
-    before = np.concatenate([np.repeat(np.arange(count), routes["turns"]), arriving])
-    after = np.concatenate([turns["link"], count + routes["zone"][arriving]])
+    count, arriving = len(prior_s), routes[routes["zone"] != NO_ZONE]
+    before = np.concatenate([np.repeat(routes["index"], routes["turns"]), arriving["index"]])
+    after = np.concatenate([turns["link"], count + arriving["zone"]])
     edges = (after.astype(np.int32), before.astype(np.int32))
     graph = csr_array((prior_s[before] + 1e-9, edges), shape=(count + zones,) * 2)
     return dijkstra(graph, indices=count + np.arange(zones))[:, :count].T

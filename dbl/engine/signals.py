@@ -3,7 +3,7 @@
 import numpy as np
 
 from dbl.engine.layout import Record, Records
-from dbl.engine.simd import kernel
+from dbl.engine.loops import kernel
 
 # A bus that reaches the line within this time of the end of green has missed it. Round times on
 # the grids would otherwise leave that to rounding error.

@@ -14,20 +14,12 @@ from numba import njit, types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
+from dbl.engine.loops import kernel, span
+
 LANES = 8
 
 Row = Any
 Vector = Any
-
-# Kernels are inlined into one compiled loop. Without numba's runtime they count no references,
-# and one that tried to allocate would not compile.
-kernel: Callable[[Callable[..., Any]], Callable[..., Any]] = njit(  # type: ignore[call-overload]
-    _nrt=False,
-    forceinline=True,
-    error_model="numpy",
-    no_cpython_wrapper=True,
-    no_cfunc_wrapper=True,
-)
 
 _INT = ir.IntType(32)
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
@@ -35,43 +27,48 @@ _INTS = ir.VectorType(_INT, LANES)
 
 
 class _VectorType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="float32x8")
+    def __init__(self, element: Any) -> None:
+        self.element = element
+        super().__init__(name=f"{element}x{LANES}")
 
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _FLOATS)
+        element = manager.lookup(numba_type.element).get_value_type()
+        super().__init__(manager, numba_type, ir.VectorType(element, LANES))
 
 
-_vector = _VectorType()
+_single, _double = _VectorType(types.float32), _VectorType(types.float64)
 
 
 def _shuffled(builder: Any, value: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(value, value, ir.Constant(_INTS, order))
 
 
-def _as_vectors(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
-    """The arguments, each scalar repeated in every lane."""
-    vectors = []
-    for kind, value in zip(signature.args, args, strict=True):
-        if kind != _vector:
-            scalar = context.cast(builder, value, kind, types.float32)
-            first = builder.insert_element(ir.Constant(_FLOATS, None), scalar, _INT(0))
-            value = _shuffled(builder, first, [0] * LANES)
-        vectors.append(value)
-    return vectors
+def _converted(context: Any, builder: Any, value: Any, kind: Any, wanted: Any) -> Any:
+    """A vector in the wanted precision, or a scalar in each of its lanes."""
+    machine_type = context.get_value_type(wanted)
+    if not isinstance(kind, _VectorType):
+        scalar = context.cast(builder, value, kind, wanted.element)
+        first = builder.insert_element(ir.Constant(machine_type, None), scalar, _INT(0))
+        return _shuffled(builder, first, [0] * LANES)
+    if kind == wanted:
+        return value
+    return (builder.fpext if wanted == _double else builder.fptrunc)(value, machine_type)
 
 
 def _lanewise(emit: Callable[..., Any]) -> Any:
-    """An operation on two vectors, or a vector and a scalar."""
+    """An operation on two vectors, or a vector and a scalar, in the finer vector's precision."""
 
     def typer(typing_context: Any, left: Any, right: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return emit(builder, *_as_vectors(context, builder, signature, args))
+        wanted = _double if _double in (left, right) else _single
 
-        return _vector(left, right), generate
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            pairs = zip(args, signature.args, strict=True)
+            return emit(builder, *(_converted(context, builder, *pair, wanted) for pair in pairs))
+
+        return wanted(left, right), generate
 
     return intrinsic(typer)
 
@@ -86,7 +83,7 @@ def _define_operator(operators: tuple[Any, ...], instruction: str) -> None:
         def apply(left: Any, right: Any) -> Any:
             return operation(left, right)
 
-        return apply if _vector in (left, right) else None
+        return apply if {left, right} & {_single, _double} else None
 
     for each in operators:
         overload(each, jit_options={"forceinline": True})(choose)
@@ -110,9 +107,13 @@ _scale_by_power = _lanewise(_add_to_exponent)
 
 
 @intrinsic
-def splat(typing_context: Any, scalar: Any) -> Any:
-    """A vector with `scalar` in every lane."""
-    return _vector(scalar), lambda *call: _as_vectors(*call)[0]
+def single(typing_context: Any, value: Any) -> Any:
+    """A float32 vector, from a float64 one or with a scalar in every lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _converted(context, builder, args[0], signature.args[0], _single)
+
+    return _single(value), generate
 
 
 @intrinsic
@@ -126,7 +127,7 @@ def total(typing_context: Any, vector: Any) -> Any:
             value = builder.fadd(value, _shuffled(builder, value, order))
         return builder.fpext(builder.extract_element(value, _INT(0)), ir.DoubleType())
 
-    return types.float64(vector), generate
+    return types.float64(_single), generate
 
 
 @intrinsic
@@ -136,28 +137,39 @@ def row_of(typing_context: Any, table: Any, index: Any) -> Any:
         row = context.cast(builder, args[1], index, types.intp)
         return builder.gep(array.data, [builder.mul(row, builder.extract_value(array.shape, 1))])
 
-    return types.CPointer(types.float32)(table, index), generate
+    return types.CPointer(table.dtype)(table, index), generate
 
 
-def _address(builder: Any, row: Any, column: Any) -> Any:
-    return builder.bitcast(builder.gep(row, [column]), _FLOATS.as_pointer())
+def _address(context: Any, builder: Any, kind: Any, args: Any) -> Any:
+    start = args[0]
+    if isinstance(kind, types.Array):
+        start = context.make_array(kind)(context, builder, start).data
+    vector_type = context.get_value_type(_VectorType(kind.dtype))
+    return builder.bitcast(builder.gep(start, [args[1]]), vector_type.as_pointer())
 
 
 @intrinsic
 def load(typing_context: Any, row: Any, column: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(builder, *args), align=4, typ=_FLOATS)
+        return builder.load(_address(context, builder, row, args), align=4)
 
-    return _vector(row, types.intp), generate
+    return _VectorType(row.dtype)(row, types.intp), generate
 
 
 @intrinsic
 def store(typing_context: Any, row: Any, column: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[2], _address(builder, args[0], args[1]), align=4)
+        value = _converted(context, builder, args[2], vector, _VectorType(row.dtype))
+        builder.store(value, _address(context, builder, row, args), align=4)
         return context.get_dummy_value()
 
     return types.void(row, types.intp, vector), generate
+
+
+@njit(inline="always")
+def columns(table: Any) -> Any:
+    """The first column of each vector in a row."""
+    return span(0, table.shape[-1], LANES)
 
 
 @kernel

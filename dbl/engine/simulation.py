@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dbl.engine.bus_tables import bus_tables
-from dbl.engine.layout import table
+from dbl.engine.layout import Fleet, Flows, Traffic, Trips, aligned
 from dbl.engine.results import Outcome
 from dbl.engine.road_tables import road_tables
 from dbl.engine.time_loop import compiled_loop
@@ -16,15 +16,24 @@ from dbl.scenario import Scenario
 
 # Arrays that a run changes and the next must find as they were,
 _RESTORED = {
-    *("approaches", "links", "meters", "entered", "left", "marks", "costs", "pool"),
-    *("calls", "stages", "buses", "counts", "lane_free_s", "by_bus", "totals"),
+    *("capacity", "storage", "bus_lane", "entered", "left", "lagged_entered", "lagged_left"),
+    *("marks", "held", "vehicle_s", "smooth_vehicle_s", "smooth_outflow", "cost", "costs"),
+    *("approaches", "origins", "pool", "calls", "stages", "buses", "counts", "lane_free_s"),
+    *("by_bus", "totals"),
 }
-# and those that a run writes before it reads them. Threads share the rest.
+# those that a run writes before it reads them,
 _SCRATCH = {
-    *("routes", "origin_routes", "turns", "timings", "cohorts", "mixes", "scratch"),
-    *("leg_ride_s", "running", "on_board", "log", "car_rates"),
+    *Flows._fields,
+    "greens",
+    "timings",
+    "turns",
+    "moving",
+    "scratch",
+    "leg_ride_s",
+    "running",
+    "log",
 }
-# Large, and mostly never touched: left to the system to hand over page by page.
+# and, of those, the large ones that are mostly never touched. Threads share the rest.
 _SPARSE = {"cohorts", "mixes", "on_board"}
 
 
@@ -34,7 +43,7 @@ class Model:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         roads = road_tables(scenario)
-        self.traffic, self.links_with_lane = roads.traffic, roads.links_with_lane
+        self.traffic, self.with_lane = roads.traffic, roads.with_lane
         self.fleet, itineraries = bus_tables(scenario, self.traffic)
         self.trips = trip_tables(scenario, roads, itineraries)
         self.constants = constants_of(scenario.settings)
@@ -51,47 +60,43 @@ class Model:
         )
 
 
-def _own_copy(name: str, array: NDArray[Any]) -> NDArray[Any]:
-    if name not in _RESTORED | _SCRATCH:
-        return array
-    copy = table(*array.shape) if array.dtype == np.float32 else np.zeros(array.shape, array.dtype)
-    if name not in _SPARSE:
-        copy[...] = array
-    return copy
-
-
-def _whole_records(array: NDArray[Any]) -> NDArray[Any]:
-    """A view that numpy copies record by record, not field by field."""
-    return array.view(f"V{array.itemsize}")
-
-
 class Simulation:
     def __init__(self, model: Model) -> None:
         self.model = model
-        originals: tuple[Any, ...] = (model.traffic, model.fleet, model.trips)
-        self.traffic, self.fleet, self.trips = parts = [
-            type(part)(*map(_own_copy, part._fields, part)) for part in originals
-        ]
-        self._restore = [
-            (own.view(np.uint8), original.view(np.uint8))
-            for part, source in zip(parts, originals, strict=True)
-            for name, own, original in zip(part._fields, part, source, strict=True)
-            if name in _RESTORED
-        ]
-        self._state = (*parts, model.constants)
+        self._restore: list[tuple[memoryview, memoryview]] = []
+        self.traffic: Traffic = self._own("traffic", model.traffic)
+        self.fleet: Fleet = self._own("fleet", model.fleet)
+        self.trips: Trips = self._own("trips", model.trips)
+        reserved = model.traffic.pool["unused"][0]
+        self._restore.append(
+            (_raw(self.traffic.cohorts[:reserved]), _raw(model.traffic.cohorts[:reserved]))
+        )
+        self._state = (self.traffic, self.fleet, self.trips, model.constants)
         self._advance = compiled_loop(*self._state)
         self.step = 0
 
+    def _own(self, name: str, part: Any) -> Any:
+        """A part of the model, with copies of the arrays in it that a run writes to."""
+        if isinstance(part, tuple):
+            return type(part)(*map(self._own, part._fields, part))  # type: ignore[attr-defined]
+        if name not in _RESTORED | _SCRATCH | _SPARSE:
+            return part
+        copy = aligned(part.shape, part.dtype)
+        if name not in _SPARSE:
+            copy[...] = part
+        if name in _RESTORED:
+            self._restore.append((_raw(copy), _raw(part)))
+        return copy
+
     def start(self, plan: NDArray[np.bool_]) -> None:
         """Go back to time 0, with the plan's bus lanes."""
-        model = self.model
+        model, links = self.model, self.traffic.links
         for own, original in self._restore:
-            own[...] = original
-        self.traffic.cohorts.view(np.uint8)[
-            : model.traffic.pool["unused"][0] * self.traffic.cohorts.itemsize
-        ] = 0
+            own[:] = original
         changed = model.lane_links[plan[model.lane_candidates]]
-        _whole_records(self.traffic.links)[changed] = _whole_records(model.links_with_lane)[changed]
+        links.capacity[changed] = model.with_lane.capacity[changed]
+        links.storage[changed] = model.with_lane.storage[changed]
+        links.bus_lane[changed] = True
         self.step = 0
 
     def advance_to(self, step: int) -> None:
@@ -100,12 +105,12 @@ class Simulation:
 
     @property
     def vehicle_s(self) -> float:
-        return float(self.traffic.meters["vehicle_s"].sum())
+        return float(self.traffic.meters.vehicle_s.sum())
 
     @property
     def cars(self) -> float:
         """Cars on the roads or queuing to start."""
-        return float(self.traffic.meters["held"].sum())
+        return float(self.traffic.meters.held.sum())
 
     @property
     def riders(self) -> float:
@@ -165,3 +170,8 @@ class Simulation:
 
 def _ratio(amount: float, trips: float) -> float:
     return amount / trips if trips > 1e-9 else 0.0
+
+
+def _raw(array: NDArray[Any]) -> memoryview:
+    """An array's bytes, which copy faster than its records would."""
+    return array.reshape(-1).view(np.uint8).data

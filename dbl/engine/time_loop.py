@@ -14,36 +14,39 @@ from numba import njit, typeof
 from dbl.engine.buses import count_ride, move_buses
 from dbl.engine.cohorts import load_origin
 from dbl.engine.layout import Constants, Fleet, Traffic, Trips
-from dbl.engine.links import check_gridlock, close_step, open_step
+from dbl.engine.links import check_gridlock, count_flows, meter_flows, open_step
+from dbl.engine.loops import kernel, span
 from dbl.engine.mode_choice import choose_modes
 from dbl.engine.nodes import cross_node
 from dbl.engine.routing import update_link_costs, update_origin_costs
 from dbl.engine.signals import set_green_shares
-from dbl.engine.simd import FLUSH_SUBNORMALS, kernel, swap_subnormal_mode
+from dbl.engine.simd import FLUSH_SUBNORMALS, swap_subnormal_mode
 
-_KERNEL_MODULES = (
-    "buses cohorts layout links mode_choice nodes routing signals simd time_loop turning"
-)
+_KERNEL_MODULES = "buses cohorts layout links loops mode_choice nodes routing signals simd supply time_loop turning"
 
 
 @kernel
 def _step(traffic: Traffic, fleet: Fleet, trips: Trips, constants: Constants, step: int) -> None:
     clock = trips.steps[step]
-    update_link_costs(traffic, constants, step)
+    update_link_costs(traffic, constants)
     if clock.choose_mode:
-        update_origin_costs(traffic, constants)
+        update_origin_costs(traffic)
         choose_modes(traffic, fleet, trips, constants, step)
-    set_green_shares(traffic.timings, step * constants.step_s, constants.step_s)
-    open_step(traffic, step)
-    for origin in range(len(trips.car_rates)):
-        cars = trips.car_rates[origin] * clock.demand_s
-        load_origin(traffic, traffic.approaches[len(traffic.links) + origin], cars)
-    for node in traffic.nodes:
+    links, flows = traffic.links, traffic.flows
+    set_green_shares(links.timings, step * constants.step_s, constants.step_s)
+    open_step(links, flows, step)
+    for number in span(0, len(traffic.origins)):
+        origin, index = traffic.origins[number], len(links.capacity) + number
+        flows.inflow[index] = origin.cars_per_s * clock.demand_s
+        flows.sending[index] = load_origin(traffic, origin, flows.inflow[index])
+    # The order does not change the result. Alternating it starts each pass on what the cache still holds.
+    for node in traffic.nodes[:: 1 if step & 1 else -1]:
         cross_node(traffic, node)
-    close_step(traffic, constants, step)
+    count_flows(links, flows, step)
     move_buses(traffic, fleet, trips, constants, step)
+    meter_flows(traffic.meters, flows, constants)
     if clock.check_gridlock:
-        trips.totals[0].gridlock = check_gridlock(traffic, constants)
+        trips.totals[0].gridlock = check_gridlock(links, constants, step)
 
 
 def _define_loop() -> Any:

@@ -36,8 +36,9 @@ def trace(simulation: Simulation, plan: NDArray[np.bool_], frame_s: float) -> Tr
     counts = {}
     for step in sorted({*frames, settings.window_step, settings.horizon_steps}):
         simulation.advance_to(step)
-        vehicle_s = traffic.meters["vehicle_s"][: len(links)]
-        counts[step] = np.array([links["entered"], links["left"], vehicle_s])
+        now = (links.entered[step % len(links.entered)], links.left[step % len(links.left)])
+        each = (*now, traffic.meters.vehicle_s)
+        counts[step] = np.array([values[: len(scenario.roads.links)] for values in each])
     entered, left, vehicle_s = np.stack([counts[step] for step in frames], axis=1)
     window = counts[settings.horizon_steps] - counts[settings.window_step]
     trips = simulation.trips
@@ -62,7 +63,7 @@ def trace(simulation: Simulation, plan: NDArray[np.bool_], frame_s: float) -> Tr
 def _by_zone(simulation: Simulation, by_origin: NDArray[np.float32]) -> Floats:
     zones = len(simulation.model.scenario.demand.zones)
     summed = np.zeros((zones, zones))
-    np.add.at(summed, simulation.trips.origin_zones, by_origin[:, :zones])
+    np.add.at(summed, simulation.traffic.origins["zone"], by_origin[:, :zones])
     return summed
 
 
@@ -74,5 +75,5 @@ def _line(simulation: Simulation, number: int) -> LineTrace:
     )
     starts = buses["log_from"][in_time & (buses["line"] == number)].astype(np.int64)
     log = simulation.fleet.log[starts[:, None] + np.arange(len(links) + 1)]
-    padding_s = np.cumsum([0.0, *simulation.traffic.meters["padding_s"][links]])
+    padding_s = np.cumsum([0.0, *simulation.traffic.meters.padding_s[links]])
     return LineTrace(log["time_s"] - padding_s, np.maximum(log["load"][:, :-1], 0))

@@ -38,7 +38,7 @@ def constants_of(settings: Settings) -> Constants:
 
 
 def trip_tables(scenario: Scenario, roads: RoadTables, itineraries: Itineraries) -> Trips:
-    settings, zones = scenario.settings, roads.origin_zones
+    settings, zones = scenario.settings, roads.traffic.origins["zone"]
 
     # A zone's trips start evenly from those of its nodes that have a path to the destination.
     able = roads.reachable.copy()
@@ -49,7 +49,6 @@ def trip_tables(scenario: Scenario, roads: RoadTables, itineraries: Itineraries)
 
     handicap = settings.beta_out * itineraries.out_of_vehicle_s - settings.bus_constant
     return Trips(
-        origin_zones=zones,
         rates=_as_table(rates),
         first_stages=itineraries.first_stage.astype(np.uint32),
         out_of_vehicle_s=_as_table(itineraries.out_of_vehicle_s),
@@ -57,7 +56,6 @@ def trip_tables(scenario: Scenario, roads: RoadTables, itineraries: Itineraries)
             np.where(itineraries.first_stage > 0, handicap / math.log(2), NO_BUS_BITS)
         ),
         by_bus=table(*rates.shape),
-        car_rates=np.zeros(len(zones)),
         steps=_steps(scenario),
         totals=records(layout.TOTALS, 1),
     )

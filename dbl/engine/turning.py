@@ -1,23 +1,24 @@
-"""Logit route choice: share one approach's vehicles among the links that it may turn into.
+"""Logit route choice: share one approach's sending flow among the links it may turn into.
 
-One, two and three turns cover nearly every approach, and have loops of their own that keep all
-their values in registers.
+Each turn gets a scratch row of `mixes`, from `approach.row` on. Two and three turns cover nearly
+every choice, and have loops of their own. Weights and shares are separate passes, since the
+processor overlaps short chains of arithmetic much better than one long chain.
 """
 
 import math
 
 from dbl.engine.layout import NO_ZONE, Record, Traffic
+from dbl.engine.loops import kernel, span
 from dbl.engine.simd import (
-    LANES,
     Row,
     Vector,
+    columns,
     exp2,
-    kernel,
     load,
     maximum,
     minimum,
     row_of,
-    splat,
+    single,
     store,
     total,
 )
@@ -27,19 +28,20 @@ FAR_BITS = 60.0
 
 
 @kernel
-def _rows(traffic: Traffic, turn: int) -> tuple[Row, Row, Row]:
-    """A turn's onward costs, what has entered its link so far, and where the new sum goes."""
-    index = traffic.turns[turn].link
-    link = traffic.approaches[index]
-    so_far = link.entering if link.inflow > 0.0 else 0
-    mixes = traffic.mixes
-    return row_of(traffic.costs, index), row_of(mixes, so_far), row_of(mixes, link.entering)
+def _rows(traffic: Traffic, approach: Record, way: int) -> tuple[Row, Row]:
+    """The onward costs of an approach's turn, and the row for its vehicles."""
+    link = traffic.turns[approach.turn_from + way].link
+    return row_of(traffic.costs, link), row_of(traffic.mixes, approach.row + way)
 
 
 @kernel
-def _count(traffic: Traffic, turn: int, vehicles: float) -> None:
-    traffic.turns[turn].demand = vehicles
-    traffic.approaches[traffic.turns[turn].link].inflow += vehicles
+def _book(traffic: Traffic, approach: Record, way: int, vehicles: float) -> bool:
+    """Add a turn's demand to its link's inflow, and say whether that exceeds the supply."""
+    turn, flows = traffic.turns[approach.turn_from + way], traffic.flows
+    turn.demand = vehicles
+    link = turn.link
+    flows.inflow[link] = inflow = flows.inflow[link] + vehicles
+    return inflow > flows.receiving[link]
 
 
 @kernel
@@ -48,89 +50,89 @@ def _weight(least: Vector, cost: Vector) -> Vector:
 
 
 @kernel
-def _one_way(traffic: Traffic, turn: int, mix: Row, scale: float, vehicles: float) -> None:
-    _, so_far, entering = _rows(traffic, turn)
-    for column in range(0, traffic.mixes.shape[1], LANES):
-        store(entering, column, load(so_far, column) + load(mix, column) * scale)
-    _count(traffic, turn, vehicles)
-
-
-@kernel
-def _two_ways(traffic: Traffic, turn: int, mix: Row, scale: float) -> None:
-    cost_a, so_far_a, entering_a = _rows(traffic, turn)
-    cost_b, so_far_b, entering_b = _rows(traffic, turn + 1)
-    sum_a = sum_b = splat(0.0)
-    for column in range(0, traffic.mixes.shape[1], LANES):
+def _two_ways(traffic: Traffic, approach: Record, mix: Row, scale: float) -> bool:
+    (cost_a, row_a), (cost_b, row_b) = _rows(traffic, approach, 0), _rows(traffic, approach, 1)
+    for column in columns(traffic.mixes):
         gap = load(cost_a, column) - load(cost_b, column)
-        odds = exp2(minimum(maximum(gap, -FAR_BITS), FAR_BITS))
-        to_a = load(mix, column) * scale / (odds + 1.0)
-        to_b = to_a * odds
-        store(entering_a, column, load(so_far_a, column) + to_a)
-        store(entering_b, column, load(so_far_b, column) + to_b)
-        sum_a, sum_b = sum_a + to_a, sum_b + to_b
-    _count(traffic, turn, total(sum_a))
-    _count(traffic, turn + 1, total(sum_b))
+        store(row_b, column, exp2(minimum(maximum(gap, -FAR_BITS), FAR_BITS)))
+    sum_a = sum_b = single(0.0)
+    for column in columns(traffic.mixes):
+        odds = load(row_b, column)
+        a = load(mix, column) / (odds + 1.0)
+        store(row_a, column, a)
+        store(row_b, column, a * odds)
+        sum_a, sum_b = sum_a + a, sum_b + a * odds
+    short = _book(traffic, approach, 0, scale * total(sum_a))
+    return short | _book(traffic, approach, 1, scale * total(sum_b))
 
 
 @kernel
-def _three_ways(traffic: Traffic, turn: int, mix: Row, scale: float) -> None:
-    cost_a, so_far_a, entering_a = _rows(traffic, turn)
-    cost_b, so_far_b, entering_b = _rows(traffic, turn + 1)
-    cost_c, so_far_c, entering_c = _rows(traffic, turn + 2)
-    sum_a = sum_b = sum_c = splat(0.0)
-    for column in range(0, traffic.mixes.shape[1], LANES):
+def _three_ways(traffic: Traffic, approach: Record, mix: Row, scale: float) -> bool:
+    cost_a, row_a = _rows(traffic, approach, 0)
+    cost_b, row_b = _rows(traffic, approach, 1)
+    cost_c, row_c = _rows(traffic, approach, 2)
+    for column in columns(traffic.mixes):
         a, b, c = load(cost_a, column), load(cost_b, column), load(cost_c, column)
         least = minimum(minimum(a, b), c)
-        a, b, c = _weight(least, a), _weight(least, b), _weight(least, c)
-        each = load(mix, column) * scale / (a + b + c)
-        store(entering_a, column, load(so_far_a, column) + each * a)
-        store(entering_b, column, load(so_far_b, column) + each * b)
-        store(entering_c, column, load(so_far_c, column) + each * c)
-        sum_a, sum_b, sum_c = sum_a + each * a, sum_b + each * b, sum_c + each * c
-    _count(traffic, turn, total(sum_a))
-    _count(traffic, turn + 1, total(sum_b))
-    _count(traffic, turn + 2, total(sum_c))
+        store(row_a, column, _weight(least, a))
+        store(row_b, column, _weight(least, b))
+        store(row_c, column, _weight(least, c))
+    sum_a = sum_b = sum_c = single(0.0)
+    for column in columns(traffic.mixes):
+        a, b, c = load(row_a, column), load(row_b, column), load(row_c, column)
+        each = load(mix, column) / (a + b + c)
+        a, b, c = each * a, each * b, each * c
+        store(row_a, column, a)
+        store(row_b, column, b)
+        store(row_c, column, c)
+        sum_a, sum_b, sum_c = sum_a + a, sum_b + b, sum_c + c
+    short = _book(traffic, approach, 0, scale * total(sum_a))
+    short |= _book(traffic, approach, 1, scale * total(sum_b))
+    return short | _book(traffic, approach, 2, scale * total(sum_c))
 
 
 @kernel
-def _many_ways(traffic: Traffic, approach: Record, mix: Row, scale: float) -> None:
-    width = traffic.mixes.shape[1]
-    least_costs, unit_flows = row_of(traffic.scratch, 0), row_of(traffic.scratch, 1)
-    turns = range(approach.turn_from, approach.turn_to)
-    for column in range(0, width, LANES):
-        least, weights = splat(math.inf), splat(0.0)
-        for turn in turns:
-            least = minimum(least, load(_rows(traffic, turn)[0], column))
-        for turn in turns:
-            weights += _weight(least, load(_rows(traffic, turn)[0], column))
-        store(least_costs, column, least)
-        store(unit_flows, column, load(mix, column) * scale / weights)
-    for turn in turns:
-        cost, so_far, entering = _rows(traffic, turn)
-        turned = splat(0.0)
-        for column in range(0, width, LANES):
-            flow = load(unit_flows, column) * _weight(load(least_costs, column), load(cost, column))
-            store(entering, column, load(so_far, column) + flow)
-            turned += flow
-        _count(traffic, turn, total(turned))
+def _many_ways(traffic: Traffic, approach: Record, mix: Row, scale: float) -> bool:
+    per_weight = row_of(traffic.scratch, 0)
+    for column in columns(traffic.mixes):
+        least, weights = single(math.inf), single(0.0)
+        for way in span(0, approach.ways):
+            least = minimum(least, load(_rows(traffic, approach, way)[0], column))
+        for way in span(0, approach.ways):
+            cost, row = _rows(traffic, approach, way)
+            store(row, column, _weight(least, load(cost, column)))
+            weights += load(row, column)
+        store(per_weight, column, load(mix, column) / weights)
+    short = False
+    for way in span(0, approach.ways):
+        row, turned = _rows(traffic, approach, way)[1], single(0.0)
+        for column in columns(traffic.mixes):
+            store(row, column, load(row, column) * load(per_weight, column))
+            turned += load(row, column)
+        short |= _book(traffic, approach, way, scale * total(turned))
+    return short
 
 
 @kernel
-def send(traffic: Traffic, approach: Record, zone: int) -> None:
-    """Add an approach's outflow to its exits' inflows. Cars bound for `zone` arrive instead."""
+def offer(traffic: Traffic, approach: Record, sending: float, zone: int) -> bool:
+    """Set an approach's turning demands, and say whether an exit is now short of supply.
+
+    Cars bound for `zone` arrive here and take no turn.
+    """
     mix = row_of(traffic.mixes, approach.front)
-    scale = approach.outflow * traffic.cohorts[approach.front].unit
-    arriving = 0.0
-    if zone != NO_ZONE:
-        arriving, mix[zone] = mix[zone], 0.0
-    turn, ways = approach.turn_from, approach.turn_to - approach.turn_from
-    if ways == 1:
-        _one_way(traffic, turn, mix, scale, max(approach.outflow - arriving * scale, 0.0))
-    elif ways == 2:
-        _two_ways(traffic, turn, mix, scale)
-    elif ways == 3:
-        _three_ways(traffic, turn, mix, scale)
-    elif ways > 3:
-        _many_ways(traffic, approach, mix, scale)
-    if zone != NO_ZONE:
+    approach.scale = scale = sending * traffic.cohorts[approach.front].unit
+    arriving = mix[zone] if zone != NO_ZONE else 0.0
+    if approach.ways == 1:
+        approach.row = approach.front
+        return _book(traffic, approach, 0, max(sending - arriving * scale, 0.0))
+    if arriving:
+        mix[zone] = 0.0
+    if approach.ways == 2:
+        short = _two_ways(traffic, approach, mix, scale)
+    elif approach.ways == 3:
+        short = _three_ways(traffic, approach, mix, scale)
+    else:
+        short = approach.ways > 3 and _many_ways(traffic, approach, mix, scale)
+    if arriving:
         mix[zone] = arriving
+    return short
