@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dbl.engine import Evaluator, Trace
+from dbl.analysis.scorebook import Judge
+from dbl.engine import Trace
 from dbl.errors import require, require_range
 from dbl.scenario import Scenario
 from dbl.search import Budget, Problem
@@ -30,7 +31,7 @@ class Constraints:
 
 
 def build_problem(
-    scenario: Scenario, evaluator: Evaluator, constraints: Constraints | None = None
+    scenario: Scenario, evaluator: Judge, constraints: Constraints | None = None
 ) -> Problem:
     """Costs one traced evaluation of the city as it is."""
     constraints = constraints or Constraints()
