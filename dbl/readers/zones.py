@@ -76,11 +76,14 @@ class Streets:
 
 
 def attach(
-    roads: Roads, ids: Sequence[str], geometries: Sequence[BaseGeometry]
+    roads: Roads,
+    ids: Sequence[str],
+    geometries: Sequence[BaseGeometry],
+    area: BaseGeometry | None = None,
 ) -> tuple[tuple[Zone, ...], Indices]:
     """Zones for points or polygons in metres, and each place's zone: -1 if no road is in reach.
 
-    A place with no node of its own joins the zone that has its nearest node.
+    A place outside `area` gets -1 too. One with no node of its own joins the zone of its nearest.
     """
     streets = Streets(roads)
     owner = np.full(len(streets.nodes), -1)
@@ -90,6 +93,8 @@ def attach(
     zones: list[Zone] = []
     # Small places choose first, so that a large one does not take the only node that they have.
     for place in sorted(range(len(ids)), key=lambda place: len(rows_of[place])):
+        if area is not None and not area.intersects(geometries[place]):
+            continue
         rows = rows_of[place]
         free = rows[owner[rows] < 0]
         if len(free):

@@ -8,7 +8,7 @@ import shapely
 from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry
 
-from dbl.readers.matching import Matcher, Spot
+from dbl.readers.matching import Matcher, Piece, Spot
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -19,12 +19,16 @@ MIN_STOPS_SERVED = 0.8
 MIN_SHAPE_FOLLOWED = 0.9
 MAX_SHAPE_DETOUR = 1.2
 NEAR_SHAPE_M = 30.0
+# A route's first and last stops often lie in a terminal whose lanes are not mapped.
+TERMINAL_M = 150.0
+SKETCHED = "the shape cuts across blocks"
 
 _SHAPE_REWARD, _SHAPE_JUMP_M = 200.0, 500.0
 _STOP_REWARD, _STOP_JUMP_M = 800.0, 1500.0
 _OUTSIDE_WEIGHT = 1.4  # road metres to each straight metre between a gateway and a stop outside
 _MAX_GATEWAYS = 16
 _SHAPE_MISFIT_M = 100.0
+_STRAIGHT_M = 150.0
 
 
 class Leg(NamedTuple):
@@ -50,12 +54,14 @@ class Course:
     """Points in travel order with their distances, and the same for the stops.
 
     The points are samples of the shape, or without one (`shaped` false) the stops themselves.
+    `straight` marks those on a long straight stretch, which may stand for a route not drawn.
     """
 
     xy: Floats
     along_m: Floats
     stop_xy: Floats
     stop_m: Floats
+    straight: NDArray[np.bool_]
     shaped: bool
 
     def passages(self, area: BaseGeometry) -> list[Indices]:
@@ -67,7 +73,7 @@ class Course:
 
 def stop_course(stop_xy: Floats) -> Course:
     along_m = _distances(stop_xy)
-    return Course(stop_xy, along_m, stop_xy, along_m, shaped=False)
+    return Course(stop_xy, along_m, stop_xy, along_m, np.ones(len(stop_xy), bool), shaped=False)
 
 
 def shape_course(stop_xy: Floats, shape_xy: Floats) -> Course | None:
@@ -79,7 +85,10 @@ def shape_course(stop_xy: Floats, shape_xy: Floats) -> Course | None:
         return None
     along_m = np.linspace(stop_m[0], stop_m[-1], round(span_m / SAMPLE_M) + 1)
     xy = np.column_stack([np.interp(along_m, shape_m, axis) for axis in shape_xy.T])
-    return Course(xy, along_m, stop_xy, stop_m, shaped=True)
+    segments = np.searchsorted(shape_m[1:-1], along_m)
+    return Course(
+        xy, along_m, stop_xy, stop_m, np.diff(shape_m)[segments] > _STRAIGHT_M, shaped=True
+    )
 
 
 def _distances(xy: Floats) -> Floats:
@@ -105,7 +114,12 @@ def _locate_in_order(stop_xy: Floats, shape_xy: Floats, shape_m: Floats) -> tupl
 class Tracer:
     """Lays passages on the roads. `boundary` holds the nodes at which roads leave the area."""
 
-    def __init__(self, matcher: Matcher, boundary: tuple[int, ...], radius_m: float) -> None:
+    def __init__(
+        self, matcher: Matcher, area: BaseGeometry, boundary: tuple[int, ...], radius_m: float
+    ) -> None:
+        # Along the very edge, the shape may be inside the area and its road outside.
+        self._interior = area.buffer(-NEAR_SHAPE_M)
+        shapely.prepare(self._interior)
         self._matcher, self._radius_m = matcher, radius_m
         roads, edge = matcher.roads, set(boundary)
         self._entries = [i for i, link in enumerate(roads.links) if link.tail in edge]
@@ -130,17 +144,26 @@ class Tracer:
             self._leg(course, run, piece.links, np.take(points, piece.points), piece.along_m)
             for piece in pieces
         ]
-        if len(pieces) != 1:
-            return Visit(legs, "the roads do not join up" if pieces else "no road is near")
-        if course.shaped:
-            path = shapely.multilinestrings(self._matcher.lines[pieces[0].links])
-            shapely.prepare(path)
-            near = shapely.dwithin(path, shapely.points(course.xy[run]), NEAR_SHAPE_M)
-            driven_m = pieces[0].along_m[-1] - pieces[0].along_m[0]
-            longest_m = MAX_SHAPE_DETOUR * (course_m[-1] - course_m[0]) + 2 * SAMPLE_M
-            if near.mean() < MIN_SHAPE_FOLLOWED or driven_m > longest_m:
-                return Visit(legs, "the path strays from the shape")
-        return Visit(legs, None)
+        return Visit(legs, self._fault(course, run, pieces))
+
+    def _fault(self, course: Course, run: Indices, pieces: list[Piece]) -> str | None:
+        judged = run[shapely.intersects_xy(self._interior, *course.xy[run].T)]
+        if not pieces:
+            # One stop makes no path, and is judged with the other stops.
+            return "no road is near" if len(judged) > 1 else None
+        fault = "the roads do not join up" if len(pieces) > 1 else None
+        if not course.shaped:
+            return fault
+        links = [link for piece in pieces for link in piece.links]
+        path = shapely.multilinestrings(self._matcher.lines[links])
+        shapely.prepare(path)
+        astray = judged[~shapely.dwithin(path, shapely.points(course.xy[judged]), NEAR_SHAPE_M)]
+        driven_m = sum(piece.along_m[-1] - piece.along_m[0] for piece in pieces)
+        longest_m = MAX_SHAPE_DETOUR * np.ptp(course.along_m[run]) + 2 * SAMPLE_M
+        if len(astray) > (1 - MIN_SHAPE_FOLLOWED) * len(run) or driven_m > longest_m:
+            fault = fault or "the path strays from the shape"
+        sketched = course.straight[astray].sum() > len(astray) / 2 or course.straight[run].all()
+        return SKETCHED if fault and sketched else fault
 
     def _gateways(self, outside: Floats, inside: Floats, entering: bool) -> list[Spot]:
         links = self._entries if entering else self._exits
@@ -166,12 +189,15 @@ class Tracer:
             first, last = 0, len(links)
         course_m = course.along_m[points]
         if course.shaped:
-            reach_m = np.clip(course.stop_m, course_m[0], course_m[-1]) - course.stop_m
-            stops = np.flatnonzero(np.abs(reach_m) <= SAMPLE_M)
+            beyond_m = np.abs(np.clip(course.stop_m, course_m[0], course_m[-1]) - course.stop_m)
             path = shapely.multilinestrings(self._matcher.lines[links])
-            stops = stops[
-                shapely.dwithin(path, shapely.points(course.stop_xy[stops]), self._radius_m)
-            ]
+            away_m = shapely.distance(path, shapely.points(course.stop_xy))
+            allowed_m = np.full(len(away_m), self._radius_m)
+            allowed_m[[0, -1]] = max(self._radius_m, TERMINAL_M)
+            passed = np.abs(np.clip(course.stop_m, *course.along_m[run[[0, -1]]]) - course.stop_m)
+            stops = np.flatnonzero(
+                (np.maximum(beyond_m, away_m) <= allowed_m) & (passed <= SAMPLE_M)
+            )
             stop_m = np.interp(course.stop_m[stops], course_m, along_m)
             start_m = course_m[0] + ends_m[first] - along_m[0]
         else:

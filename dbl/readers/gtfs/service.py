@@ -15,7 +15,15 @@ from dbl.errors import require
 from dbl.readers.clock import clock_text, service_date, service_window
 from dbl.readers.extent import extent
 from dbl.readers.geo import to_metres
-from dbl.readers.gtfs.course import MIN_STOPS_SERVED, Course, Leg, Tracer, shape_course, stop_course
+from dbl.readers.gtfs.course import (
+    MIN_STOPS_SERVED,
+    SKETCHED,
+    Course,
+    Leg,
+    Tracer,
+    shape_course,
+    stop_course,
+)
 from dbl.readers.gtfs.timetable import Floats, Pattern, Timetable, Window, read_timetable
 from dbl.readers.matching import Matcher
 from dbl.readers.options import FileNetwork, RoadImport
@@ -83,7 +91,7 @@ def fit_patterns(
     """Match each pattern that enters the area in the window: by its shape, or else by its stops."""
     roads = imported.roads
     area = extent(roads, imported.area)
-    tracer = Tracer(Matcher(roads), imported.boundary, radius_m)
+    tracer = Tracer(Matcher(roads), area, imported.boundary, radius_m)
     stop_xy = _metres(timetable.stops.lonlat, roads.crs)
     shapes = {id: _metres(lonlat, roads.crs) for id, lonlat in timetable.shapes.items()}
     fits = []
@@ -94,18 +102,11 @@ def fit_patterns(
             continue
         course = None if shape is None else shape_course(xy, shape)
         fit = _fit(pattern, course or stop_course(xy), area, tracer, window)
-        if course and fit.fault and len(fit.inside) > 1 and fit.trips:
-            # Some shapes are only straight lines between stops, or follow a street since closed.
-            second = _fit(pattern, stop_course(xy), area, tracer, window)
-            if second.trips and not second.fault and not _is_detailed(shape, xy):
-                fit = second
+        if fit.fault == SKETCHED:
+            fit = _fit(pattern, stop_course(xy), area, tracer, window)
         if fit.trips:
             fits.append(fit)
     return fits
-
-
-def _is_detailed(shape_xy: Floats | None, stop_xy: Floats) -> bool:
-    return shape_xy is not None and len(shape_xy) > 1.5 * len(stop_xy)
 
 
 def _metres(lonlat: Floats, crs: str | None) -> Floats:
