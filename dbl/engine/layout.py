@@ -21,6 +21,13 @@ Indices = NDArray[np.uint32]
 
 NO_ZONE = 2**32 - 1
 UNREACHABLE = 1e30
+# Odds of 2 ** -60 are as good as none.
+FAR_BITS = 60.0
+# Costs as weights (see routing.py): at the destination, and the least that is divided by.
+ARRIVED_BITS = 80.0
+ARRIVED = -(2.0**ARRIVED_BITS)
+WEIGHT_FLOOR = 2.0**-112
+WEIGHT_RANGE_BITS = 176.0
 # Fewer vehicles than this are rounding noise.
 TINY_VEH = 1e-9
 
@@ -42,13 +49,14 @@ NODE = _record("", "approach_from approach_to exit_from exit_to zone")
 # Vehicles that entered a link in one step. Its row of `mixes`, times `unit`, is their share by
 # destination.
 COHORT = _record("vehicles", "next", "unit")
-POOL = _record("", "free unused")
+POOL = _record("", "free unused out_of_range")
 # `blended` is set while the queue's mix may differ from that of the cars now joining it.
 ORIGIN = _record("cars_per_s", "cohort zone blended")
 # The zone at an approach's end, and the first three links after it, the last repeated if fewer.
 ROUTE = _record("", "index zone turn_from turns first second third")
-# Whole steps that the waves take along a link, and its signal timing.
-LAG = _record("", "forward backward timing")
+# Whole steps that the waves take along a link, and its signal timing. `uniform` marks the start
+# of a vector of links that all have the same two lags.
+LAG = _record("", "forward backward timing uniform")
 TIMING = _record("cycle_s start_s green_s share")
 MARK = _record("entered left")
 
@@ -139,7 +147,8 @@ class Meters(NamedTuple):
     prior_s: Table
     free_flow_s: Reals
     padding_s: Reals
-    cost: Table
+    factor: Table
+    addend: Table
 
 
 class Traffic(NamedTuple):

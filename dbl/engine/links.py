@@ -2,7 +2,18 @@
 
 from dbl.engine.layout import Constants, Flows, Links, Meters, Reals
 from dbl.engine.loops import kernel, span
-from dbl.engine.simd import Row, Vector, columns, load, maximum, minimum, row_of, single, store
+from dbl.engine.simd import (
+    LANES,
+    Row,
+    Vector,
+    columns,
+    load,
+    maximum,
+    minimum,
+    row_of,
+    single,
+    store,
+)
 
 # Logit sends a vanishing share to every exit. With no slack at all, first in first out would let
 # that share, bound for a full link, hold up the whole approach.
@@ -22,19 +33,31 @@ def _interpolated(lagged: Reals, parts: Reals, step: int, column: int) -> Vector
 
 
 @kernel
+def _look_back(links: Links, step: int, column: int) -> None:
+    """Fetch a vector of links' counts from a whole lag ago, and their share of green."""
+    entered, left = (
+        counts_at(links.lagged_entered, step + 1),
+        counts_at(links.lagged_left, step + 1),
+    )
+    lag = links.lags[column]
+    if lag.uniform:
+        store(entered, column, load(counts_at(links.entered, step + 1 - lag.forward), column))
+        store(left, column, load(counts_at(links.left, step + 1 - lag.backward), column))
+    for index in span(column, min(column + LANES, len(links.lags))):
+        links.greens[index] = links.timings[links.lags[index].timing].share
+    for index in span(column, 0 if lag.uniform else min(column + LANES, len(links.lags))):
+        entered[index] = counts_at(links.entered, step + 1 - links.lags[index].forward)[index]
+        left[index] = counts_at(links.left, step + 1 - links.lags[index].backward)[index]
+
+
+@kernel
 def open_step(links: Links, flows: Flows, step: int) -> None:
     """Set each link's sending and receiving flow."""
-    entered_then = counts_at(links.lagged_entered, step + 1)
-    left_then = counts_at(links.lagged_left, step + 1)
-    greens = links.greens
-    for index in span(0, len(links.lags)):
-        lag = links.lags[index]
-        entered_then[index] = counts_at(links.entered, step + 1 - lag.forward)[index]
-        left_then[index] = counts_at(links.left, step + 1 - lag.backward)[index]
-        greens[index] = links.timings[lag.timing].share
+    for column in columns(links.capacity):
+        _look_back(links, step, column)
     for column in columns(links.capacity):
         capacity = load(links.capacity, column)
-        green_capacity = capacity * load(greens, column)
+        green_capacity = capacity * load(links.greens, column)
         arrived = _interpolated(links.lagged_entered, links.forward_part, step, column)
         queued = arrived - load(counts_at(links.left, step), column)
         freed = _interpolated(links.lagged_left, links.backward_part, step, column)
@@ -56,7 +79,7 @@ def count_flows(links: Links, flows: Flows, step: int) -> None:
 
 @kernel
 def meter_flows(meters: Meters, flows: Flows, constants: Constants) -> None:
-    """Add up the step's vehicle-seconds, price each approach anew, and clear the flows."""
+    """Add up the step's vehicle-seconds, smooth them and the outflows, and clear the flows."""
     for column in columns(meters.held):
         held, outflow = load(meters.held, column), load(flows.outflow, column)
         change = load(flows.inflow, column) - outflow
@@ -75,11 +98,6 @@ def meter_flows(meters: Meters, flows: Flows, constants: Constants) -> None:
         mean_outflow += (single(outflow) - mean_outflow) * constants.smoothing
         store(meters.smooth_vehicle_s, column, mean_s)
         store(meters.smooth_outflow, column, mean_outflow)
-        # Little's law, drawn toward the empty link's time when the flow is low.
-        mean_s += load(meters.prior_s, column) * constants.prior_veh
-        time_s = mean_s / (mean_outflow + constants.prior_veh)
-        time_s = maximum(time_s, single(load(meters.free_flow_s, column)))
-        store(meters.cost, column, time_s * constants.bits_per_s)
 
 
 @kernel

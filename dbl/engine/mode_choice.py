@@ -1,15 +1,23 @@
 """Logit choice between car and bus, on the times that each last met."""
 
-import numpy as np
-
 from dbl.engine.buses import collect
-from dbl.engine.layout import Constants, Fleet, Record, Traffic, Trips
-from dbl.engine.loops import kernel
+from dbl.engine.layout import (
+    ARRIVED_BITS,
+    FAR_BITS,
+    WEIGHT_RANGE_BITS,
+    Constants,
+    Fleet,
+    Record,
+    Traffic,
+    Trips,
+)
+from dbl.engine.loops import kernel, span
 from dbl.engine.simd import (
+    Row,
     columns,
     exp2,
     load,
-    log2_1p,
+    log2,
     maximum,
     minimum,
     row_of,
@@ -17,7 +25,6 @@ from dbl.engine.simd import (
     store,
     total,
 )
-from dbl.engine.turning import FAR_BITS
 
 
 @kernel
@@ -50,55 +57,74 @@ def _renew_stages(fleet: Fleet, trips: Trips, clock: Record, time_s: float) -> N
 
 
 @kernel
+def _car_advantage(
+    traffic: Traffic, fleet: Fleet, trips: Trips, constants: Constants, number: int, weighted: bool
+) -> Row:
+    """By how many bits the car beats the bus, from one origin to each zone."""
+    zone, bits = traffic.origins[number].zone, row_of(traffic.scratch, 0)
+    for column in range(trips.first_stages.shape[1]):
+        bits[column] = fleet.stages[trips.first_stages[zone, column]].ride_s
+    costs = row_of(traffic.costs, len(traffic.links.capacity) + number)
+    if weighted:
+        weights, costs, excess = costs, row_of(traffic.scratch, 1), single(0.0)
+        for column in columns(traffic.costs):
+            store(costs, column, ARRIVED_BITS - log2(load(weights, column)))
+            beyond = maximum(load(costs, column) - WEIGHT_RANGE_BITS, 0.0)
+            excess += beyond * load(row_of(trips.rates, number), column)
+        traffic.pool[0].out_of_range |= total(excess) > 0.0
+    handicaps, s_per_bit = row_of(trips.bus_handicap_bits, zone), 1.0 / constants.bits_per_s
+    for column in columns(traffic.costs):
+        slower_s = load(bits, column) - load(costs, column) * s_per_bit
+        against = slower_s * constants.mode_bits_per_s + load(handicaps, column)
+        store(bits, column, minimum(maximum(against, -FAR_BITS), FAR_BITS))
+    return bits
+
+
+@kernel
 def _split_origin(
-    traffic: Traffic, fleet: Fleet, trips: Trips, constants: Constants, number: int, clock: Record
-) -> None:
-    """Set one origin's cars by destination, and add its riders to their first stages."""
-    origin, index = traffic.origins[number], len(traffic.links.capacity) + number
-    zone, zones = origin.zone, trips.first_stages.shape[1]
-    rides_s, riders = row_of(traffic.scratch, 0), row_of(traffic.scratch, 1)
-    for column in range(zones):
-        rides_s[column] = np.float32(fleet.stages[trips.first_stages[zone, column]].ride_s)
-
-    rates, car_costs = row_of(trips.rates, number), row_of(traffic.costs, index)
-    handicaps, outside_s = (
-        row_of(trips.bus_handicap_bits, zone),
-        row_of(trips.out_of_vehicle_s, zone),
-    )
+    traffic: Traffic, trips: Trips, constants: Constants, number: int, bits: Row, clock: Record
+) -> Row:
+    """Set one origin's cars by destination, add to the totals, and return its riders."""
+    origin, odds = traffic.origins[number], row_of(traffic.scratch, 1)
+    rates, riders = row_of(trips.rates, number), row_of(traffic.scratch, 2)
     cars, by_bus = row_of(traffic.mixes, origin.cohort + 1), row_of(trips.by_bus, number)
-    s_per_bit, cars_per_person = 1.0 / constants.bits_per_s, 1.0 / constants.occupancy
-    all_cars = all_riders = all_outside_s = entropy = single(0.0)
     for column in columns(traffic.mixes):
-        slower_s = load(rides_s, column) - load(car_costs, column) * s_per_bit
-        bits = slower_s * constants.mode_bits_per_s + load(handicaps, column)
-        bits = minimum(maximum(bits, -FAR_BITS), FAR_BITS)
-        odds = exp2(bits)
-        rate = load(rates, column)
-        bus = rate / (odds + 1.0)
-        car = bus * odds * cars_per_person
+        store(odds, column, exp2(load(bits, column)))
+    all_cars, cars_per_person = single(0.0), 1.0 / constants.occupancy
+    for column in columns(traffic.mixes):
+        bus = load(rates, column) / (load(odds, column) + 1.0)
         store(riders, column, bus)
-        store(cars, column, car)
+        store(cars, column, bus * (load(odds, column) * cars_per_person))
         store(by_bus, column, load(by_bus, column) + bus * clock.period_demand_s)
-        all_cars, all_riders = all_cars + car, all_riders + bus
-        all_outside_s += bus * load(outside_s, column)
-        margin, long_odds = maximum(bits, 0.0 - bits), minimum(odds, 1.0 / odds)
-        entropy += rate * (log2_1p(long_odds) + margin * long_odds / (long_odds + 1.0))
-
-    for column in range(zones):
-        fleet.stages[trips.first_stages[zone, column]].rate += riders[column]
+        all_cars += load(cars, column)
     origin.cars_per_s, origin.blended = total(all_cars), True
-    totals, weight_s = trips.totals[0], clock.period_window_demand_s
-    totals.bus_trips += weight_s * total(all_riders)
-    totals.out_of_vehicle_s += weight_s * total(all_outside_s)
-    totals.entropy_bits += weight_s * total(entropy)
+    if clock.period_window_demand_s > 0.0:
+        outside_s = row_of(trips.out_of_vehicle_s, origin.zone)
+        all_riders = all_outside_s = entropy = single(0.0)
+        for column in columns(traffic.mixes):
+            bus, against = load(riders, column), load(bits, column)
+            all_riders += bus
+            all_outside_s += bus * load(outside_s, column)
+            entropy += (
+                load(rates, column) * (log2(load(odds, column) + 1.0) - against) + bus * against
+            )
+        totals, weight_s = trips.totals[0], clock.period_window_demand_s
+        totals.bus_trips += weight_s * total(all_riders)
+        totals.out_of_vehicle_s += weight_s * total(all_outside_s)
+        totals.entropy_bits += weight_s * total(entropy)
+    return riders
 
 
 @kernel
 def choose_modes(
-    traffic: Traffic, fleet: Fleet, trips: Trips, constants: Constants, step: int
+    traffic: Traffic, fleet: Fleet, trips: Trips, constants: Constants, step: int, weighted: bool
 ) -> None:
     clock = trips.steps[step]
     _time_legs(fleet)
     _renew_stages(fleet, trips, clock, step * constants.step_s)
-    for origin in range(len(traffic.origins)):
-        _split_origin(traffic, fleet, trips, constants, origin, clock)
+    for number in span(0, len(traffic.origins)):
+        bits = _car_advantage(traffic, fleet, trips, constants, number, weighted)
+        riders = _split_origin(traffic, trips, constants, number, bits, clock)
+        stages = trips.first_stages[traffic.origins[number].zone]
+        for column in range(len(stages)):
+            fleet.stages[stages[column]].rate += riders[column]

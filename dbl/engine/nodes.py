@@ -40,7 +40,7 @@ def _admit(traffic: Traffic, link: Record, vehicles: float, zone: int) -> None:
 
 
 @kernel
-def cross_node(traffic: Traffic, node: Record) -> None:
+def cross_node(traffic: Traffic, node: Record, weighted: bool) -> None:
     flows, moving, short = traffic.flows, 0, False
     for slot in span(node.approach_from, node.approach_to):
         approach = traffic.approaches[slot]
@@ -50,7 +50,7 @@ def cross_node(traffic: Traffic, node: Record) -> None:
             traffic.moving[moving] = slot
             moving += 1
             gather_front(traffic, approach, sending)
-            short |= offer(traffic, approach, sending, node.zone)
+            short |= offer(traffic, approach, sending, node.zone, weighted)
     # Most nodes can pass all that is offered.
     if short:
         share_supply(traffic, node, moving)

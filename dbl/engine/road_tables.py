@@ -27,6 +27,7 @@ from dbl.engine.layout import (
     runs,
     table,
 )
+from dbl.engine.simd import LANES
 from dbl.scenario import Roads, Scenario
 
 # Cohorts that a link keeps apart, beyond those of its free-flow time.
@@ -129,7 +130,7 @@ def road_tables(scenario: Scenario) -> RoadTables:
         cohorts=records(layout.COHORT, pool_size),
         mixes=table(pool_size, len(zones)),
         pool=records(layout.POOL, 1, unused=reserved),
-        scratch=table(2, len(zones)),
+        scratch=table(3, len(zones)),
     )
     return RoadTables(traffic, with_lane, np.isfinite(times_s[first_origin:]))
 
@@ -197,7 +198,8 @@ def _meters(scenario: Scenario, count: int) -> Meters:
         prior_s=column(prior_s, count, np.float32),
         free_flow_s=column(free_flow_s, count),
         padding_s=column(np.maximum(scenario.settings.step_s - free_flow_s, 0), count),
-        cost=column(prior_s * bits_per_s(scenario.settings.theta), count, np.float32),
+        factor=column((), count, np.float32),
+        addend=column((), count, np.float32),
     )
 
 
@@ -226,6 +228,11 @@ def _links(scenario: Scenario, new_lanes: int) -> Links:
     capacity = lanes * lane_veh_s * step_s
     storage = np.maximum(lanes * jam_veh_m * length_m, capacity * (forward + backward))
 
+    lags = records(layout.LAG, count, forward=forward, backward=backward, timing=link_timings)
+    starts, waves = np.arange(0, count, LANES), np.array([lags["forward"], lags["backward"]])
+    alike = np.minimum.reduceat(waves, starts, 1) == np.maximum.reduceat(waves, starts, 1)
+    lags["uniform"][starts] = alike.all(axis=0)
+
     def ring(steps: float) -> Reals:
         return aligned((1 << int(steps).bit_length(), padded(count)), np.float64)
 
@@ -233,7 +240,7 @@ def _links(scenario: Scenario, new_lanes: int) -> Links:
         capacity=column(capacity, count),
         storage=column(storage, count),
         bus_lane=bus_lane > 0,
-        lags=records(layout.LAG, count, forward=forward, backward=backward, timing=link_timings),
+        lags=lags,
         forward_part=column(forward % 1, count),
         backward_part=column(backward % 1, count),
         entered=ring(max(forward.max() - 1, 1)),

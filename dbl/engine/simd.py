@@ -17,6 +17,7 @@ from numba.extending import intrinsic, models, overload, register_model
 from dbl.engine.loops import kernel, span
 
 LANES = 8
+EXP2_LIMIT = 120.0
 
 Row = Any
 Vector = Any
@@ -103,7 +104,21 @@ def _add_to_exponent(builder: Any, value: Any, low_bits: Any) -> Any:
     return builder.bitcast(builder.add(builder.bitcast(value, _INTS), shifted), _FLOATS)
 
 
+def _float_field(shift: int, mask: int, scale: float, offset: float) -> Any:
+    """An operation that reads some bits of a float32 as a number, scaled and offset."""
+
+    def emit(builder: Any, value: Any, _: Any) -> Any:
+        bits = builder.lshr(builder.bitcast(value, _INTS), ir.Constant(_INTS, [shift] * LANES))
+        field = builder.sitofp(builder.and_(bits, ir.Constant(_INTS, [mask] * LANES)), _FLOATS)
+        scaled = builder.fmul(field, ir.Constant(_FLOATS, [scale] * LANES))
+        return builder.fadd(scaled, ir.Constant(_FLOATS, [offset] * LANES))
+
+    return _lanewise(emit)
+
+
 _scale_by_power = _lanewise(_add_to_exponent)
+_exponent = _float_field(23, 0xFF, 1.0, -127.0)
+_fraction = _float_field(0, 0x7FFFFF, 2.0**-23, -0.0)
 
 
 @intrinsic
@@ -174,7 +189,7 @@ def columns(table: Any) -> Any:
 
 @kernel
 def exp2(power: Vector) -> Vector:
-    """2 ** power, to one part in 10,000, for powers between -120 and 120."""
+    """2 ** power, to one part in 10,000, for powers within EXP2_LIMIT of zero."""
     # Adding 1.5 x 2**23 rounds to a whole number, and leaves that number in the low bits.
     rounded = power + 12582912.0
     rest = power - (rounded - 12582912.0)
@@ -183,11 +198,11 @@ def exp2(power: Vector) -> Vector:
 
 
 @kernel
-def log2_1p(x: Vector) -> Vector:
-    """log2(1 + x), to 0.00002, for x between 0 and 1."""
-    return (
-        (((x * 0.046385244 - 0.19626938) * x + 0.41759559) * x - 0.70966277) * x + 1.4419656
-    ) * x
+def log2(value: Vector) -> Vector:
+    """The logarithm of the magnitude, to 0.00002; that of zero is -127."""
+    x = _fraction(value, value)
+    minimax = (((x * 0.046385244 - 0.19626938) * x + 0.41759559) * x - 0.70966277) * x + 1.4419656
+    return minimax * x + _exponent(value, value)
 
 
 # Vanishing route shares decay into subnormal numbers, on which some x86 CPUs are a hundred times

@@ -7,7 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dbl.engine.bus_tables import bus_tables
-from dbl.engine.layout import Fleet, Flows, Traffic, Trips, aligned
+from dbl.engine.layout import (
+    ARRIVED,
+    UNREACHABLE,
+    WEIGHT_RANGE_BITS,
+    Fleet,
+    Flows,
+    Table,
+    Traffic,
+    Trips,
+    aligned,
+)
 from dbl.engine.results import Outcome
 from dbl.engine.road_tables import road_tables
 from dbl.engine.time_loop import compiled_loop
@@ -17,7 +27,7 @@ from dbl.scenario import Scenario
 # Arrays that a run changes and the next must find as they were,
 _RESTORED = {
     *("capacity", "storage", "bus_lane", "entered", "left", "lagged_entered", "lagged_left"),
-    *("marks", "held", "vehicle_s", "smooth_vehicle_s", "smooth_outflow", "cost", "costs"),
+    *("marks", "held", "vehicle_s", "smooth_vehicle_s", "smooth_outflow"),
     *("approaches", "origins", "pool", "calls", "stages", "buses", "counts", "lane_free_s"),
     *("by_bus", "totals"),
 }
@@ -25,6 +35,9 @@ _RESTORED = {
 _SCRATCH = {
     *Flows._fields,
     "greens",
+    "factor",
+    "addend",
+    "costs",
     "timings",
     "turns",
     "moving",
@@ -46,6 +59,7 @@ class Model:
         self.traffic, self.with_lane = roads.traffic, roads.with_lane
         self.fleet, itineraries = bus_tables(scenario, self.traffic)
         self.trips = trip_tables(scenario, roads, itineraries)
+        self.weights = _weights(self.traffic.costs)
         self.constants = constants_of(scenario.settings)
         candidates = scenario.candidates
         self.lane_links = np.array([link for c in candidates for link in c.links], np.int64)
@@ -58,6 +72,13 @@ class Model:
         self.unserved_trips = (
             asked - self.window_trips if self.window_trips < asked * 0.999999 else 0.0
         )
+
+
+def _weights(costs: Table) -> Table | None:
+    """Costs in bits as weights, or None if congestion would have little room to raise them."""
+    if costs[costs < UNREACHABLE / 2].max(initial=0) > 0.7 * WEIGHT_RANGE_BITS:
+        return None
+    return (ARRIVED * np.exp2(-costs.astype(np.float64))).astype(np.float32)
 
 
 class Simulation:
@@ -88,9 +109,11 @@ class Simulation:
             self._restore.append((_raw(copy), _raw(part)))
         return copy
 
-    def start(self, plan: NDArray[np.bool_]) -> None:
+    def start(self, plan: NDArray[np.bool_], try_weights: bool = True) -> None:
         """Go back to time 0, with the plan's bus lanes."""
         model, links = self.model, self.traffic.links
+        self._plan, self.weighted = plan, try_weights and model.weights is not None
+        self.traffic.costs[...] = model.weights if self.weighted else model.traffic.costs
         for own, original in self._restore:
             own[:] = original
         changed = model.lane_links[plan[model.lane_candidates]]
@@ -100,7 +123,10 @@ class Simulation:
         self.step = 0
 
     def advance_to(self, step: int) -> None:
-        self._advance(*self._state, self.step, step)
+        self._advance(*self._state, self.step, step, self.weighted)
+        if self.weighted and self.traffic.pool["out_of_range"][0]:
+            self.start(self._plan, try_weights=False)
+            self.advance_to(step)
         self.step = step
 
     @property

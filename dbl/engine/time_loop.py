@@ -18,20 +18,26 @@ from dbl.engine.links import check_gridlock, count_flows, meter_flows, open_step
 from dbl.engine.loops import kernel, span
 from dbl.engine.mode_choice import choose_modes
 from dbl.engine.nodes import cross_node
-from dbl.engine.routing import update_link_costs, update_origin_costs
+from dbl.engine.routing import price_approaches, update_link_costs, update_origin_costs
 from dbl.engine.signals import set_green_shares
 from dbl.engine.simd import FLUSH_SUBNORMALS, swap_subnormal_mode
 
-_KERNEL_MODULES = "buses cohorts layout links loops mode_choice nodes routing signals simd supply time_loop turning"
+_KERNEL_MODULES = (
+    *("buses", "cohorts", "layout", "links", "loops", "mode_choice", "nodes", "routing"),
+    *("signals", "simd", "supply", "time_loop", "turning"),
+)
 
 
 @kernel
-def _step(traffic: Traffic, fleet: Fleet, trips: Trips, constants: Constants, step: int) -> None:
+def _step(
+    traffic: Traffic, fleet: Fleet, trips: Trips, constants: Constants, step: int, weighted: bool
+) -> None:
     clock = trips.steps[step]
-    update_link_costs(traffic, constants)
+    traffic.pool[0].out_of_range |= price_approaches(traffic.meters, constants, weighted)
+    update_link_costs(traffic, constants, weighted)
     if clock.choose_mode:
-        update_origin_costs(traffic)
-        choose_modes(traffic, fleet, trips, constants, step)
+        update_origin_costs(traffic, weighted)
+        choose_modes(traffic, fleet, trips, constants, step, weighted)
     links, flows = traffic.links, traffic.flows
     set_green_shares(links.timings, step * constants.step_s, constants.step_s)
     open_step(links, flows, step)
@@ -39,9 +45,9 @@ def _step(traffic: Traffic, fleet: Fleet, trips: Trips, constants: Constants, st
         origin, index = traffic.origins[number], len(links.capacity) + number
         flows.inflow[index] = origin.cars_per_s * clock.demand_s
         flows.sending[index] = load_origin(traffic, origin, flows.inflow[index])
-    # The order does not change the result. Alternating it starts each pass on what the cache still holds.
+    # Any order gives the same flows. Going to and fro starts on what the cache still holds.
     for node in traffic.nodes[:: 1 if step & 1 else -1]:
-        cross_node(traffic, node)
+        cross_node(traffic, node, weighted)
     count_flows(links, flows, step)
     move_buses(traffic, fleet, trips, constants, step)
     meter_flows(traffic.meters, flows, constants)
@@ -52,15 +58,23 @@ def _step(traffic: Traffic, fleet: Fleet, trips: Trips, constants: Constants, st
 def _define_loop() -> Any:
     # Numba notices a change only in the cached function's own file, but its cache key includes
     # the function's closure. A digest of every kernel's source goes there.
-    sources = (Path(__file__).with_name(f"{name}.py") for name in _KERNEL_MODULES.split())
+    sources = (Path(__file__).with_name(f"{name}.py") for name in _KERNEL_MODULES)
     digest = int(hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()[:15], 16)
 
     def advance(
-        traffic: Traffic, fleet: Fleet, trips: Trips, constants: Constants, start: int, stop: int
+        traffic: Traffic,
+        fleet: Fleet,
+        trips: Trips,
+        constants: Constants,
+        start: int,
+        stop: int,
+        weighted: bool,
     ) -> int:
         mode = swap_subnormal_mode(FLUSH_SUBNORMALS)
         for step in range(start, stop):
-            _step(traffic, fleet, trips, constants, step)
+            _step(traffic, fleet, trips, constants, step, weighted)
+            if weighted and traffic.pool[0].out_of_range:
+                break
         for slot in range(fleet.counts[0].running):
             bus = fleet.buses[fleet.running[slot]]
             count_ride(fleet, trips, constants, bus, stop * constants.step_s, 0.0)
@@ -79,12 +93,12 @@ _compiling = threading.Lock()
 
 
 def compiled_loop(*state: Any) -> Callable[..., Any]:
-    """The loop, as `advance(*state, start, stop)`. One process compiles it and the rest wait."""
+    """The loop, as `advance(*state, start, stop, weighted)`. One process compiles it and the rest wait."""
     with _compiling, ExitStack() as locks:
         if not _loop.signatures:
             folder = Path(_loop.stats.cache_path or tempfile.gettempdir())
             with suppress(OSError, NotImplementedError):
                 locks.enter_context(FileLock(folder / "dbl-compile.lock"))
-            _loop.compile(tuple(map(typeof, (*state, 0, 0))))
+            _loop.compile(tuple(map(typeof, (*state, 0, 0, False))))
     # Every scenario has the same types, so the dispatcher's costly look at them is skipped.
     return _loop.overloads[_loop.signatures[0]].entry_point
