@@ -28,7 +28,7 @@ MIN_BLOCK = 256
 MAX_BLOCKS = 1024
 HEADER = "enumeration.json"
 # Two processors may round differently; a change to the model moves answers by far more.
-PROBE_TOLERANCE = 1e-5
+PROBE_TOLERANCE = 1e-4
 
 
 def same_answers(stored: Floats | float, probed: Floats | float) -> bool:

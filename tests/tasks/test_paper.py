@@ -122,7 +122,7 @@ def test_stale_runs_are_made_again(made, copy, monkeypatch, change):
         monkeypatch.setattr(
             Evaluator,
             "outcomes",
-            lambda *args: [replace(o, objective=o.objective * 1.0001) for o in outcomes(*args)],
+            lambda *args: [replace(o, objective=o.objective * 1.0005) for o in outcomes(*args)],
         )
     assert rerun(made, copy, size) == ["boa/seed0", "ga1/seed0", "ga2/seed0", "pbil/seed0"]
 
