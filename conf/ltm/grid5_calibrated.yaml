@@ -4,7 +4,7 @@ defaults:
   - grid7
   - _self_
 
-theta: 0.01409
-beta_in: 0.002571
-beta_out: 0.001229
-bus_constant: 0.1558
+theta: 0.01403
+beta_in: 0.002582
+beta_out: 0.001539
+bus_constant: 0.4321
