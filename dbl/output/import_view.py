@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -74,9 +75,10 @@ def write_import_map(scenario: Scenario, path: Path) -> None:
     trips = demand.trips_per_s.sum(axis=0) + demand.trips_per_s.sum(axis=1)
     sizes = 10 + 200 * trips / (trips.max() or 1)
 
-    def dots(places: Sequence[tuple[float, float]], label: str, **style: object) -> None:
+    def dots(places: Sequence[tuple[float, float]], label: str, **style: Any) -> None:
         if places:
-            ax.scatter(*zip(*places, strict=True), label=label, zorder=3, **style)  # type: ignore[arg-type]
+            x, y = np.array(places).T
+            ax.scatter(x, y, label=label, zorder=3, **style)
 
     for gateway, label, marker in ((False, "Zone, by trips", "o"), (True, "Gateway", "^")):
         picked = [index for index, zone in enumerate(demand.zones) if zone.gateway == gateway]
@@ -98,7 +100,7 @@ def write_bus_times(scenario: Scenario, times: list[BusTime], folder: Path, figu
         figure = new_figure(5.5, 5.5)
         ax = figure.add_subplot()
         ax.axline((0, 0), slope=1, color="0.6", linewidth=0.8)
-        ax.scatter(*minutes.T, s=14, color=COLOURS[0], alpha=0.7)
+        ax.scatter(minutes[:, 0], minutes[:, 1], s=14, color=COLOURS[0], alpha=0.7)
         limits = (0, 1.05 * minutes.max())
         ax.set(xlim=limits, ylim=limits, xlabel="Timetable (min)", ylabel="Simulated (min)")
         ax.set_title("Running time of each bus line within the area", fontsize=10)

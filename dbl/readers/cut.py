@@ -54,7 +54,7 @@ def cut_roads(roads: Roads, area: BaseGeometry) -> Cut:
         if (near, far) not in ends:
             ends[near, far] = len(graph.nodes)
             name = f"edge:{roads.nodes[near].id}-{roads.nodes[far].id}"
-            graph.nodes.append(Node(name, *points[-1], through=False))
+            graph.nodes.append(Node(name, points[-1][0], points[-1][1], through=False))
         end = ends[near, far]
         gateways[index] = graph.nodes[end].id
         stub = replace(link, head=end) if leaving else replace(link, tail=end)

@@ -83,7 +83,8 @@ def read_links(
         blanks.update(speed=not speeds[row], capacity=not capacity, lanes=assumed)
         link = Link(
             link_id,
-            *ends[row].tolist(),
+            int(ends[row, 0]),
+            int(ends[row, 1]),
             length_m=float(lengths_m[row]),
             speed_m_s=speed,
             lanes=int(car_lanes),
@@ -98,8 +99,8 @@ def read_links(
         )
         links.append(link)
         if not directed[row]:
-            back = {"tail": link.head, "head": link.tail, "shape": link.shape[::-1]}
-            links.append(replace(link, id=f"{link_id}:back", **back))  # type: ignore[arg-type]
+            back = replace(link, tail=link.head, head=link.tail, shape=link.shape[::-1])
+            links.append(replace(back, id=f"{link_id}:back"))
     folder.notes += _blank_notes(blanks, table, network)
     return links, frame
 

@@ -46,10 +46,12 @@ def read_lines(path: Path, imported: RoadImport) -> tuple[Transit, list[Note]]:
     run_times_s = (table.numbers("run_min", math.nan, low=0) * 60).tolist()
     two_way, names = table.flags("two_way"), table.text("name")
     routes, stops = table.text("nodes"), table.text("stops")
-    lines, clipped, outside = [], [], []
+    lines: list[Line] = []
+    clipped: list[str] = []
+    outside: list[str] = []
     for line_id, row in table.ids("line_id").items():
         route = [router.node(name, row) for name in _split(routes[row])]
-        if len(route) < 2:
+        if len(set(_split(routes[row]))) < 2:
             raise table.error(row, "nodes must list two or more node ids, with spaces between")
         served = [router.node(name, row) for name in _split(stops[row])] or route
         parts = _inner_parts(route)

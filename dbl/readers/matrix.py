@@ -90,7 +90,7 @@ def _by_shape(
 ) -> Placed:
     """Load zones on the roads in or near them. Those outside reach the area through gateways."""
     roads = imported.roads
-    zones, place = attach(roads, ids, list(shapes))
+    zones, place = attach(roads, ids, list(shapes), imported.area)
     inside = np.asarray(place) >= 0
     require(inside.any(), "no zone of demand.zone_file lies on the roads")
     taken = {node for zone in zones for node in zone.nodes}

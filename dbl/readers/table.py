@@ -131,7 +131,7 @@ def _find_header(
 ) -> _Header:
     """The first line with the required columns, or else the first as wide as the data."""
     require(any(map(clean_cell, lines)), f"{name} is empty")
-    best, best_score = None, (-1, False, 0)
+    best, best_score = None, (-1, False, 0, 0)
     for delimiter in _DELIMITERS:
         rows = [next(csv.reader([x], delimiter=delimiter, skipinitialspace=True)) for x in lines]
         widths = Counter(len(row) for row in reversed(rows) if any(map(clean_cell, row)))
@@ -142,7 +142,7 @@ def _find_header(
             filled = sum(map(bool, labels))
             keys = column_keys(labels, aliases)
             wide = len(row) >= usual and (filled > fullest / 2 or filled == fullest)
-            score = (sum(key in keys for key in required), wide, usual if wide else 0)
+            score = (sum(key in keys for key in required), wide, usual if wide else 0, -line)
             if filled and score > best_score:
                 best, best_score = _Header(delimiter, line, labels, keys), score
             if filled and required and score[0] == len(required):

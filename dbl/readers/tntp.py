@@ -214,7 +214,9 @@ def _links(
         f"{table.name}: the median capacity is {np.median(capacities):g}, which cannot be "
         "vehicles an hour: set network.capacity_factor",
     )
-    links, loops, closed = [], [], []
+    links: list[Link] = []
+    loops: list[str] = []
+    closed: list[str] = []
     seen: Counter[str] = Counter()
     for row, (tail, head) in enumerate(ends.tolist()):
         name = f"{nodes[tail].id}-{nodes[head].id}"

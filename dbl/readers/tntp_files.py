@@ -29,7 +29,8 @@ class TntpFile(NamedTuple):
 
     def table(self, keys: Sequence[str], needed: int) -> Table:
         """Columns by position. Lines of words above the first row of numbers are headings."""
-        lines, rows = [], []
+        lines: list[int] = []
+        rows: list[list[str]] = []
         for line, text in self.rows:
             cells = text.replace(";", " ").split()
             numeric = [parse_number(cell.replace(",", ".")) >= -np.inf for cell in cells[:needed]]

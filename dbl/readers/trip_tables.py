@@ -39,15 +39,15 @@ class Trips(NamedTuple):
 class ZoneIds(NamedTuple):
     """The position of each zone that a trip may name, and what to call them in a refusal."""
 
-    index: dict[str, int]
+    place: dict[str, int]
     what: str
 
     def positions(self, ids: Sequence[str], where: str) -> list[int]:
         found = []
         for zone in ids:
-            match = match_id(zone, self.index)
+            match = match_id(zone, self.place)
             require(match is not None, f"{where} {zone[:60]!r} is not {self.what}")
-            found.append(self.index[match or ""])
+            found.append(self.place[match or ""])
         require(len(set(found)) == len(found), f"{where}s name one zone twice")
         return found
 
@@ -55,8 +55,8 @@ class ZoneIds(NamedTuple):
 def read_trips(path: Path, zones: ZoneIds, tables: Sequence[str], lookup: str | None) -> Trips:
     """`tables` names the OMX tables or CSV columns to add up; none means the only one."""
     require(
-        len(zones.index) <= MAX_FILE_ZONES,
-        f"there are {len(zones.index):,} zones and the limit for a trip table is "
+        len(zones.place) <= MAX_FILE_ZONES,
+        f"there are {len(zones.place):,} zones and the limit for a trip table is "
         f"{MAX_FILE_ZONES:,}: merge zones before export",
     )
     require(path.is_file(), f"demand.path: {path} is not a file")
@@ -99,7 +99,7 @@ def _from_long(table: Table, zones: ZoneIds, wanted: Sequence[str]) -> Trips:
         wanted or len(keys) == 1,
         f"{table.name} has no column trips; it has {listed}: name it with demand.tables=[NAME]",
     )
-    totals = [zone.lower() in _TOTALS and zone not in zones.index for zone in table.text("origin")]
+    totals = [zone.lower() in _TOTALS and zone not in zones.place for zone in table.text("origin")]
     table = table.select(~np.array(totals))
     values = np.zeros(len(table))
     for key in keys:
@@ -108,16 +108,18 @@ def _from_long(table: Table, zones: ZoneIds, wanted: Sequence[str]) -> Trips:
             cause = f"{table.labels[key]} is blank, as in {len(blank):,} of {len(table):,} rows"
             raise table.error(blank[0], f"{cause}: write 0 for no trips, or use demand=gravity")
         values += numbers
-    count = len(zones.index)
+    count = len(zones.place)
     origins, destinations = (
-        np.array(table.lookup(key, zones.index, zones.what), np.int64)
+        np.array(table.lookup(key, zones.place, zones.what), np.int64)
         for key in ("origin", "destination")
     )
     pairs = origins * count + destinations
     notes = list(table.notes)
     if repeats := len(pairs) - len(np.unique(pairs)):
         notes.append(Note("assumed", f"{repeats:,} rows repeat a pair of zones, and are added."))
-    return Trips(np.bincount(pairs, values, count * count).reshape(count, count), notes)
+    matrix = np.zeros(count * count)
+    np.add.at(matrix, pairs, values)
+    return Trips(matrix.reshape(count, count), notes)
 
 
 def _from_square(table: Table, zones: ZoneIds) -> Trips:
@@ -127,7 +129,7 @@ def _from_square(table: Table, zones: ZoneIds) -> Trips:
     keys = [key for key in keys if table.labels[key].lower() not in _TOTALS]
     labels = [table.labels[key] for key in keys]
     require(
-        any(match_id(label, zones.index) for label in labels),
+        any(match_id(label, zones.place) for label in labels),
         f"{table.name} has neither columns origin, destination and trips, nor a header in which "
         f"each cell is {zones.what}; it has {', '.join(table.labels[k][:30] for k in used[:8])}",
     )
@@ -135,8 +137,8 @@ def _from_square(table: Table, zones: ZoneIds) -> Trips:
     table = table.select([zone.lower() not in _TOTALS for zone in table.text(corner)])
     table.labels[corner] = "the origin"
     table.ids(corner)
-    rows = table.lookup(corner, zones.index, zones.what)
-    matrix = np.zeros((len(zones.index),) * 2)
+    rows = table.lookup(corner, zones.place, zones.what)
+    matrix = np.zeros((len(zones.place),) * 2)
     for key, column in zip(keys, columns, strict=True):
         table.labels[key] = f"the trips to zone {table.labels[key]}"
         matrix[rows, column] = table.numbers(key, 0, low=0)
@@ -148,7 +150,9 @@ def _from_omx(path: Path, zones: ZoneIds, wanted: Sequence[str], lookup: str | N
 
     def datasets(file: Any, group: str) -> dict[str, Any]:
         # Links to other files are not followed.
-        held = file[group] if isinstance(file.get(group, getlink=True), h5py.HardLink) else {}
+        if not isinstance(file.get(group, getlink=True), h5py.HardLink):
+            return {}
+        held = file[group]
         own = [name for name in held if isinstance(held.get(name, getlink=True), h5py.HardLink)]
         return {name: held[name] for name in own if isinstance(held[name], h5py.Dataset)}
 
@@ -157,7 +161,7 @@ def _from_omx(path: Path, zones: ZoneIds, wanted: Sequence[str], lookup: str | N
             tables = _chosen(datasets(file, "data"), wanted, path)
             size = next(iter(tables.values())).shape[0]
             require(
-                size <= len(zones.index) or size <= MAX_FILE_ZONES,
+                size <= len(zones.place) or size <= MAX_FILE_ZONES,
                 f"{path} has {size:,} zones and the limit is {MAX_FILE_ZONES:,}: merge zones",
             )
             ids, notes = _omx_ids(datasets(file, "lookup"), lookup, size, path)
@@ -172,12 +176,12 @@ def _from_omx(path: Path, zones: ZoneIds, wanted: Sequence[str], lookup: str | N
                         f"{ids[origin]} to zone {ids[destination]}"
                     )
                 trips += values
-    except (OSError, TypeError) as error:
+    except (OSError, TypeError, AttributeError) as error:
         raise InputError(f"{path} cannot be read as OMX: {error}") from error
     # Models keep spare zone numbers, which have no trips and no place in the network.
     used = np.flatnonzero(trips.any(axis=0) | trips.any(axis=1))
     places = zones.positions([ids[zone] for zone in used], f"{path}: the zone")
-    matrix = np.zeros((len(zones.index),) * 2)
+    matrix = np.zeros((len(zones.place),) * 2)
     matrix[np.ix_(places, places)] = trips[np.ix_(used, used)]
     return Trips(matrix, [Note("read", f"OMX tables: {', '.join(tables)}."), *notes])
 
