@@ -50,13 +50,15 @@ class Evaluator:
     def evaluate(self, plan: ArrayLike) -> Outcome:
         """One plan's score, run on until the network is empty, so that late gridlock shows."""
         with self._simulation() as simulation:
-            return tracing.drain(simulation, simulation.run(self._checked([plan])[0]))
+            return tracing.drain(
+                simulation, simulation.run(self._checked(np.asarray(plan)[None])[0])
+            )
 
     def trace(self, plan: ArrayLike, frame_s: float = 60.0) -> Trace:
         """As `evaluate`, with link counts about every `frame_s` seconds, and every bus."""
         require_positive("frame_s", frame_s)
         with self._simulation() as simulation:
-            return tracing.trace(simulation, self._checked([plan])[0], frame_s)
+            return tracing.trace(simulation, self._checked(np.asarray(plan)[None])[0], frame_s)
 
     def _run(self, plan: NDArray[np.bool_]) -> Outcome:
         with self._simulation() as simulation:

@@ -53,7 +53,7 @@ def find_itineraries(scenario: Scenario, call_reach_s: Floats) -> Itineraries:
     legs = _pooled_legs(scenario, call_reach_s)
     first_stage = np.zeros((len(zones), len(zones)), np.int64)
     outside_s = np.zeros(first_stage.shape)
-    stages: dict[tuple[int, int], int] = {(0, 0): 0}
+    stages: dict[tuple[int, int], int] = {(-1, 0): 0}
     if len(legs.board):
         access_s, change_s = _walks_s(scenario)
         for origin, trips in enumerate(scenario.demand.trips_per_s):

@@ -58,6 +58,7 @@ ROUTE = _record("", "index zone turn_from turns first second third")
 # of a vector of links that all have the same two lags.
 LAG = _record("", "forward backward timing uniform")
 TIMING = _record("cycle_s start_s green_s share")
+LONG_LINK = _record("", "index far_steps")
 MARK = _record("entered left")
 
 LINE = _record("through_load", "link_from link_to call_from call_to seat_from seat_to")
@@ -137,13 +138,17 @@ class Meters(NamedTuple):
     """What each approach's travel time is estimated from.
 
     `padding_s` is the time by which a link shorter than a step was stretched. It is taken off
-    every time that is reported or compared.
+    every time that is reported or compared. The estimate leaves out the first `far_s` of a long
+    link, where cars run freely; `prior_s` is the rest of the link's time when it is empty.
     """
 
     held: Reals
     vehicle_s: Reals
     smooth_vehicle_s: Table
     smooth_outflow: Table
+    long_links: Records
+    far_vehicle_s: Table
+    far_s: Table
     prior_s: Table
     free_flow_s: Reals
     padding_s: Reals

@@ -78,6 +78,17 @@ def count_flows(links: Links, flows: Flows, step: int) -> None:
 
 
 @kernel
+def meter_long_links(links: Links, meters: Meters, constants: Constants, step: int) -> None:
+    """Find the step's vehicle-seconds on the far part of each long link."""
+    for link in meters.long_links:
+        vehicles = 0.0
+        for end in (step, step + 1):
+            beyond = counts_at(links.entered, end - link.far_steps)[link.index]
+            vehicles += 0.5 * (counts_at(links.entered, end)[link.index] - beyond)
+        meters.far_vehicle_s[link.index] = vehicles * constants.step_s
+
+
+@kernel
 def meter_flows(meters: Meters, flows: Flows, constants: Constants) -> None:
     """Add up the step's vehicle-seconds, smooth them and the outflows, and clear the flows."""
     for column in columns(meters.held):
@@ -94,7 +105,9 @@ def meter_flows(meters: Meters, flows: Flows, constants: Constants) -> None:
             load(meters.smooth_vehicle_s, column),
             load(meters.smooth_outflow, column),
         )
-        mean_s += (single(spent_s) - mean_s) * constants.smoothing
+        mean_s += (
+            single(spent_s) - load(meters.far_vehicle_s, column) - mean_s
+        ) * constants.smoothing
         mean_outflow += (single(outflow) - mean_outflow) * constants.smoothing
         store(meters.smooth_vehicle_s, column, mean_s)
         store(meters.smooth_outflow, column, mean_outflow)

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import njit, types
+from numba import extending, njit, types
 from numba.core import cgutils
 from numba.core.imputils import RefType, iternext_impl
-from numba.extending import intrinsic, lower_builtin, models, register_model
+from numba.extending import lower_builtin, models, register_model
 
 # Kernels are inlined into one compiled loop. Without numba's runtime they count no references,
 # and one that tried to allocate would not compile.
@@ -19,6 +19,9 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
 }
 kernel: Callable[[Callable[..., Any]], Callable[..., Any]] = njit(**_OPTIONS)
+# Numba's decorators again, typed as their callers see them.
+inlined: Callable[[Callable[..., Any]], Callable[..., Any]] = njit(inline="always")
+intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
 
 
 class _SpanType(types.SimpleIteratorType):
@@ -60,7 +63,7 @@ def _next_in_span(context: Any, builder: Any, signature: Any, args: Any, result:
     builder.store(following, state.cursor)
 
 
-@njit(inline="always")
+@inlined
 def span(start: int, stop: int, step: int = 1) -> Any:
     """`range` for short loops, where LLVM's unrolling costs more to set up than it saves."""
     return _span(start, stop, step)

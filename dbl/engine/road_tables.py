@@ -32,6 +32,9 @@ from dbl.scenario import Roads, Scenario
 
 # Cohorts that a link keeps apart, beyond those of its free-flow time.
 QUEUED_COHORTS = 64
+# Travel time is estimated on about this much of a link's end. On the whole of a long link, cars
+# that have yet to cross it would pass for a queue, and routes would swing on empty roads.
+METERED_S = 30.0
 # The least of a link's capacity that buses in mixed traffic leave to cars.
 LEAST_CAR_SHARE = 0.1
 
@@ -189,15 +192,20 @@ def _timings(roads: Roads, step_s: float) -> tuple[Records, NDArray[np.int64]]:
 
 def _meters(scenario: Scenario, count: int) -> Meters:
     free_flow_s = np.array([link.free_flow_s for link in scenario.roads.links])
-    prior_s = empty_times_s(scenario.roads)
+    prior_s, step_s = empty_times_s(scenario.roads), scenario.settings.step_s
+    far_steps = np.clip((free_flow_s - METERED_S) // step_s, 0, scenario.settings.max_steps)
+    long = np.flatnonzero(far_steps)
     return Meters(
         held=column((), count),
         vehicle_s=column((), count),
         smooth_vehicle_s=column((), count, np.float32),
         smooth_outflow=column((), count, np.float32),
-        prior_s=column(prior_s, count, np.float32),
+        long_links=records(layout.LONG_LINK, len(long), index=long, far_steps=far_steps[long]),
+        far_vehicle_s=column((), count, np.float32),
+        far_s=column(far_steps * step_s, count, np.float32),
+        prior_s=column(prior_s - far_steps * step_s, count, np.float32),
         free_flow_s=column(free_flow_s, count),
-        padding_s=column(np.maximum(scenario.settings.step_s - free_flow_s, 0), count),
+        padding_s=column(np.maximum(step_s - free_flow_s, 0), count),
         factor=column((), count, np.float32),
         addend=column((), count, np.float32),
     )
@@ -243,7 +251,7 @@ def _links(scenario: Scenario, new_lanes: int) -> Links:
         lags=lags,
         forward_part=column(forward % 1, count),
         backward_part=column(backward % 1, count),
-        entered=ring(max(forward.max() - 1, 1)),
+        entered=ring(forward.max() + 1),
         left=ring(max(backward.max() - 1, 1)),
         lagged_entered=ring(1),
         lagged_left=ring(1),

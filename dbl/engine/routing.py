@@ -32,6 +32,7 @@ def price_approaches(meters: Meters, constants: Constants, weighted: bool) -> bo
         spent_s = load(meters.smooth_vehicle_s, column)
         spent_s += load(meters.prior_s, column) * constants.prior_veh
         time_s = spent_s / (load(meters.smooth_outflow, column) + constants.prior_veh)
+        time_s += load(meters.far_s, column)
         bits = maximum(time_s, single(load(meters.free_flow_s, column))) * constants.bits_per_s
         excess = maximum(excess, bits - EXP2_LIMIT)
         store(

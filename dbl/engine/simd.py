@@ -10,11 +10,11 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
-from dbl.engine.loops import kernel, span
+from dbl.engine.loops import inlined, intrinsic, kernel, span
 
 LANES = 8
 EXP2_LIMIT = 120.0
@@ -181,7 +181,7 @@ def store(typing_context: Any, row: Any, column: Any, vector: Any) -> Any:
     return types.void(row, types.intp, vector), generate
 
 
-@njit(inline="always")
+@inlined
 def columns(table: Any) -> Any:
     """The first column of each vector in a row."""
     return span(0, table.shape[-1], LANES)

@@ -35,6 +35,7 @@ _RESTORED = {
 _SCRATCH = {
     *Flows._fields,
     "greens",
+    "far_vehicle_s",
     "factor",
     "addend",
     "costs",

@@ -14,7 +14,7 @@ from numba import njit, typeof
 from dbl.engine.buses import count_ride, move_buses
 from dbl.engine.cohorts import load_origin
 from dbl.engine.layout import Constants, Fleet, Traffic, Trips
-from dbl.engine.links import check_gridlock, count_flows, meter_flows, open_step
+from dbl.engine.links import check_gridlock, count_flows, meter_flows, meter_long_links, open_step
 from dbl.engine.loops import kernel, span
 from dbl.engine.mode_choice import choose_modes
 from dbl.engine.nodes import cross_node
@@ -50,6 +50,7 @@ def _step(
         cross_node(traffic, node, weighted)
     count_flows(links, flows, step)
     move_buses(traffic, fleet, trips, constants, step)
+    meter_long_links(links, traffic.meters, constants, step)
     meter_flows(traffic.meters, flows, constants)
     if clock.check_gridlock:
         trips.totals[0].gridlock = check_gridlock(links, constants, step)
@@ -93,7 +94,7 @@ _compiling = threading.Lock()
 
 
 def compiled_loop(*state: Any) -> Callable[..., Any]:
-    """The loop, as `advance(*state, start, stop, weighted)`. One process compiles it and the rest wait."""
+    """`advance(*state, start, stop, weighted)`. One process compiles it while the rest wait."""
     with _compiling, ExitStack() as locks:
         if not _loop.signatures:
             folder = Path(_loop.stats.cache_path or tempfile.gettempdir())
