@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -49,16 +50,13 @@ class Checkpoint:
     def start_afresh(self) -> Path | None:
         """Move aside what another search left in the folder, and say where to."""
         stale = [name for name in (CHECKPOINT, *_FILES) if (self.folder / name).exists()]
-        shelf = None
-        if stale:
-            number = 1
-            while (shelf := self.folder / EARLIER / str(number)).exists():
-                number += 1
-            shelf.mkdir(parents=True)
-            for name in stale:
-                (self.folder / name).replace(shelf / name)
+        shelves = (self.folder / EARLIER / str(number) for number in count(1))
+        shelf = next(shelf for shelf in shelves if not shelf.exists())
+        for name in stale:
+            shelf.mkdir(parents=True, exist_ok=True)
+            (self.folder / name).replace(shelf / name)
         self.save()
-        return shelf
+        return shelf if stale else None
 
     def spent_s(self) -> dict[str, float]:
         """Wall, CPU and engine seconds over all attempts."""

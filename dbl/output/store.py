@@ -1,5 +1,6 @@
 """Open an MLflow store safely, from any number of processes at once."""
 
+import json
 import logging
 import os
 import re
@@ -22,6 +23,14 @@ ENVIRONMENT = {
     # By default it retries a dead server for minutes, and the search would wait.
     "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "1",
     "MLFLOW_HTTP_REQUEST_TIMEOUT": "15",
+}
+_VIEW = "mlflow.sharedViewState.curves"
+_EXPERIMENT_TAGS = {
+    "mlflow.experimentKind": "custom_model_development",
+    # A saved view of the curves. The UI's own default charts only the first ten runs.
+    _VIEW: json.dumps(
+        {"runsHiddenMode": "SHOW_ALL", "chartsSearchFilter": "best_total_hours|unique_evaluations"}
+    ),
 }
 
 
@@ -60,10 +69,8 @@ def experiment_id(uri: str, name: str) -> str:
         if (experiment := client.get_experiment_by_name(name)) is None:
             file = sqlite_file(uri)
             artifacts = file and (file.parent / "mlartifacts").as_uri()
-            # Without this tag the UI opens on its pages for language models, not on the runs.
-            kind = {"mlflow.experimentKind": "custom_model_development"}
             try:
-                return str(client.create_experiment(name, artifacts, kind))
+                return str(client.create_experiment(name, artifacts, _EXPERIMENT_TAGS))
             except MlflowException:
                 # Jobs on other machines race us to a server.
                 if (experiment := client.get_experiment_by_name(name)) is None:
@@ -71,6 +78,16 @@ def experiment_id(uri: str, name: str) -> str:
         if experiment.lifecycle_stage == "deleted":
             client.restore_experiment(experiment.experiment_id)
         return str(experiment.experiment_id)
+
+
+def curve_pages(uri: str) -> dict[str, str]:
+    """For each of our experiments, the page of the UI that compares its runs' curves."""
+    query = "workflowType=machine_learning&compareRunsMode=CHART&viewStateShareKey=curves"
+    return {
+        experiment.name: f"#/experiments/{experiment.experiment_id}/runs?{query}"
+        for experiment in open_store(uri).search_experiments()
+        if _VIEW in experiment.tags
+    }
 
 
 def _lock(uri: str) -> Any:

@@ -5,7 +5,7 @@ import sys
 from dataclasses import dataclass
 
 from dbl.errors import require, require_range
-from dbl.output.store import absolute, open_store, without_password
+from dbl.output.store import absolute, curve_pages, without_password
 from dbl.tasks.context import Context
 
 # Parts of the server that serve language models: they start processes and fetch from the internet.
@@ -26,12 +26,17 @@ def run(options: Ui, context: Context) -> None:
         not uri.startswith(("http:", "https:")),
         f"tracking.uri is a server already: open {without_password(uri)} in a browser",
     )
-    open_store(uri)
-    context.say(f"Open http://127.0.0.1:{options.port} in a browser. Ctrl-C stops the server.")
+    home = f"http://127.0.0.1:{options.port}/"
+    context.say(f"MLflow will be at {home} in a few seconds. Ctrl-C stops it.")
+    for name, page in curve_pages(uri).items():
+        context.say(f"The curves of {name}: {home}{page}")
     sys.stdout.flush()
     server = ["-m", "mlflow", "server", "--backend-store-uri", absolute(uri), "--workers", "1"]
     address = ["--host", "127.0.0.1", "--port", str(options.port)]
     artifacts = ["--artifacts-destination", "outputs/mlartifacts"]
+    quiet = ["--uvicorn-opts", "--log-level warning"]
     os.execve(
-        sys.executable, [sys.executable, *server, *address, *artifacts], _UNUSED | dict(os.environ)
+        sys.executable,
+        [sys.executable, *server, *address, *artifacts, *quiet],
+        _UNUSED | dict(os.environ),
     )
