@@ -121,14 +121,19 @@ class Simulation:
         links.capacity[changed] = model.with_lane.capacity[changed]
         links.storage[changed] = model.with_lane.storage[changed]
         links.bus_lane[changed] = True
-        self.step = 0
+        self.step, self._before_window_s = 0, 0.0
 
     def advance_to(self, step: int) -> None:
-        self._advance(*self._state, self.step, step, self.weighted)
-        if self.weighted and self.traffic.pool["out_of_range"][0]:
-            self.start(self._plan, try_weights=False)
-            self.advance_to(step)
-        self.step = step
+        """Simulate up to `step`, from time 0 again if the route weights leave their range."""
+        window_step = self.model.scenario.settings.window_step
+        while self.step < step:
+            stop = window_step if self.step < window_step < step else step
+            self._advance(*self._state, self.step, stop, self.weighted)
+            self.step = stop
+            if self.weighted and self.traffic.pool["out_of_range"][0]:
+                self.start(self._plan, try_weights=False)
+            elif stop == window_step:
+                self._before_window_s = self.vehicle_s
 
     @property
     def vehicle_s(self) -> float:
@@ -152,10 +157,8 @@ class Simulation:
         """Simulate up to the horizon."""
         settings = self.model.scenario.settings
         self.start(plan)
-        self.advance_to(settings.window_step)
-        before_s = self.vehicle_s
         self.advance_to(settings.horizon_steps)
-        return self._outcome((self.vehicle_s - before_s) * settings.car_occupancy)
+        return self._outcome((self.vehicle_s - self._before_window_s) * settings.car_occupancy)
 
     def _outcome(self, car_s: float) -> Outcome:
         model, settings = self.model, self.model.scenario.settings

@@ -31,7 +31,7 @@ def trace(simulation: Simulation, plan: NDArray[np.bool_], frame_s: float) -> Tr
     end = simulation.step
     times = np.arange(0, end * settings.step_s, max(frame_s, settings.step_s))
     frames = sorted({*np.round(times / settings.step_s).astype(int).tolist(), end})
-    simulation.start(plan)
+    simulation.start(plan, try_weights=simulation.weighted)
     simulation.fleet.log[...] = simulation.model.fleet.log
     counts = {}
     for step in sorted({*frames, settings.window_step, settings.horizon_steps}):

@@ -26,7 +26,9 @@ STEADY = ((0.0, 1.0),)
 
 def road(tail, head, length_m=200.0, lanes=1, veh_h=1800.0, speed_m_s=10.0, **more):
     """At 10 m/s, 1,800 veh/h and 150 veh/km, the backward wave runs at 5 m/s."""
-    return Link(f"{tail}-{head}", tail, head, length_m, speed_m_s, lanes, veh_h / 3600, 0.15, **more)
+    return Link(
+        f"{tail}-{head}", tail, head, length_m, speed_m_s, lanes, veh_h / 3600, 0.15, **more
+    )
 
 
 def small(links, trips_h, signals=(), lines=(), lanes_on=(), banned=(), **settings):

@@ -21,12 +21,13 @@ class Road:
     def __init__(self, zones, dt, link=None, lanes=0.0, green=None):
         self.dt, self.green = dt, green or (dt, 0.0, dt)
         self.packets, self.entered, self.left = deque(), [0.0], [0.0]
-        self.mean_s = self.mean_out = self.free = self.pad = self.prior = 0.0
+        self.mean_s = self.mean_out = self.free = self.pad = self.prior = self.far = 0.0
         self.cost, self.turns = np.full(zones, np.inf), []
         if link:
             cycle, _, green_s = self.green
             self.free = link.free_flow_s
             self.prior = self.free + (cycle - green_s) ** 2 / (2 * cycle)
+            self.far = max((self.free - 30) // dt, 0) * dt
             self.forward = max(self.free, dt)
             self.pad = self.forward - self.free
             jam = link.length_m * link.jam_density_veh_m
@@ -55,7 +56,8 @@ class Road:
 
     def time(self):
         weight = 0.05 * self.dt / 9
-        return max(self.free, (self.mean_s + weight * self.prior) / (self.mean_out + weight))
+        near = (self.mean_s + weight * (self.prior - self.far)) / (self.mean_out + weight)
+        return max(self.free, self.far + near)
 
     def front(self, vehicles):
         """Mix packets into the first until it holds `vehicles`, and return that many of it."""
@@ -75,7 +77,9 @@ def node_flows(sending, priority, turning, supply):
     outflow, supply, left = sending.copy(), supply.copy(), sending > 0
     while left.any():
         oriented = (priority[left] / sending[left]) @ turning[left]
-        levels = [max(s, 0) / c if c > 0 else math.inf for s, c in zip(supply, oriented, strict=True)]
+        levels = [
+            max(s, 0) / c if c > 0 else math.inf for s, c in zip(supply, oriented, strict=True)
+        ]
         level = min(levels, default=math.inf)
         if level == math.inf:
             break
@@ -159,7 +163,9 @@ class Reference:
             road.priority = road.capacity * (road.green_until(time + dt) - road.green_until(time))
             arrived = road.count(road.entered, time + dt - road.forward)
             road.sending = min(road.priority, arrived - road.left[-1])
-            room = road.count(road.left, time + dt - road.backward) + road.storage - road.entered[-1]
+            room = (
+                road.count(road.left, time + dt - road.backward) + road.storage - road.entered[-1]
+            )
             road.supply = min(road.capacity * dt, max(room, 0) + 1e-6)
             road.inflow = np.zeros(len(road.cost))
         for origin in self.origins:
@@ -180,7 +186,17 @@ class Reference:
             road.entered.append(road.entered[-1] + inflow)
             road.left.append(road.left[-1] + road.outflow)
             spent = (held + (inflow - road.outflow) / 2) * dt - road.pad * road.outflow
-            road.mean_s = keep * road.mean_s + (1 - keep) * spent
+            far = (
+                np.mean(
+                    [
+                        road.count(road.entered, t) - road.count(road.entered, t - road.far)
+                        for t in (time, time + dt)
+                    ]
+                )
+                if road.far
+                else 0
+            )
+            road.mean_s = keep * road.mean_s + (1 - keep) * (spent - far * dt)
             road.mean_out = keep * road.mean_out + (1 - keep) * road.outflow
             self.sums["car_s"] += spent * self.set.car_occupancy * (time >= self.window[0])
 
@@ -196,7 +212,9 @@ class Reference:
         if node in self.zone_at:
             turning[:, :, self.zone_at[node]] = 0
         sending, priority = np.array([(road.sending, road.priority) for road in approaches]).T
-        flows = node_flows(sending, priority, turning.sum(axis=2), np.array([r.supply for r in exits]))
+        flows = node_flows(
+            sending, priority, turning.sum(axis=2), np.array([r.supply for r in exits])
+        )
         for road, offer, row, flow in zip(approaches, offers, turning, flows, strict=True):
             road.outflow = flow
             road.packets[0] = np.maximum(road.packets[0] - offer * flow / road.sending, 0)
@@ -209,7 +227,9 @@ class Reference:
         self.hops, self.buses = [], []
         for line in self.scenario.transit.lines:
             roads = [self.links[i] for i in line.links]
-            along = np.cumsum([0, *(road.prior for road in roads)])[[c.position for c in line.calls]]
+            along = np.cumsum([0, *(road.prior for road in roads)])[
+                [c.position for c in line.calls]
+            ]
             first_call = len(self.hops)
             self.hops += list(np.diff(along, prepend=0) + self.set.dwell_s)
             slowest = sum(r.forward + r.green[0] - r.green[2] for r in roads)
@@ -224,7 +244,9 @@ class Reference:
         self.boarding = defaultdict(list)
         for stage in range(1, stages):
             for service in self.services[stage]:
-                self.boarding[legs.service_board[service]].append((stage, legs.service_alight[service]))
+                self.boarding[legs.service_board[service]].append(
+                    (stage, legs.service_alight[service])
+                )
         self.waiting, self.rate, self.counted, self.served = np.zeros((4, stages))
         self.demand = [0.0]
 
@@ -249,7 +271,9 @@ class Reference:
 
         yield from until(time)
         for position in range(len(line.links) + 1):
-            for call in (first_call + k for k, c in enumerate(line.calls) if c.position == position):
+            for call in (
+                first_call + k for k, c in enumerate(line.calls) if c.position == position
+            ):
                 self.hops[call], hop_start = time - hop_start, time
                 for stage, _, persons in (r for r in riders if r[1] == call):
                     self.waiting[self.ways.stage_next[stage]] += persons
@@ -289,9 +313,13 @@ class Reference:
         self.rate[:] = self.stranded = 0
         for stage, services in list(enumerate(self.services))[1:]:
             times = reach[legs.service_alight[services]] - reach[legs.service_board[services]]
-            rides[stage] = legs.service_weight[services] @ times + rides[self.ways.stage_next[stage]]
+            rides[stage] = (
+                legs.service_weight[services] @ times + rides[self.ways.stage_next[stage]]
+            )
             overdue = legs.shortest_headway_s[self.ways.stage_leg[stage]] + self.set.patience_s
-            self.stranded += self.waiting[stage] * (1 - overdue / max(time - self.served[stage], overdue))
+            self.stranded += self.waiting[stage] * (
+                1 - overdue / max(time - self.served[stage], overdue)
+            )
         self.riders = self.outside = 0.0
         for origin in self.origins:
             self.relax(origin)
@@ -313,7 +341,9 @@ class Reference:
                 self.relax(road)
             if time // self.set.mode_choice_s > (time - dt) // self.set.mode_choice_s:
                 self.choose_modes(time)
-            demand_s = dt * np.interp(time + dt / 2, *zip(*self.scenario.demand.profile, strict=True))
+            demand_s = dt * np.interp(
+                time + dt / 2, *zip(*self.scenario.demand.profile, strict=True)
+            )
             self.demand.append(self.demand[-1] + demand_s)
             self.move_cars(time, demand_s)
             for _, _, bus in self.buses:

@@ -1,0 +1,66 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from dbl import InputError
+from dbl.engine import Evaluator
+from dbl.scenario import Settings
+from dbl.scenario.grid import Grid, UniformDemand, grid_scenario
+from tests.engine.networks import random_scenario, road, small
+
+
+def test_threads_order_and_earlier_plans_change_nothing():
+    scenario, _ = random_scenario(5, 6.0)
+    plans = np.random.default_rng(0).random((12, len(scenario.candidates))) < 0.5
+    alone = [Evaluator(scenario).outcomes([plan])[0] for plan in plans]
+    assert len({outcome.objective for outcome in alone}) > 1
+    evaluator = Evaluator(scenario, threads=3)
+    evaluator.trace(plans[0])
+    assert evaluator.outcomes(plans) == alone
+    assert evaluator.outcomes(plans[::-1]) == alone[::-1]
+
+
+def test_draining_and_tracing_leave_the_score_as_it_is():
+    scenario, plan = random_scenario(0)
+    evaluator = Evaluator(scenario)
+    trace = evaluator.trace(plan)
+    assert evaluator.outcomes([plan]) == [evaluator.evaluate(plan)] == [trace.outcome]
+    assert evaluator([plan])[0] == trace.outcome.car_hours + trace.outcome.bus_hours
+    assert trace.times_s[-1] > scenario.settings.horizon_s
+
+
+def ring(cars_h):
+    """Four feeders onto a one-lane ring, whose every trip goes three quarters of the way round."""
+    links = [road(n, (n + 1) % 4, 100) for n in range(4)]
+    links += [road(4 + n, n, lanes=3) for n in range(4)] + [road(n, 8 + n) for n in range(4)]
+    return small(links, {(4 + n, 8 + (n + 3) % 4): cars_h for n in range(4)})
+
+
+@pytest.mark.parametrize("objective", ["in_vehicle", "door_to_door", "logsum"])
+def test_gridlock_is_found_and_never_pays(objective):
+    flowing, locked = (
+        Evaluator(replace(ring(cars_h), objective=objective)).outcomes(np.zeros((1, 0)))[0]
+        for cars_h in (500, 900)
+    )
+    assert not flowing.gridlock
+    assert locked.gridlock
+    assert locked.objective > locked.total_hours + 0.99 * locked.car_trips
+
+
+def test_a_queue_that_moves_is_gridlock_only_if_it_outlasts_the_drain():
+    queue = [road(0, 1), road(1, 2, veh_h=600)]
+    assert not Evaluator(small(queue, {(0, 2): 1200})).evaluate([]).gridlock
+    assert Evaluator(small(queue, {(0, 2): 1200}, drain_s=900.0)).evaluate([]).gridlock
+
+
+def test_no_demand_and_no_plans():
+    quiet = grid_scenario(Grid("g", 3, (1,)), UniformDemand(0), Settings())
+    assert Evaluator(quiet)(np.ones((1, 8), bool)).tolist() == [0]
+    assert Evaluator(quiet)([]).shape == (0,)
+
+
+@pytest.mark.parametrize("plans", [np.zeros((2, 7)), np.zeros((2, 2, 8)), np.full((1, 8), 0.5)])
+def test_malformed_plans_are_refused(plans):
+    with pytest.raises(InputError, match="plan"):
+        Evaluator(grid_scenario(Grid("g", 3, (1,))))(plans)
