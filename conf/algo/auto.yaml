@@ -1,6 +1,8 @@
-# The recommended search.
+# The recommended search: a model of the objective picks the plans that are worth simulating.
 _target_: dbl.search.auto.Auto
 name: auto
 generations: null  # null: go on until max_evaluations
 default_evaluations: 400  # unique evaluations, if max_evaluations is unset
 batch: 4  # plans a generation; raise it to use more cores
+first_plans: 16  # plans before the first model: four by the rule of thumb, the rest random
+memory: 400  # plans that the model is fitted to; thinking time grows with its cube

@@ -1,11 +1,86 @@
-"""The recommended search."""
+"""The recommended search: Bayesian optimisation, with priors from the network."""
 
 from dataclasses import dataclass
 
-from dbl.search.local import LocalSearch
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from dbl.errors import require_range
+from dbl.search.acquisition import Proposal
+from dbl.search.algorithm import BatchOptions
+from dbl.search.rule_of_thumb import by_merit
+from dbl.search.space import Bits, Floats, Space
+from dbl.search.surrogate import Surrogate
+
+# The search of the surrogate starts from this many of the best plans.
+ELITE = 40
+# A plan more than this many typical gaps behind the best, such as a gridlocked one, is just bad.
+WORST_GAP = 20.0
+QUANTILE = 0.25
+VAGUE = 0.05
 
 
 @dataclass(frozen=True)
-class Auto(LocalSearch):
+class Auto(BatchOptions):
     name: str = "auto"
     default_evaluations: int | None = 400
+    first_plans: int = 16
+    memory: int = 400
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_range("algo.first_plans", self.first_plans, 4, 1000)
+        require_range("algo.memory", self.memory, 10, 5000)
+
+    def start(self, space: Space, rng: np.random.Generator) -> "ModelGuided":
+        return ModelGuided(self, space, rng)
+
+
+class ModelGuided:
+    def __init__(self, options: Auto, space: Space, rng: np.random.Generator) -> None:
+        self.options, self.space, self.rng = options, space, rng
+        self.model = Surrogate(space)
+        self.scores: dict[bytes, float] = {}
+        self.generation = 0
+        self.blas = ThreadpoolController()
+
+    def ask(self) -> Bits:
+        if not self.scores:
+            ruled = by_merit(self.space, 3)
+            guesses = self._random(self.options.first_plans - len(ruled))
+            return np.concatenate([self.space.starts, ruled, guesses])
+        # Threads would change the rounding, and with it the run, and gain little at this size.
+        with self.blas.limit(limits=1, user_api="blas"):
+            elite = self._learn()
+            proposal = Proposal(self.model, self.space, elite, self.scores.keys(), self.rng)
+            plans = proposal.choose(self.options.batch)
+        return np.concatenate([plans, self._random(self.options.batch - len(plans))])
+
+    def tell(self, plans: Bits, values: Floats) -> None:
+        self.scores.update(zip(map(bytes, plans), values.tolist(), strict=True))
+        self.generation += 1
+
+    def _random(self, count: int) -> Bits:
+        return self.rng.random((count, self.space.size)) < self.rng.uniform(0.1, 0.6, (count, 1))
+
+    def _learn(self) -> Bits:
+        """Fit the surrogate, and return the best plans, best first."""
+        plans = np.frombuffer(b"".join(self.scores), dtype=bool).reshape(len(self.scores), -1)
+        values = np.array(list(self.scores.values()))
+        badness = warp(values, self.options.first_plans)
+        kept = values.argsort(kind="stable")[: self.options.memory]
+        steps = 10 if self.generation == 1 else int(len(kept) < 120 or self.generation % 2)
+        self.model.fit(plans[kept], badness[kept] - 1.5, (VAGUE * badness[kept]) ** 2, steps)
+        return plans[kept[:ELITE]]
+
+
+def warp(values: Floats, first_plans: int) -> Floats:
+    """Gaps to the best: straight near it, logarithmic beyond the typical gap, and capped.
+
+    The typical gap is taken from the earliest plans, since later ones crowd round the best.
+    """
+    gaps = values - values.min()
+    early = gaps[: max(first_plans, len(gaps) // 4)]
+    early = early[early > 0]
+    typical = np.quantile(early, QUANTILE, method="lower") if len(early) else gaps.max() or 1.0
+    return 2 * np.log1p(np.minimum(gaps / typical, WORST_GAP))
