@@ -62,9 +62,10 @@ def make_busy(scenario: Scenario, congestion: float) -> Scenario:
         "no level of demand flows, since the roads are blocked even with next to no cars: check "
         "the buses with task=inspect and a small demand.trips_per_hour, or lower ltm.bus_pcu",
     )
-    low, high = 0.0, math.inf
+    low, high, jam = 0.0, math.inf, math.inf
     for _ in range(_MAX_TRIALS):
         outcome = _baseline(scenario, level)
+        jam = level if outcome.gridlock else jam
         if outcome.gridlock or outcome.car_trip_seconds > congestion * empty.car_trip_seconds:
             high = level
         else:
@@ -72,13 +73,15 @@ def make_busy(scenario: Scenario, congestion: float) -> Scenario:
         if high < _TOLERANCE * low:
             break
         level = _STEP * low if high == math.inf else math.sqrt(low * high) or high / _STEP
-    level = _rounded(low or level)
+    level = _rounded(min(low or level, jam / MARGIN))
     for _ in range(_MAX_TRIALS):
-        if not _baseline(scenario, MARGIN * level, drain=True).gridlock:
+        # Gridlock comes and goes as demand rises, so one level that drains proves little.
+        trials = (_baseline(scenario, MARGIN**power * level, drain=True) for power in (1, 0.5))
+        if not any(trial.gridlock for trial in trials):
             outcome = _baseline(scenario, level, drain=True)
             if not outcome.gridlock:
                 break
-        level = _rounded(0.9 * level)
+        level = _rounded(0.95 * level)
     else:
         raise InputError("no level of demand was found that drains: set demand.trips_per_hour")
     text = (

@@ -91,7 +91,7 @@ def _by_place(table: Table, roads: Roads) -> list[tuple[int, ...]]:
     points = shapely.centroid(places_of(table, RoadImport(roads)))
     bearings = np.radians(table.numbers("bearing", np.nan, 0, 360))
     driven = np.flatnonzero([link.lanes for link in roads.links])
-    lines = np.array([shapely.LineString(roads.geometry(index)) for index in driven])
+    lines = np.array([shapely.LineString(roads.geometry(index)) for index in driven.tolist()])
     tree = shapely.STRtree(lines)
     found: list[tuple[int, ...]] = []
     for point, bearing in zip(points, bearings, strict=True):

@@ -42,7 +42,7 @@ def find_gateways(roads: Roads, boundary: Sequence[int], count: int) -> tuple[li
     size = {node: max(inbound[node], outbound[node]) for node in boundary}
     left = sorted((node for node in size if size[node]), key=lambda node: -size[node])
     place = {node: (roads.nodes[node].x, roads.nodes[node].y) for node in left}
-    found = []
+    found: list[Gateway] = []
     while left:
         # Cars start evenly from a zone's nodes, so a side street must not join a main road.
         near = [node for node in left if math.dist(place[node], place[left[0]]) <= GROUP_M]

@@ -17,10 +17,11 @@ class GravityDemand:
     zones: int = 40
     trips_per_hour: float | None = None
     counts: str | None = None
-    congestion: float = 1.3
+    congestion: float = 1.5
     trip_km: float = 5.0
     external_share: float | None = None
     through_share: float = 0.3
+    restraint: float = 0.2
     seed: int = 0
     noise: float = 0.2
     profile: Profile = RAMP_PROFILE
@@ -36,6 +37,7 @@ class GravityDemand:
         if self.external_share is not None:
             require_range("demand.external_share", self.external_share, 0, 1)
         require_range("demand.through_share", self.through_share, 0, 1)
+        require_range("demand.restraint", self.restraint, 0, 0.8)
         require_range("demand.seed", self.seed, 0)
         require_range("demand.noise", self.noise, 0, 2)
 

@@ -4,7 +4,6 @@ import math
 from pathlib import Path
 
 import numpy as np
-from scipy.sparse.csgraph import dijkstra
 from shapely.geometry.base import BaseGeometry
 
 from dbl.errors import require
@@ -13,7 +12,7 @@ from dbl.readers.extent import extent
 from dbl.readers.gateways import Gateway, find_gateways
 from dbl.readers.gravity import GravityDemand
 from dbl.readers.options import RoadImport
-from dbl.readers.paths import NodeGraph, reachable_share
+from dbl.readers.restraint import Routes, restrain
 from dbl.readers.zones import Floats, Streets, centres_of, kmeans
 from dbl.scenario import Demand, Note, Roads, Zone
 from dbl.scenario.limits import check_size
@@ -22,8 +21,8 @@ HOME_BASED = 0.8  # of the morning's trips, those from a home to a job; the rest
 INBOUND = 0.6  # of the trips with one end outside, those that come in
 GATEWAY_ZONES = 0.4  # the most that gateways take of `demand.zones`
 _MAX_THROUGH_DETOUR = 2.0
-# Only a first guess at the total, for the search for a level to start from.
-_TRIPS_PER_LANE_KM = 60.0
+# A first guess at the total in a square kilometre, from which the search for a level starts.
+_TRIPS_PER_LANE_KM = 400.0
 
 
 def gravity_demand(options: GravityDemand, imported: RoadImport) -> tuple[Demand, list[Note]]:
@@ -39,11 +38,17 @@ def gravity_demand(options: GravityDemand, imported: RoadImport) -> tuple[Demand
     inner, starts, ends = _inner_zones(streets, activity, options.zones - len(gateways))
     zones = (*inner, *(gateway.zone for gateway in gateways))
     external = _external_share(options, area) if gateways else 0.0
-    shares = _distribute(options, roads, zones, starts, ends, gateways, external)
+    routes = Routes(roads, zones)
+    route_km = _route_km(roads, routes, zones)
+    shares = _distribute(options, route_km, zones, starts, ends, gateways, external)
     require(shares.any(), "demand=gravity found no two zones that a car can travel between")
+    if options.restraint:
+        shares = restrain(roads, routes, shares, options.restraint)
     shares /= shares.sum()
     lane_km = sum(link.length_m * link.lanes for link in roads.links) / 1000
-    total = options.trips_per_hour or _TRIPS_PER_LANE_KM * lane_km
+    total = options.trips_per_hour or _TRIPS_PER_LANE_KM * lane_km / math.sqrt(
+        max(area.area / 1e6, 1)
+    )
     source = "the roads alone" if options.path is None else Path(options.path).name
     count = len(inner)
     notes += [
@@ -84,7 +89,7 @@ def _inner_zones(
         for group, (x, y) in enumerate(centres_of(xy, weights, groups).round(2).tolist())
     ]
     starts = np.bincount(groups, HOME_BASED * homes + (1 - HOME_BASED) * jobs)
-    return zones, starts, np.bincount(groups, weights) - starts
+    return zones, starts.astype(float), (np.bincount(groups, weights) - starts).astype(float)
 
 
 def _external_share(options: GravityDemand, area: BaseGeometry) -> float:
@@ -104,7 +109,7 @@ def _external_share(options: GravityDemand, area: BaseGeometry) -> float:
 
 def _distribute(
     options: GravityDemand,
-    roads: Roads,
+    route_km: Floats,
     zones: tuple[Zone, ...],
     starts: Floats,
     ends: Floats,
@@ -112,9 +117,7 @@ def _distribute(
     external: float,
 ) -> Floats:
     """Each pair's share of trips: within, into, out of and through the area, balanced apart."""
-    route_km = _route_km(roads, zones)
-    empty = Demand(zones, np.zeros(route_km.shape))
-    pull = np.exp(-route_km / options.trip_km) * (reachable_share(roads, empty) > 0)
+    pull = np.exp(-route_km / options.trip_km)
     np.fill_diagonal(pull, 0)
     pull *= np.random.default_rng(options.seed).lognormal(0, options.noise, pull.shape)
     inner, outer = slice(len(starts)), slice(len(starts), None)
@@ -157,22 +160,12 @@ def balance(pull: Floats, origins: Floats, destinations: Floats) -> Floats:
     return table / (table.sum() or 1)
 
 
-def _route_km(roads: Roads, zones: tuple[Zone, ...]) -> Floats:
-    """The shortest drive from any node of one zone to any of another, or between their centres."""
-    graph = NodeGraph(roads, cars=True)
-    lengths = graph.matrix.copy()
-    tails, heads = np.array(list(graph.links)).T
-    lengths[tails, heads] = [roads.links[i].length_m + 1e-3 for i in graph.links.values()]
-    nodes = np.concatenate([zone.nodes for zone in zones])
-    firsts = np.cumsum([0, *(len(zone.nodes) for zone in zones[:-1])])
-    route_m = np.array(
-        [
-            np.minimum.reduceat(
-                dijkstra(lengths, indices=graph.start[list(zone.nodes)], min_only=True)[nodes],
-                firsts,
-            )
-            for zone in zones
-        ]
-    )
+def _route_km(roads: Roads, routes: Routes, zones: tuple[Zone, ...]) -> Floats:
+    """The mean shortest drive between zones, no less than between their centres; else infinity."""
+    route_m = routes.search(np.array([link.length_m for link in roads.links]))
+    able = np.isfinite(route_m)
+    starts = routes.by_zone(able * 1.0)
+    mean_m = routes.by_zone(np.where(able, route_m, 0)) / np.maximum(starts, 1)
     xy = np.array([(zone.x, zone.y) for zone in zones])
-    return np.maximum(route_m, np.linalg.norm(xy[:, None] - xy, axis=2)) / 1000
+    straight_m = np.linalg.norm(xy[:, None] - xy, axis=2)
+    return np.where(starts > 0, np.maximum(mean_m, straight_m) / 1000, np.inf)
