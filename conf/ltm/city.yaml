@@ -10,7 +10,8 @@ drain_s: 7200
 gridlock_s: 600                 # several cycles: no red light holds a car for this long
 
 # Route choice
-theta: 0.085                    # a detour of 30 s is taken by one driver in 14
+theta: 0.15                     # one driver in five takes a 10 s detour; with a choice at every
+                                # block, the grids' lower value has cars wandering round them
 smoothing: 0.05                 # averages over two cycles, so that drivers ignore a single red light
 route_sweeps: 1
 

@@ -10,7 +10,7 @@ _target_: dbl.readers.osm_network.OsmNetwork
 path: ???                  # .pbf, or XML that may be compressed with gzip or bzip2
 driving_side: auto         # left or right; auto goes by the way roundabouts turn
 simplify:
-  junction_m: 30           # nodes joined by shorter links become one junction
+  junction_m: 45           # nodes joined by shorter links become one junction
   dead_end_m: 300          # dead ends are cut back by this much, unless they are made for buses
 
 # The `highway` values that are read, and what is assumed where tags are silent. `lanes` is for each

@@ -23,7 +23,7 @@ class RoadClass:
 
 @dataclass(frozen=True)
 class SimplifyOptions:
-    junction_m: float = 30.0
+    junction_m: float = 45.0
     dead_end_m: float = 300.0
 
     def __post_init__(self) -> None:

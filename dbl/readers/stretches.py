@@ -47,18 +47,29 @@ def _chains(
     ending = dict(zip(starting, starting.values(), strict=True))
     busiest_first = sorted(turning, key=lambda pair: (-turning[pair], pair))
     # The second round lets a piece too short to stand alone join the street that it runs into.
-    for across_names in (False, True):
+    for scraps in (False, True):
         for before, after in busiest_first:
             first, second = ending.get(before), starting.get(after)
             if not first or not second or first is second:
                 continue
-            if across_names and min(length_m(roads, first), length_m(roads, second)) >= min_m:
-                continue
-            if _carries_on(roads, before, after, across_names):
+            if _belong_together(roads, first, second, min_m, scraps) and _carries_on(
+                roads, before, after, across_names=scraps
+            ):
                 del ending[before], starting[after]
                 first += second
                 ending[first[-1]] = first
     return sorted(starting.values(), key=lambda chain: (roads.links[chain[0]].name, chain[0]))
+
+
+def _belong_together(
+    roads: Roads, first: list[int], second: list[int], min_m: float, scraps: bool
+) -> bool:
+    """Leaving cars a single lane is a decision of its own: it must not come with a wider road."""
+    short, long = sorted((first, second), key=lambda chain: length_m(roads, chain))
+    short_lanes, long_lanes = (min(3, *(roads.links[k].lanes for k in c)) for c in (short, long))
+    if scraps:
+        return length_m(roads, short) < min_m and short_lanes >= long_lanes
+    return short_lanes == long_lanes
 
 
 def _carries_on(roads: Roads, before: int, after: int, across_names: bool) -> bool:

@@ -38,6 +38,11 @@ def test_each_direction_and_each_street_is_its_own_candidate():
     assert found(roads, transit) == ["ab bc", "cb ba", "cd", "dc"]
 
 
+def test_a_part_that_would_leave_cars_one_lane_is_a_candidate_of_its_own():
+    roads = network(PLACES, ("ab", {"lanes": 4}), ("bc", {"lanes": 3}), ("cd", {"lanes": 2}))
+    assert found(roads, buses(roads, ("abcd", 10))) == ["ab bc", "cd"]
+
+
 def test_a_scrap_joins_the_street_it_runs_into_or_is_left_out():
     roads = network(PLACES, ("abc", HIGH), ("cd", {"name": "Bridge", "length_m": 40}))
     assert found(roads, buses(roads, ("abcd", 10))) == ["ab bc cd"]

@@ -14,7 +14,7 @@ LINE = {"a": (0, 0), "b": (200, 0), "c": (400, 0), "d": (600, 0)}
 
 
 def simplified(roads, keep=(), **keys):
-    return simplify_roads(roads, SimplifyOptions(**keys), keep)[0]
+    return simplify_roads(roads, SimplifyOptions(junction_m=30, **keys), keep)[0]
 
 
 def by_ends(roads):
