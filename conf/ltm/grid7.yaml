@@ -10,15 +10,15 @@ drain_s: 7200                   # a single evaluation waits this much longer for
 gridlock_s: 600                 # cars that stand still for this long are in gridlock
 
 # Route choice
-theta: 0.07139                  # logit scale, per second of travel time
+theta: 0.07117                  # logit scale, per second of travel time
 smoothing: 0.15                 # weight of the latest 9 s in a link's travel time
 route_sweeps: 1                 # passes over the network each step to update shortest times
 
 # Mode choice: P(bus) = 1 / (1 + exp(beta_in (ride - car) + beta_out (walk + wait) - bus_constant))
 mode_choice_s: 60               # between updates of the shares
-beta_in: 0.00338                # per second in a vehicle
-beta_out: 0.001587              # per second of walking and waiting
-bus_constant: 0.8684            # preference for the bus at equal times
+beta_in: 0.003402               # per second in a vehicle
+beta_out: 0.00147               # per second of walking and waiting
+bus_constant: 0.7234            # preference for the bus at equal times
 
 # Bus itineraries
 max_transfers: 1                # changes of bus in a trip
