@@ -52,7 +52,7 @@ $(VENV)/.base: EXTRAS :=
 $(VENV)/.dev: EXTRAS := [dev,cluster,sumo]
 $(VENV)/.bench: EXTRAS := [bench]
 $(VENV)/.base $(VENV)/.dev $(VENV)/.bench: pyproject.toml | $(VENV)/bin/pip
-	$(PY) -m pip install --disable-pip-version-check --progress-bar off --editable '.$(EXTRAS)' > $(VENV)/install.log
+	$(PY) -m pip install --disable-pip-version-check --no-compile --editable '.$(EXTRAS)' > $(VENV)/install.log
 	@touch $(VENV)/.base $@
 
 $(VENV)/bin/pip:
