@@ -65,7 +65,6 @@ def _build(network: FileNetwork | Grid, options: Any, settings: Settings) -> Sce
         options = _default_demand(options, network, imported, notes)
     demand, found = _demand(options, imported)
     check_size(len(imported.roads.links), len(demand.zones))
-    notes += [*found, *count_unserved(imported.roads, demand)]
     scenario = Scenario(
         name,
         imported.roads,
@@ -73,10 +72,12 @@ def _build(network: FileNetwork | Grid, options: Any, settings: Settings) -> Sce
         demand,
         tuple(candidates),
         settings,
-        notes=tuple(dict.fromkeys(notes)),
+        notes=tuple(dict.fromkeys([*notes, *found])),
         credits=imported.credits,
     )
-    return scenario if isinstance(options, UniformDemand) else set_level(scenario, options)
+    if not isinstance(options, UniformDemand):
+        scenario = set_level(scenario, options)
+    return scenario.with_notes(*count_unserved(scenario.roads, scenario.demand))
 
 
 def _bus_service(imported: RoadImport, network: FileNetwork) -> tuple[Transit, list[Note]]:

@@ -12,6 +12,7 @@ from dbl.output.figures import COLOURS, new_figure, save_figure
 from dbl.output.maps import draw_map
 from dbl.output.spreadsheet import write_csv
 from dbl.readers.geo import to_lonlat
+from dbl.readers.text import counted
 from dbl.scenario import Scenario
 
 _HEADINGS = {"read": "Read", "assumed": "Assumed", "dropped": "Dropped", "caveat": "Caveats"}
@@ -30,12 +31,12 @@ def import_text(scenario: Scenario) -> str:
     buses = sum(3600 / line.headway_s for line in transit.lines)
     lines = [
         scenario.name,
-        f"  Roads       {len(roads.links):,} links ({km:,.1f} km, {existing_km:,.1f} km with a bus "
-        f"lane), {len(roads.nodes):,} nodes, {len(roads.signals):,} signals",
-        f"  Buses       {len(transit.lines):,} one-way lines, {buses:,.0f} buses an hour, "
-        f"{len(transit.stops):,} stops",
+        f"  Roads       {counted(len(roads.links), 'link')} ({km:,.1f} km, {existing_km:,.1f} km "
+        f"with a bus lane), {len(roads.nodes):,} nodes, {counted(len(roads.signals), 'signal')}",
+        f"  Buses       {counted(len(transit.lines), 'one-way line')}, {buses:,.0f} buses an hour, "
+        f"{counted(len(transit.stops), 'stop')}",
         f"  Demand      {demand.trips_per_hour:,.0f} {'synthetic ' * demand.synthetic}trips an "
-        f"hour, {len(demand.zones) - gateways:,} zones and {gateways:,} gateways",
+        f"hour, {len(demand.zones) - gateways:,} zones and {counted(gateways, 'gateway')}",
         f"  Candidates  {len(scenario.candidates):,} ({scenario.candidate_km.sum():,.1f} lane-km)",
     ]
     for kind, heading in _HEADINGS.items():
@@ -46,7 +47,7 @@ def import_text(scenario: Scenario) -> str:
 
 def baseline_text(outcome: Outcome, times: list[BusTime], shown: int) -> str:
     """How the city runs as it is, and the `shown` lines that are farthest from their timetable."""
-    state = "GRIDLOCK: lower the demand" if outcome.gridlock else "the roads drain"
+    state = "GRIDLOCK: lower demand.trips_per_hour" if outcome.gridlock else "the roads drain"
     lines = [
         "Simulated with no new lanes",
         f"  - {outcome.total_hours:,.0f} person-hours; {state}.",

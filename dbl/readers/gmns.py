@@ -19,6 +19,7 @@ from dbl.readers.model_network import (
 from dbl.readers.model_options import GmnsNetwork
 from dbl.readers.options import RoadImport
 from dbl.readers.table import Table
+from dbl.readers.text import counted
 from dbl.readers.units import find_frame
 from dbl.scenario import Link, Node, Note, Roads, Signal
 
@@ -69,9 +70,9 @@ def read_gmns(network: GmnsNetwork) -> RoadImport:
             signals.setdefault(node, Signal(node, network.signals.cycle_s, ()))
     zones = _zone_nodes(zone_ids, centroids, types)
     summary = (
-        f"GMNS: {len(link_table):,} links, of which {len({k.source_ids for k in links}):,} are "
-        f"open to cars or buses; {len(nodes):,} nodes, {len(zones):,} zones, "
-        f"{len(signals):,} signals, {len(banned):,} turns banned by movement.csv."
+        f"GMNS: {len({k.source_ids for k in links}):,} of {len(link_table):,} links are "
+        f"open to cars or buses; {len(nodes):,} nodes, {counted(len(zones), 'zone')}, "
+        f"{counted(len(signals), 'signal')}, {counted(len(banned), 'turn')} banned by movement.csv."
     )
     if unread := find_files(folder.path, *_NOT_READ):
         names = ", ".join(file.name for file in unread)

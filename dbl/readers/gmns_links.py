@@ -16,6 +16,7 @@ from dbl.readers.gmns_tables import GmnsFolder
 from dbl.readers.model_network import CONNECTOR, check_link_count, jam_density, lanes_for, some_of
 from dbl.readers.model_options import GmnsNetwork
 from dbl.readers.table import Table
+from dbl.readers.text import counted
 from dbl.readers.units import METRES, METRES_PER_S, Floats, Frame, check_speeds, settle_lengths
 from dbl.scenario import Link, Note
 
@@ -131,7 +132,9 @@ def _access(folder: GmnsFolder, table: Table, ends: NDArray[np.int64]) -> list[s
             dropped.setdefault(cause, []).append(ids[row])
         kinds.append("" if cause else uses or "car")
     for cause, found in dropped.items():
-        folder.notes.append(Note("dropped", f"{len(found):,} links {cause}: {some_of(found)}."))
+        folder.notes.append(
+            Note("dropped", f"{counted(len(found), 'link')} {cause}: {some_of(found)}.")
+        )
     return kinds
 
 
@@ -231,7 +234,7 @@ def _blank_notes(blanks: Counter[str], table: Table, network: GmnsNetwork) -> li
         "lanes": ("caveat", "have a lane count assumed from their capacity or facility type"),
     }
     found = [
-        Note(kind, f"{blanks[key]:,} of {len(table):,} links {text}.")
+        Note(kind, f"{blanks[key]:,} of {counted(len(table), 'link')} {text}.")
         for key, (kind, text) in notes.items()
         if blanks[key]
     ]

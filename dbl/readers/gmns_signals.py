@@ -5,11 +5,14 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from dbl.readers.clock import DAY_S, clock_seconds, clock_text, service_date, service_window
 from dbl.readers.gmns_tables import GmnsFolder
 from dbl.readers.model_network import some_of
 from dbl.readers.model_options import GmnsNetwork
 from dbl.readers.table import Table
+from dbl.readers.text import counted
 from dbl.scenario import Green, Link, Note, Signal
 
 _DAYS = ("sunday", "monday", "tuesday", "wednesday", "thursday", "friday", "saturday")
@@ -94,7 +97,8 @@ def read_signals(
         for node, greens in at_node.items():
             signals[node] = Signal(node, cycle_s, tuple(greens), offset_s)
         used.append(plan_ids[row])
-    text = f"{len(signals):,} signals are timed by plans {some_of(used)}, as at {network.start}."
+    timed = counted(len(signals), "signal")
+    text = f"Timing plans at {network.start}: {some_of(used)}, for {timed}."
     folder.notes += [Note("read", text)] if signals else []
     for found, remedy in ((reordered, "run in NEMA order, which does"), (scaled, "are scaled")):
         if found:
@@ -102,6 +106,10 @@ def read_signals(
                 f"The rings of plans {some_of(found)} do not add up to the cycle: phases {remedy}."
             )
             folder.notes.append(Note("assumed", text))
+    held = {green.link for signal in signals.values() for green in signal.greens}
+    if free := [k.id for i, k in enumerate(links) if k.head in signals and i not in held]:
+        text = f"No phase serves links {some_of(free)}, so their signals never hold them."
+        folder.notes.append(Note("assumed", text))
     return signals
 
 
@@ -144,19 +152,18 @@ def _within(now: int, start: int, end: int) -> bool:
 
 def _phases(table: Table, plans: Table) -> dict[int, list[_Phase]]:
     """Each plan's phases. An actuated phase runs to its maximum, as it does in the peak."""
-    fixed_s = table.numbers("min_green", 0, low=0) + table.numbers("extension", 0, low=0)
-    least_s, most_s = table.numbers("min_green", 0), table.numbers("max_green", 0, low=0)
-    greens_s = [
-        max(least, most) if most else fixed
-        for least, most, fixed in zip(
-            least_s.tolist(), most_s.tolist(), fixed_s.tolist(), strict=True
-        )
-    ]
+    least_s, most_s = table.numbers("min_green", np.nan, 0), table.numbers("max_green", np.nan, 0)
+    default_s = least_s + table.numbers("extension", 0, low=0)
+    greens_s = np.where(np.isnan(most_s), default_s, np.fmax(least_s, most_s))
+    walk_s = table.numbers("walk_time", np.nan, 0) + table.numbers("ped_clearance", 0, low=0)
+    greens_s = np.where(np.isnan(greens_s), walk_s, greens_s)
+    for row in np.flatnonzero(np.isnan(greens_s))[:1]:
+        raise table.error(row, "a phase needs a min_green, a max_green or a walk_time")
     order = ("signal_phase_num", "ring", "barrier", "position")
     columns = (
         table.text("timing_phase_id"),
         *(table.integers(key, 0).tolist() for key in order),
-        greens_s,
+        greens_s.tolist(),
         table.numbers("clearance", 0, low=0).tolist(),
     )
     owners = table.lookup("timing_plan_id", plans.ids("timing_plan_id"), "a known timing plan")

@@ -12,7 +12,7 @@ from dbl.readers.geo import to_metres
 from dbl.readers.options import RoadImport
 from dbl.readers.paths import NodeGraph
 from dbl.readers.table import Table, match_id, read_table
-from dbl.readers.text import parse_number
+from dbl.readers.text import counted, parse_number
 from dbl.scenario import Call, Line, Note, Stop, Transit
 
 _ALIASES = {
@@ -76,8 +76,9 @@ def read_lines(path: Path, imported: RoadImport) -> tuple[Transit, list[Note]]:
     require(lines, f"{path}: no line runs between two nodes inside the area")
     km = sum(imported.roads.links[i].length_m for line in lines for i in line.links) / 1000
     text = (
-        f"{path.name}: {len(table):,} bus lines, or {len(lines):,} one-way runs over "
-        f"{km:,.1f} km, with {len(router.stop_nodes):,} stops."
+        f"{path.name}: {counted(len(table), 'bus line')}, or "
+        f"{counted(len(lines), 'one-way run')} over {km:,.1f} km, "
+        f"with {counted(len(router.stop_nodes), 'stop')}."
     )
     notes = [*table.notes, Note("read", text)]
     for found, what in ((clipped, "The parts outside the area"), (outside, "The whole")):

@@ -12,7 +12,7 @@ from dbl.readers.cut import cut_trips
 from dbl.readers.matrix_options import MatrixDemand
 from dbl.readers.options import RoadImport
 from dbl.readers.places import read_places
-from dbl.readers.trip_tables import ZoneIds, read_trips
+from dbl.readers.trip_tables import MAX_FILE_ZONES, ZoneIds, read_trips
 from dbl.readers.zones import attach, cluster
 from dbl.scenario import Demand, Note, Zone
 
@@ -41,7 +41,9 @@ def read_matrix(options: MatrixDemand, imported: RoadImport) -> tuple[Demand, li
         ids, what = list(imported.source_zones), "a zone of the network"
     else:
         ids = [node.id for node in imported.roads.nodes]
-        what = "a node of the network, which has no zones: place them with demand.zone_file"
+        remedy = "the network has no zones: place them with demand.zone_file"
+        require(len(ids) <= MAX_FILE_ZONES, remedy)
+        what = f"one of the nodes that task=inspect lists ({remedy})"
     known = ZoneIds({zone: place for place, zone in enumerate(ids)}, what)
     table, found = read_trips(path, known, options.tables, options.lookup)
     total = table.sum()
@@ -114,9 +116,7 @@ def _by_shape(
 
     passing = table[np.ix_(~inside, ~inside)].sum()
     trips = shares(True).T @ (table * (inside[:, None] | inside)) @ shares(False)
-    text = (
-        f"{inside.sum():,} of {len(ids):,} zones lie on the roads, and load {len(zones):,} places."
-    )
+    text = f"{inside.sum():,} of {len(ids):,} zones lie on the roads, at {len(zones):,} places."
     notes = [Note("read", text), *_dropped(passing, table, "have both ends outside the area")]
     if gates and not inside.all():
         text = "Zones outside the area use the gateways near them, by distance and capacity."

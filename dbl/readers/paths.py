@@ -46,35 +46,32 @@ class NodeGraph:
         return [self.links[pair] for pair in pairwise(reversed(path))]
 
 
-def reachable_share(roads: Roads, demand: Demand) -> NDArray[np.float64]:
-    """For each pair of zones, the share of the origin's nodes from which cars have a path."""
+def reachable(roads: Roads, demand: Demand) -> NDArray[np.bool_]:
+    """For each pair of zones, whether a car can get from some node of one to the other."""
     links, zones = len(roads.links), demand.zones
     zone_at = {node: index for index, zone in enumerate(zones) for node in zone.nodes}
-    origin_at = {node: links + len(zones) + place for place, node in enumerate(zone_at)}
-    # Edges run backwards: from a destination, over links, to origin nodes.
+    # Edges run backwards: from a destination, over links, to origins.
     edges = [(after, link) for link, turns in enumerate(roads.turns) for after in turns]
     for index, link in enumerate(roads.links):
         if link.lanes and link.head in zone_at:
             edges.append((links + zone_at[link.head], index))
-        if link.lanes and link.tail in origin_at:
-            edges.append((index, origin_at[link.tail]))
-    size = links + len(zones) + len(zone_at)
+        if link.lanes and link.tail in zone_at:
+            edges.append((index, links + len(zones) + zone_at[link.tail]))
+    size = links + 2 * len(zones)
     ends = np.array(edges, np.int32).reshape(-1, 2).T
     graph = csr_array((np.ones(len(edges)), tuple(ends)), shape=(size, size))
-    owners = np.array(list(zone_at.values()))
-    share = np.zeros((len(zones), len(zones)))
+    joined = np.zeros((len(zones), len(zones)), bool)
     for destination in range(len(zones)):
         found = breadth_first_order(graph, links + destination, return_predecessors=False)
-        origins = found[found >= links + len(zones)] - links - len(zones)
-        share[:, destination] = np.bincount(owners[origins], minlength=len(zones))
-    return share / np.bincount(owners)[:, None]
+        joined[found[found >= links + len(zones)] - links - len(zones), destination] = True
+    return joined
 
 
 def count_unserved(roads: Roads, demand: Demand) -> list[Note]:
     """Say how many trips will not be simulated, and refuse a demand in which that is all."""
     trips = demand.trips_per_s * 3600
     total, within = trips.sum(), np.trace(trips)
-    stranded = trips * (1 - reachable_share(roads, demand))
+    stranded = trips * ~reachable(roads, demand)
     np.fill_diagonal(stranded, 0)
     lost = stranded.sum()
     require(

@@ -21,6 +21,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+# Colour codes and control characters would act on the terminal that prints a name.
+_INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0b-\x1f\x7f-\x9f\ufeff\u200b]")
 _SPACES = dict.fromkeys(map(ord, " \u00a0\u202f\u2009'\u2019"), " ") | {0x2212: "-"}
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+") for mark in "., "}
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
@@ -61,12 +63,17 @@ def encoding_of(data: bytes, name: str) -> str:
     for zeros, encoding in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
         if zeros.count(0) > len(zeros) / 2:
             return encoding
-    require(b"\0" not in start, f"{name} is not a text file")
+    require(start.count(0) <= len(start) / 20, f"{name} is not a text file")
     try:
         if not data.isascii():
             data.decode()
     except UnicodeDecodeError:
-        return "utf-8-sig" if data.startswith(codecs.BOM_UTF8) else GUESSED_ENCODING
+        # A code page seldom forms valid UTF-8 by chance, so if most does, the rest is damage.
+        valid = data.decode(errors="ignore")
+        accented = len(valid) - len(valid.encode("ascii", errors="ignore"))
+        damaged = len(data) - len(valid.encode())
+        if accented <= damaged and not data.startswith(codecs.BOM_UTF8):
+            return GUESSED_ENCODING
     return "utf-8-sig"
 
 
@@ -75,13 +82,17 @@ def read_text(source: Source) -> str:
     return data.decode(encoding_of(data, name_of(source)), errors="replace").rstrip("\x1a")
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def safe_cell(text: str) -> str:
     """Text for a CSV cell that a spreadsheet will not run as a formula. `clean_cell` undoes it."""
     return f"'{text}" if text.lstrip("'").startswith(_FORMULA_STARTS) else text
 
 
 def clean_cell(cell: str) -> str:
-    text = cell.strip().strip("\ufeff\u200b\x1a")
+    text = (cell if cell.isprintable() else _INVISIBLE.sub("", cell)).strip()
     guarded = text.startswith("'") and text.lstrip("'").startswith(_FORMULA_STARTS)
     return text[1:] if guarded else text
 

@@ -27,6 +27,7 @@ from dbl.readers.model_network import (
 from dbl.readers.model_options import TntpNetwork
 from dbl.readers.options import RoadImport
 from dbl.readers.table import Table, read_table
+from dbl.readers.text import counted
 from dbl.readers.tntp_files import TntpFile, read_tntp_file
 from dbl.readers.units import (
     METRES,
@@ -250,5 +251,7 @@ def _links(
     notes.append(Note("caveat", text))
     for names, what in ((loops, "that end where they start"), (closed, "with no capacity")):
         if names:
-            notes.append(Note("dropped", f"{len(names):,} links {what}: {some_of(names)}."))
+            notes.append(
+                Note("dropped", f"{counted(len(names), 'link')} {what}: {some_of(names)}.")
+            )
     return tuple(links)

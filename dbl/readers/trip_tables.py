@@ -141,8 +141,11 @@ def _from_square(table: Table, zones: ZoneIds) -> Trips:
     matrix = np.zeros((len(zones.place),) * 2)
     for key, column in zip(keys, columns, strict=True):
         table.labels[key] = f"the trips to zone {table.labels[key]}"
-        matrix[rows, column] = table.numbers(key, 0, low=0)
-    return Trips(matrix, list(table.notes))
+        matrix[rows, column] = table.numbers(key, np.nan, low=0)
+    notes = list(table.notes)
+    if blanks := int(np.isnan(matrix).sum()):
+        notes.append(Note("assumed", f"{blanks:,} blank cells of the trip table mean no trips."))
+    return Trips(np.nan_to_num(matrix, copy=False), notes)
 
 
 def _from_omx(path: Path, zones: ZoneIds, wanted: Sequence[str], lookup: str | None) -> Trips:

@@ -3,6 +3,7 @@ import pytest
 
 import dbl
 from dbl.errors import InputError
+from dbl.readers.geo import to_lonlat
 from tests.readers.model_files import DATA, ROOT, gmns, needs_data, tntp_folder, write
 from tests.readers.road_sketches import said
 
@@ -61,6 +62,21 @@ def test_openstreetmap_takes_a_lines_file_beside_its_feed_and_a_trip_table(tmp_p
     assert len(old) == len(town.transit.lines)
     assert [scenario.transit.stops[call.stop].id for call in new.calls] == [a, b]
     assert scenario.demand.trips_per_hour == pytest.approx(40)
+
+
+def test_a_model_network_takes_a_feed(tmp_path):
+    more = (f"network.gtfs={TOWN / 'gtfs'}", "demand.trips_per_hour=100")
+    town = load("osm", TOWN / "town.osm", *more)
+    roads = town.roads
+    lon, lat = to_lonlat([n.x for n in roads.nodes], [n.y for n in roads.nodes], roads.crs)
+    nodes = "".join(f"{n},{x},{y}\n" for n, (x, y) in enumerate(zip(lon, lat, strict=True)))
+    links = "".join(f"{n},{link.tail},{link.head}\n" for n, link in enumerate(roads.links))
+    write(tmp_path / "node.csv", f"node_id,x_coord,y_coord\n{nodes}")
+    write(tmp_path / "link.csv", f"link_id,from_node_id,to_node_id\n{links}")
+    lines = load("gmns", tmp_path, *more).transit.lines
+    assert {line.name for line in lines} == {line.name for line in town.transit.lines}
+    with pytest.raises(InputError, match="crs"):
+        load("gmns", tmp_path, *more, "network.crs=local")
 
 
 def test_a_folder_with_no_trip_table_gets_gravity_and_one_with_two_is_refused(tmp_path):

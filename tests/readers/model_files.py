@@ -43,9 +43,9 @@ def tntp(folder, **keys):
 
 
 # A crossroads with arms of 1 km.
+ARMS = {"c": (0, 0), "w": (-1000, 0), "e": (1000, 0), "n": (0, 1000), "s": (0, -1000)}
 NODES = "node_id,x_coord,y_coord\n" + "".join(
-    "{},{},{}\n".format(name, *lonlat(*point))
-    for name, point in dict(c=(0, 0), w=(-1000, 0), e=(1000, 0), n=(0, 1000), s=(0, -1000)).items()
+    "{},{},{}\n".format(name, *lonlat(*point)) for name, point in ARMS.items()
 )
 LINKS = "link_id,from_node_id,to_node_id,directed,length,lanes,free_speed,capacity\n" + "".join(
     f"{arm},{arm},c,0,1,2,36,1800\n" for arm in "wens"

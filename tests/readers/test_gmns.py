@@ -19,7 +19,8 @@ TIMINGS = {
 other,1,,
 peak,1,01111100_0600_0900,80
 """,
-    "signal_timing_phase": """timing_phase_id,timing_plan_id,signal_phase_num,min_green,max_green,clearance,ring,barrier,position
+    "signal_timing_phase": "timing_phase_id,timing_plan_id,signal_phase_num,min_green,max_green,"
+    """clearance,ring,barrier,position
 a,peak,1,10,,4,1,1,1
 b,peak,2,26,,4,1,1,2
 c,peak,6,40,,4,2,1,1
@@ -187,6 +188,14 @@ def test_a_box_cuts_links_at_its_edge_and_keeps_signals_and_bans(tmp_path):
         ({"link": f"{ENDS}\n1,c,w\n1,c,e\n"}, "line 3: link_id '1' is already on line 2"),
         ({"link": f"{ENDS},geometry\n1,c,w,LINE\n"}, "line 2: the geometry is not WKT"),
         ({"link": f"{ENDS},allowed_uses\n1,c,w,walk\n"}, "no link that is open to cars or buses"),
+        (
+            TIMINGS
+            | {
+                "signal_timing_phase": "timing_phase_id,timing_plan_id\n"
+                + "".join(f"{p},peak\n" for p in "abcdef")
+            },
+            "line 2: a phase needs a min_green",
+        ),
         ({"link": ENDS}, r"has no link\.csv, or it has no rows"),
         ({"config": "speed\nknots\n"}, r"network\.speed_unit"),
         ({"movement": MOVEMENTS + "x,w,e,n,left\n"}, "line 7: link e does not lead into link n"),

@@ -30,6 +30,7 @@ SAVED = {
     "separator hint": f"sep=;\n{SEMICOLONS}".encode(),
     "empty rows": CLEAN.replace("\n", "\n\n,,\n").encode(),
     "header again": CLEAN.replace("\n0,", "\n\ufeffZone,street name,trips\n0,").encode(),
+    "colour codes": CLEAN.replace("Rua B", "\x1b[32mRua B\x1b[0m\0").encode(),
     "trailing commas": CLEAN.replace("5\n", "5,,\n").encode(),
 }
 
@@ -79,6 +80,11 @@ def test_a_refusal_names_file_line_and_cause(tmp_path, body, message):
 def test_another_column_settles_an_ambiguous_number():
     assert read_table(b"a;b\n1.234;0,5\n").numbers("a").tolist() == [1234]
     assert read_table(b"a;b\n1.234;0.5\n").numbers("a").tolist() == [1.234]
+
+
+def test_one_damaged_byte_does_not_garble_the_rest():
+    data = "name\nSão João\n".encode() + b"x\xe9\n"
+    assert read_table(data).text("name") == ["São João", "x\ufffd"]
 
 
 def test_blanks_and_absent_columns_take_the_default():
