@@ -1,0 +1,49 @@
+"""Measure speed, scale and overhead. Run it on an idle Linux machine: see docs/performance.md."""
+
+import argparse
+from pathlib import Path
+
+import dbl
+from tests.benchmarks import learning, overhead, scale, speed
+from tests.benchmarks.validation import CITY, CITY_FILES
+
+PARTS = ("peers", "threads", "memory", "scale", "learning", "overhead")
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="python -m tests.benchmarks", description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--seeds", type=int, default=30, help="runs in the sweep for overhead")
+    parser.add_argument(
+        "--city",
+        type=Path,
+        default=Path("../shared/data/porto_alegre"),
+        help=f"the folder of {', '.join(CITY_FILES.values())}",
+    )
+    options = parser.parse_args()
+    centre = whole = None
+    if all((options.city / name).exists() for name in CITY_FILES.values()):
+        centre = (*CITY, *(f"{key}={options.city / name}" for key, name in CITY_FILES.items()))
+        whole = (*(each for each in centre if "bbox" not in each), "demand.zones=200")
+    else:
+        print(f"Porto Alegre is left out: its files are not in {options.city} (see --city).")
+
+    def peers():
+        speed.grid_beside_peers()
+        if centre:
+            speed.city_beside_sumo(dbl.load_scenario(*centre))
+
+    runs = {
+        "peers": peers,
+        "threads": speed.threads,
+        "memory": scale.run_memory,
+        "scale": lambda: scale.growth(whole),
+        "learning": learning.main,
+        "overhead": lambda: overhead.main(options.seeds),
+    }
+    for part in options.only:
+        runs[part]()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,78 @@
+"""One evaluation beside SUMO and UXsim, and two threads beside one."""
+
+import statistics
+import time
+
+import numpy as np
+
+import dbl
+from tests.benchmarks.peers import time_sumo, time_uxsim
+
+CARS_PER_HOUR = 28_000
+ROUNDS = 5
+
+
+def evaluation_s(evaluator, plans):
+    """The median time of one evaluation, called for one plan at a time."""
+    evaluator(plans[:1])
+    times_s = []
+    for plan in plans:
+        began = time.perf_counter()
+        evaluator(plan[None])
+        times_s.append(time.perf_counter() - began)
+    return statistics.median(times_s)
+
+
+def varied_plans(scenario, count):
+    """Seeded plans, from no lanes to all."""
+    draws = np.random.default_rng(0).random((count, len(scenario.candidates)))
+    return draws < np.linspace(0, 1, count)[:, None]
+
+
+def grid_beside_peers():
+    """The three take turns, so that a busy spell on the machine slows them all."""
+    scenario = dbl.load_scenario("network=grid7")
+    evaluator, plans = dbl.Evaluator(scenario, threads=1), varied_plans(scenario, 40)
+    rounds = []
+    for _ in range(ROUNDS):
+        sumo = time_sumo(scenario, CARS_PER_HOUR)
+        ours_s = evaluation_s(evaluator, plans)
+        stepping, in_all = time_uxsim(scenario, CARS_PER_HOUR)
+        rounds.append((ours_s, sumo.wall_s, stepping.wall_s, in_all.wall_s))
+    ours_s, *peers_s = np.median(rounds, axis=0)
+    print(f"grid7, one core, median of {ROUNDS} rounds")
+    print(f"  dbl, with buses and mode choice: {ours_s * 1000:.1f} ms")
+    names = ("SUMO's LTM mode", "UXsim's C++ mode, stepping alone", "UXsim's C++ mode, in all")
+    for name, peer_s in zip(names, peers_s, strict=True):
+        print(f"  {name}, cars only: {peer_s * 1000:,.0f} ms, {peer_s / ours_s:.1f} times ours")
+
+
+def city_beside_sumo(scenario):
+    evaluator = dbl.Evaluator(scenario, threads=1)
+    ours_s = evaluation_s(evaluator, varied_plans(scenario, 20))
+    today = evaluator.outcomes(np.zeros((1, len(scenario.candidates)), bool))[0]
+    cars = scenario.demand.trips_per_hour * (1 - today.bus_share) / scenario.settings.car_occupancy
+    sumo = time_sumo(scenario, cars)
+    print(
+        f"Central Porto Alegre, one core: dbl {ours_s * 1000:.1f} ms; SUMO's LTM mode on its "
+        f"{cars:,.0f} cars an hour {sumo.wall_s * 1000:,.0f} ms, "
+        f"{sumo.wall_s / ours_s:.1f} times ours"
+    )
+
+
+def threads():
+    scenario = dbl.load_scenario("network=grid7")
+    plans = varied_plans(scenario, 40)
+    evaluators = [dbl.Evaluator(scenario, threads=count) for count in (1, 2)]
+    rounds = []
+    for _ in range(1 + 3 * ROUNDS):
+        rounds.append([])
+        for evaluator in evaluators:
+            began = time.perf_counter()
+            evaluator(plans)
+            rounds[-1].append(time.perf_counter() - began)
+    one_s, two_s = np.median(rounds[1:], axis=0)
+    print(
+        f"A generation of 40 on grid7: {one_s * 1000:.0f} ms on one thread and "
+        f"{two_s * 1000:.0f} ms on two, {one_s / two_s:.2f} times as fast"
+    )
