@@ -55,7 +55,7 @@ _MAX_LANE_CAPACITY_VEH_H = 4500.0
 
 def read_tntp(network: TntpNetwork) -> RoadImport:
     file = read_tntp_file(_network_file(network))
-    check_link_count(len(file.rows) - 1, network)
+    check_link_count(sum(text[0].isdigit() for _, text in file.rows), network)
     table = file.table(_COLUMNS, needed=5)
     stated = file.number("NUMBER OF LINKS") or 0
     require(
