@@ -7,7 +7,7 @@ import numpy as np
 from dbl.engine import layout
 from dbl.engine.itineraries import Itineraries, find_itineraries
 from dbl.engine.layout import Fleet, Records, Traffic, records, runs
-from dbl.engine.road_tables import empty_times_s
+from dbl.engine.link_tables import empty_times_s
 from dbl.scenario import Scenario
 
 

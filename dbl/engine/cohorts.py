@@ -77,7 +77,7 @@ def append(traffic: Traffic, link: Record, index: int, vehicles: float) -> None:
         release(traffic, index)
         return
     traffic.cohorts[index].vehicles, traffic.cohorts[index].unit = vehicles, 1.0 / vehicles
-    # Cohort 0 is never used, and takes the link that an empty list has no place for.
+    # An empty list has no last cohort to point onward; cohort 0, which is never used, stands in.
     traffic.cohorts[link.back if link.cohorts else 0].next = index
     link.front = link.front if link.cohorts else index
     link.back = index

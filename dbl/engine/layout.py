@@ -49,6 +49,7 @@ NODE = _record("", "approach_from approach_to exit_from exit_to zone")
 # Vehicles that entered a link in one step. Its row of `mixes`, times `unit`, is their share by
 # destination.
 COHORT = _record("vehicles", "next", "unit")
+# The free cohorts, the first never used, and whether route weights have left their range.
 POOL = _record("", "free unused out_of_range")
 # `blended` is set while the queue's mix may differ from that of the cars now joining it.
 ORIGIN = _record("cars_per_s", "cohort zone blended")
@@ -171,9 +172,9 @@ class Traffic(NamedTuple):
     exits: Records
     feeds: Records
     moving: Indices  # the approaches that send at the current node
-    costs: Table  # by approach: from its start to each zone
+    costs: Table  # by approach: from its start to each zone, as routing.py explains
     cohorts: Records
-    mixes: Table  # by cohort
+    mixes: Table  # by cohort, after some scratch rows
     pool: Records
     scratch: Table
 

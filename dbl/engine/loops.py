@@ -41,7 +41,8 @@ class _SpanModel(models.StructModel):
 def _span(typing_context: Any, start: Any, stop: Any, step: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         made = context.make_helper(builder, signature.return_type)
-        made.cursor, made.stop, made.step = cgutils.alloca_once_value(builder, args[0]), *args[1:]
+        made.cursor = cgutils.alloca_once_value(builder, builder.sub(args[0], args[2]))
+        made.stop, made.step = args[1], args[2]
         return made._getvalue()
 
     return _SpanType()(types.intp, types.intp, types.intp), generate
@@ -51,16 +52,18 @@ def _span(typing_context: Any, start: Any, stop: Any, step: Any) -> Any:
 @iternext_impl(RefType.UNTRACKED)
 def _next_in_span(context: Any, builder: Any, signature: Any, args: Any, result: Any) -> None:
     state = context.make_helper(builder, signature.args[0], args[0])
-    current = builder.load(state.cursor)
-    # Unsigned, which also tells LLVM that the index is not negative.
-    result.set_valid(builder.icmp_unsigned("<", current, state.stop))
-    result.yield_(current)
+    following = builder.add(builder.load(state.cursor), state.step)
     # An empty piece of assembly hides the trip count from the optimiser.
-    identity = ir.FunctionType(current.type, [current.type])
-    following = builder.asm(identity, "", "=r,0", [builder.add(current, state.step)], False)
-    following.attributes.add("readnone")
-    following.attributes.add("nounwind")
-    builder.store(following, state.cursor)
+    current = builder.asm(
+        ir.FunctionType(following.type, [following.type]), "", "=r,0", [following], False
+    )
+    current.attributes.add("readnone")
+    current.attributes.add("nounwind")
+    # Without this, numba's handling of negative indices would stay in the loop.
+    builder.assume(builder.icmp_signed(">=", current, current.type(0)))
+    builder.store(current, state.cursor)
+    result.set_valid(builder.icmp_signed("<", current, state.stop))
+    result.yield_(current)
 
 
 @inlined

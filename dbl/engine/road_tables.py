@@ -1,9 +1,9 @@
-"""Roads and zones, laid out for the kernels."""
+"""How roads and zones connect, laid out for the kernels."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass
 from itertools import chain
-from operator import attrgetter
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,27 +16,19 @@ from dbl.engine.layout import (
     UNREACHABLE,
     Flows,
     Links,
-    Meters,
-    Reals,
     Records,
     Traffic,
-    aligned,
     column,
     padded,
     records,
     runs,
     table,
 )
-from dbl.engine.simd import LANES
+from dbl.engine.link_tables import empty_times_s, link_meters, link_tables
 from dbl.scenario import Roads, Scenario
 
 # Cohorts that a link keeps apart, beyond those of its free-flow time.
 QUEUED_COHORTS = 64
-# Travel time is estimated on about this much of a link's end. On the whole of a long link, cars
-# that have yet to cross it would pass for a queue, and routes would swing on empty roads.
-METERED_S = 30.0
-# The least of a link's capacity that buses in mixed traffic leave to cars.
-LEAST_CAR_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -53,89 +45,71 @@ def bits_per_s(per_second: float) -> float:
     return per_second / math.log(2)
 
 
+class _Graph:
+    """The approaches by index: where each ends, where it may turn, and its slot in node order."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        roads, zones = scenario.roads, scenario.demand.zones
+        self.zone_at = {node: number for number, zone in enumerate(zones) for node in zone.nodes}
+        self.first_origin = padded(len(roads.links))
+        self.count = self.first_origin + len(self.zone_at)
+        self.ends = dict(enumerate(self.zone_at, self.first_origin))
+        self.onward = {index: roads.exits[node] for index, node in self.ends.items()}
+        self.onward.update(enumerate(roads.turns))
+        self.ends.update((index, link.head) for index, link in enumerate(roads.links) if link.lanes)
+        # South to north, so that neighbours share the cache.
+        places = [(node.y, node.x, index) for index, node in enumerate(roads.nodes)]
+        self.order = sorted(self.ends, key=lambda index: places[self.ends[index]])
+        self.slots = np.zeros(self.count, np.int64)
+        self.slots[self.order] = range(len(self.order))
+
+
 def road_tables(scenario: Scenario) -> RoadTables:
-    roads, zones, step_s = scenario.roads, scenario.demand.zones, scenario.settings.step_s
-    origin_nodes = [node for zone in zones for node in zone.nodes]
-    origin_zones = [number for number, zone in enumerate(zones) for _ in zone.nodes]
-    node_zones = np.full(len(roads.nodes), NO_ZONE, np.uint32)
-    node_zones[origin_nodes] = origin_zones
-    first_origin = padded(len(roads.links))
-    count = first_origin + len(origin_nodes)
-    onward = dict(enumerate(roads.turns))
-    onward.update(enumerate((roads.exits[node] for node in origin_nodes), first_origin))
-    ends = dict(enumerate(origin_nodes, first_origin))
-    ends.update((index, link.head) for index, link in enumerate(roads.links) if link.lanes)
-
-    # South to north, so that neighbours share the cache.
-    by_node: dict[int, list[int]] = {}
-    for index in sorted(
-        ends, key=lambda i: (roads.nodes[ends[i]].y, roads.nodes[ends[i]].x, ends[i])
-    ):
-        by_node.setdefault(ends[index], []).append(index)
-    nodes = records(layout.NODE, len(by_node), zone=node_zones[list(by_node)])
-    nodes["approach_from"], nodes["approach_to"] = runs([len(each) for each in by_node.values()])
-    nodes["exit_from"], nodes["exit_to"] = runs([len(roads.exits[node]) for node in by_node])
-    order = np.fromiter(chain.from_iterable(by_node.values()), np.int64)
-    slots = np.zeros(count, np.int64)
-    slots[order] = np.arange(len(order))
-
-    links, with_lane = (_links(scenario, new_lanes) for new_lanes in (0, 1))
-    origins = records(layout.ORIGIN, len(origin_nodes), zone=origin_zones)
-    approaches = records(layout.APPROACH, len(order), index=order, is_origin=order >= first_origin)
-    approaches["ways"] = [len(onward[index]) for index in order]
-    approaches["turn_from"] = runs(approaches["ways"])[0]
-    # The first rows of `mixes` are scratch for one node's turns, and the next are the origins'.
-    node_from = np.repeat(nodes["approach_from"], nodes["approach_to"] - nodes["approach_from"])
-    approaches["row"] = approaches["turn_from"] - approaches["turn_from"][node_from]
-    scratch_rows = int((approaches["row"] + approaches["ways"]).max()) + 1
-    origins["cohort"] = scratch_rows + 2 * np.arange(len(origins))
-    approaches["front"][slots[first_origin:]] = origins["cohort"]
-    approaches["cohorts"] = approaches["is_origin"]
-    on_links = order < first_origin
-    approaches["max_cohorts"][on_links] = links.lags["forward"][order[on_links]] + QUEUED_COHORTS
-    turn_links = np.fromiter(chain.from_iterable(onward[index] for index in order), np.int64)
+    roads, zones, graph = scenario.roads, len(scenario.demand.zones), _Graph(scenario)
+    links, with_lane = (link_tables(scenario, new_lanes) for new_lanes in (0, 1))
+    nodes, exits, feeds = _nodes(roads, graph)
+    approaches = _approaches(graph, nodes, links)
+    turn_links = list(chain.from_iterable(graph.onward[index] for index in graph.order))
     turns = records(layout.TURN, len(turn_links), link=turn_links)
-    exits, feeds = _exits(
-        [link for node in by_node for link in roads.exits[node]], approaches, turns, slots
+    routes = _routes(graph, approaches)
+
+    # The first rows of `mixes` are scratch for one node's turns, and the next are the origins'.
+    origin_slots = graph.slots[graph.first_origin :]
+    scratch_rows = int((approaches["row"] + approaches["ways"]).max()) + 1
+    origins = records(layout.ORIGIN, len(origin_slots), zone=list(graph.zone_at.values()))
+    origins["cohort"] = approaches["front"][origin_slots] = scratch_rows + 2 * np.arange(
+        len(origins)
     )
     reserved = scratch_rows + 2 * len(origins)
     pool_size = reserved + int(approaches["max_cohorts"].sum()) + 1
 
-    routes = records(layout.ROUTE, len(order), index=order, turn_from=approaches["turn_from"])
-    routes["zone"] = node_zones[[ends[index] for index in order]]
-    routes["turns"] = approaches["ways"]
-    for place, name in enumerate(("first", "second", "third")):
-        routes[name] = [(onward[index][: place + 1] or (0,))[-1] for index in order]
-
-    flows = Flows(*(column((), count) for _ in Flows._fields))
-    flows.priority[first_origin:count] = [
-        step_s * max((roads.links[i].lane_capacity_veh_s for i in roads.exits[node]), default=1.0)
-        for node in origin_nodes
-    ]
-    meters = _meters(scenario, count)
-    times_s = _empty_network_times_s(routes, turns, empty_times_s(roads, count), len(zones))
-    costs = table(count, len(zones))
-    costs[:, : len(zones)] = np.minimum(times_s * bits_per_s(scenario.settings.theta), UNREACHABLE)
+    flows = Flows(*(column((), graph.count) for _ in Flows._fields))
+    for index in range(graph.first_origin, graph.count):
+        lanes_veh_s = [roads.links[link].lane_capacity_veh_s for link in graph.onward[index]]
+        flows.priority[index] = scenario.settings.step_s * max(lanes_veh_s, default=1.0)
+    times_s = _empty_network_times_s(routes, turns, empty_times_s(roads, graph.count), zones)
+    costs = table(graph.count, zones)
+    costs[:, :zones] = np.minimum(times_s * bits_per_s(scenario.settings.theta), UNREACHABLE)
     traffic = Traffic(
         links=links,
         flows=flows,
-        meters=meters,
+        meters=link_meters(scenario, graph.count),
         approaches=np.concatenate([approaches, records(layout.APPROACH, 1)]),
         origins=origins,
-        routes=routes[slots[sweep_order(roads)]],
-        origin_routes=routes[~on_links],
+        routes=routes[graph.slots[sweep_order(roads)]],
+        origin_routes=routes[origin_slots],
         turns=turns,
         nodes=nodes,
         exits=exits,
         feeds=feeds,
-        moving=np.zeros(len(order), np.uint32),
+        moving=np.zeros(len(approaches), np.uint32),
         costs=costs,
         cohorts=records(layout.COHORT, pool_size),
-        mixes=table(pool_size, len(zones)),
+        mixes=table(pool_size, zones),
         pool=records(layout.POOL, 1, unused=reserved),
-        scratch=table(3, len(zones)),
+        scratch=table(3, zones),
     )
-    return RoadTables(traffic, with_lane, np.isfinite(times_s[first_origin:]))
+    return RoadTables(traffic, with_lane, np.isfinite(times_s[graph.first_origin :]))
 
 
 def sweep_order(roads: Roads) -> list[int]:
@@ -151,114 +125,51 @@ def sweep_order(roads: Roads) -> list[int]:
     return northbound[::-1] + [index for index in by_head if ends[index][0] < ends[index][1]]
 
 
-def _exits(
-    links: list[int], approaches: Records, turns: Records, slots: NDArray[np.int64]
-) -> tuple[Records, Records]:
-    """The links' feeds, made up to two with an approach after the last, which never moves."""
-    feeding: dict[int, list[tuple[int, int]]] = {link: [] for link in links}
-    for slot, (first, ways) in enumerate(approaches[["turn_from", "ways"]].tolist()):
-        for way, link in enumerate(turns["link"][first : first + ways].tolist()):
+def _nodes(roads: Roads, graph: _Graph) -> tuple[Records, Records, Records]:
+    """The nodes that cars reach, their exits, and the turns that feed those."""
+    arriving = Counter(graph.ends[index] for index in graph.order)
+    nodes = records(
+        layout.NODE, len(arriving), zone=[graph.zone_at.get(n, NO_ZONE) for n in arriving]
+    )
+    nodes["approach_from"], nodes["approach_to"] = runs(list(arriving.values()))
+    nodes["exit_from"], nodes["exit_to"] = runs([len(roads.exits[node]) for node in arriving])
+
+    feeding: dict[int, list[tuple[int, int]]] = {
+        link: [] for n in arriving for link in roads.exits[n]
+    }
+    for slot, index in enumerate(graph.order):
+        for way, link in enumerate(graph.onward[index]):
             feeding[link].append((slot, way))
+    # Feeds are made up to two with an approach after the last, which never moves.
     for each in feeding.values():
-        each += [(len(approaches), 0)] * (2 - len(each))
-    exits = records(layout.EXIT, len(links), link=links, approach=slots[links])
+        each += [(len(graph.order), 0)] * (2 - len(each))
+    exits = records(
+        layout.EXIT, len(feeding), link=list(feeding), approach=graph.slots[list(feeding)]
+    )
     exits["feed_from"], exits["feed_to"] = runs([len(each) for each in feeding.values()])
-    return exits, np.array(list(chain.from_iterable(feeding.values())), layout.FEED)
+    return nodes, exits, np.array(list(chain.from_iterable(feeding.values())), layout.FEED)
 
 
-def empty_times_s(roads: Roads, count: int = 0) -> Reals:
-    """Each link's free-flow time plus the mean wait at its signal, then zeros up to `count`."""
-    times_s = np.zeros(max(count, len(roads.links)))
-    times_s[: len(roads.links)] = [link.free_flow_s for link in roads.links]
-    for signal in roads.signals:
-        for green in signal.greens:
-            times_s[green.link] += (signal.cycle_s - green.duration_s) ** 2 / (2 * signal.cycle_s)
-    return times_s
-
-
-def _timings(roads: Roads, step_s: float) -> tuple[Records, NDArray[np.int64]]:
-    """The distinct greens, of which the first is "always", and each link's among them."""
-    distinct = {(step_s, 0.0, step_s): 0}
-    chosen = np.zeros(len(roads.links), np.int64)
-    for signal in roads.signals:
-        for green in signal.greens:
-            start_s = (signal.offset_s + green.start_s) % signal.cycle_s
-            key = (signal.cycle_s, start_s, green.duration_s)
-            chosen[green.link] = distinct.setdefault(key, len(distinct))
-    cycle_s, starts_s, green_s = zip(*distinct, strict=True)
-    fields = {"cycle_s": cycle_s, "start_s": starts_s, "green_s": green_s}
-    return records(layout.TIMING, len(distinct), **fields), chosen
-
-
-def _meters(scenario: Scenario, count: int) -> Meters:
-    free_flow_s = np.array([link.free_flow_s for link in scenario.roads.links])
-    prior_s, step_s = empty_times_s(scenario.roads), scenario.settings.step_s
-    far_steps = np.clip((free_flow_s - METERED_S) // step_s, 0, scenario.settings.max_steps)
-    long = np.flatnonzero(far_steps)
-    return Meters(
-        held=column((), count),
-        vehicle_s=column((), count),
-        smooth_vehicle_s=column((), count, np.float32),
-        smooth_outflow=column((), count, np.float32),
-        long_links=records(layout.LONG_LINK, len(long), index=long, far_steps=far_steps[long]),
-        far_vehicle_s=column((), count, np.float32),
-        far_s=column(far_steps * step_s, count, np.float32),
-        prior_s=column(prior_s - far_steps * step_s, count, np.float32),
-        free_flow_s=column(free_flow_s, count),
-        padding_s=column(np.maximum(step_s - free_flow_s, 0), count),
-        factor=column((), count, np.float32),
-        addend=column((), count, np.float32),
+def _approaches(graph: _Graph, nodes: Records, links: Links) -> Records:
+    ways = [len(graph.onward[index]) for index in graph.order]
+    made = records(
+        layout.APPROACH, len(ways), index=graph.order, ways=ways, turn_from=runs(ways)[0]
     )
+    node_from = np.repeat(nodes["approach_from"], nodes["approach_to"] - nodes["approach_from"])
+    made["row"] = made["turn_from"] - made["turn_from"][node_from]
+    on_links = made["index"] < graph.first_origin
+    made["is_origin"] = made["cohorts"] = ~on_links
+    made["max_cohorts"][on_links] = links.lags["forward"][made["index"][on_links]] + QUEUED_COHORTS
+    return made
 
 
-def _links(scenario: Scenario, new_lanes: int) -> Links:
-    roads, settings, step_s = scenario.roads, scenario.settings, scenario.settings.step_s
-    timings, link_timings = _timings(roads, step_s)
-    fields = attrgetter(
-        "length_m", "free_flow_s", "lanes", "lane_capacity_veh_s", "jam_density_veh_m", "bus_lane"
-    )
-    length_m, free_flow_s, lanes, lane_veh_s, jam_veh_m, bus_lane = np.array(
-        [fields(link) for link in roads.links]
-    ).T
-    lanes, bus_lane = np.maximum(lanes - new_lanes, 0), np.maximum(bus_lane, new_lanes)
-
-    # Buses in mixed traffic take their timetabled share of the lanes' green time.
-    count = len(roads.links)
-    green_ratio = (timings["green_s"] / timings["cycle_s"])[link_timings]
-    bus_veh_s = settings.bus_pcu * np.array(scenario.transit.buses_per_s(count))
-    taken = (1 - bus_lane) * bus_veh_s / (lane_veh_s * green_ratio)
-    lanes = np.maximum(lanes - taken, LEAST_CAR_SHARE * lanes)
-
-    # A wave cannot cross a link in under a step. A link stretched to that gets the storage that
-    # it then needs to carry its capacity. A lag past the end of the run might as well end there.
-    crossings_s = np.array([free_flow_s, length_m * jam_veh_m / lane_veh_s - free_flow_s])
-    forward, backward = np.clip(np.round(crossings_s / step_s, 9), 1, settings.max_steps + 1)
-    capacity = lanes * lane_veh_s * step_s
-    storage = np.maximum(lanes * jam_veh_m * length_m, capacity * (forward + backward))
-
-    lags = records(layout.LAG, count, forward=forward, backward=backward, timing=link_timings)
-    starts, waves = np.arange(0, count, LANES), np.array([lags["forward"], lags["backward"]])
-    alike = np.minimum.reduceat(waves, starts, 1) == np.maximum.reduceat(waves, starts, 1)
-    lags["uniform"][starts] = alike.all(axis=0)
-
-    def ring(steps: float) -> Reals:
-        return aligned((1 << int(steps).bit_length(), padded(count)), np.float64)
-
-    return Links(
-        capacity=column(capacity, count),
-        storage=column(storage, count),
-        bus_lane=bus_lane > 0,
-        lags=lags,
-        forward_part=column(forward % 1, count),
-        backward_part=column(backward % 1, count),
-        entered=ring(forward.max() + 1),
-        left=ring(max(backward.max() - 1, 1)),
-        lagged_entered=ring(1),
-        lagged_left=ring(1),
-        greens=column((), count),
-        timings=timings,
-        marks=records(layout.MARK, count),
-    )
+def _routes(graph: _Graph, approaches: Records) -> Records:
+    routes = records(layout.ROUTE, len(approaches), index=graph.order, turns=approaches["ways"])
+    routes["turn_from"] = approaches["turn_from"]
+    routes["zone"] = [graph.zone_at.get(graph.ends[index], NO_ZONE) for index in graph.order]
+    for place, name in enumerate(("first", "second", "third")):
+        routes[name] = [(graph.onward[index][: place + 1] or (0,))[-1] for index in graph.order]
+    return routes
 
 
 def _empty_network_times_s(

@@ -34,18 +34,8 @@ _RESTORED = {
 # those that a run writes before it reads them,
 _SCRATCH = {
     *Flows._fields,
-    "greens",
-    "far_vehicle_s",
-    "factor",
-    "addend",
-    "costs",
-    "timings",
-    "turns",
-    "moving",
-    "scratch",
-    "leg_ride_s",
-    "running",
-    "log",
+    *("greens", "timings", "far_vehicle_s", "factor", "addend", "costs", "turns", "moving"),
+    *("scratch", "leg_ride_s", "running", "log"),
 }
 # and, of those, the large ones that are mostly never touched. Threads share the rest.
 _SPARSE = {"cohorts", "mixes", "on_board"}
@@ -64,8 +54,8 @@ class Model:
         self.constants = constants_of(scenario.settings)
         candidates = scenario.candidates
         self.lane_links = np.array([link for c in candidates for link in c.links], np.int64)
-        self.lane_candidates = np.repeat(range(len(candidates)), [len(c.links) for c in candidates])
-        self.lane_candidates = self.lane_candidates.astype(np.int64)
+        owners = [number for number, c in enumerate(candidates) for _ in c.links]
+        self.lane_candidates = np.array(owners, np.int64)
         window_demand_s = self.trips.steps["period_window_demand_s"].sum()
         self.window_trips = float(self.trips.rates.sum(dtype=np.float64) * window_demand_s)
         asked = float(scenario.demand.trips_per_s.sum() * window_demand_s)

@@ -4,8 +4,6 @@ Each turn gets a scratch row of `mixes`, from `approach.row` on. Two and three t
 every choice, and have loops of their own that keep their sums in registers.
 """
 
-import math
-
 from dbl.engine.layout import FAR_BITS, NO_ZONE, WEIGHT_FLOOR, Record, Traffic
 from dbl.engine.loops import kernel, span
 from dbl.engine.simd import Row, columns, exp2, load, maximum, minimum, row_of, single, store, total
@@ -20,9 +18,10 @@ def _costs(traffic: Traffic, approach: Record, way: int) -> Row:
 def _weigh(traffic: Traffic, approach: Record) -> None:
     """Turn onward costs in bits into weights, relative to the best turn, in the turns' rows."""
     least_costs = row_of(traffic.scratch, 0)
+    first, second = _costs(traffic, approach, 0), _costs(traffic, approach, 1)
     for column in columns(traffic.mixes):
-        store(least_costs, column, math.inf)
-    for way in span(0, approach.ways):
+        store(least_costs, column, minimum(load(first, column), load(second, column)))
+    for way in span(2, approach.ways):
         costs = _costs(traffic, approach, way)
         for column in columns(traffic.mixes):
             store(least_costs, column, minimum(load(least_costs, column), load(costs, column)))
