@@ -87,7 +87,7 @@ class Edits:
         text = (
             f"{Path(self.table.name).name}: {self.rules.count('forced')} forced, "
             f"{self.rules.count('forbidden')} forbidden, {priced} with a cost, "
-            f"{sum(lanes > 0 for lanes in self.lanes)} lane counts corrected."
+            f"{sum(lanes > 0 for lanes in self.lanes)} with a corrected lane count."
         )
         return [Note("read", text), *self.table.notes]
 

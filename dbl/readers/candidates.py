@@ -6,6 +6,7 @@ from pathlib import Path
 from dbl.readers.candidate_table import Edits, can_give_lane, narrow_stretches
 from dbl.readers.road_options import CandidateOptions
 from dbl.readers.stretches import find_stretches, length_m
+from dbl.readers.text import counted
 from dbl.scenario import Candidate, Note, Roads, Transit
 
 
@@ -57,7 +58,7 @@ def _summary(
     narrow = {index for index in served if not can_give_lane(roads.links[index])}
     if candidates:
         km = length_m(roads, chosen) / 1000
-        text = f"{len(candidates):,} candidates, {km:,.1f} lane-km in all, with {busy}."
+        text = f"{counted(len(candidates), 'candidate')}, {km:,.1f} lane-km in all, with {busy}."
     else:
         text = (
             f"There are no candidates: no stretch of {options.min_m:g} m has {busy}, two car "
@@ -73,6 +74,6 @@ def _summary(
             notes.append(Note("dropped", f"{km:,.1f} km of bus route is no candidate, as {why}."))
     guessed = sum(any(roads.links[k].lanes_assumed for k in c.links) for c in candidates)
     if guessed:
-        text = f"{guessed:,} of {len(candidates):,} candidates rest on an assumed lane count."
+        text = f"Candidates that rest on an assumed lane count: {guessed:,} of {len(candidates):,}."
         notes.append(Note("caveat", text))
     return notes

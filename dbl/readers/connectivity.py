@@ -37,7 +37,7 @@ def usable_links(roads: Roads, keep: Collection[int] = ()) -> NDArray[np.bool_]:
     _, strong = connected_components(graph, connection="strong")
     inner = np.bincount(strong[tails], lengths * (strong[tails] == strong[heads]))
     ends = [index for index, node in enumerate(roads.nodes) if not node.through]
-    cores = np.flatnonzero(inner >= _MAJOR_SHARE * inner.sum()) if inner.any() else []
+    cores = np.flatnonzero((inner > 0) & (inner >= _MAJOR_SHARE * inner.sum()))
     sources = [*keep, *ends, *np.flatnonzero(np.isin(strong, [*cores, inner.argmax()]))]
     backward = [(head, tail) for tail, head in pairs]
     usable = _reached(pairs, sources, count)[tails] & _reached(backward, sources, count)[heads]

@@ -102,12 +102,15 @@ def _is_main(highway: str) -> bool:
 
 def _no_roads(path: Path, network: "OsmNetwork", whole_file: bool) -> InputError:
     require(not whole_file, f"{path} holds no roads that cars or buses may use")
-    ways = read_osm_file(path, _MAIN_ROADS, None).ways
-    ways = ways or read_osm_file(path, network.road_classes, None).ways
+    key = "network.bbox" if network.polygon is None else "network.polygon"
+    try:
+        ways = read_osm_file(path, _MAIN_ROADS, None).ways
+        ways = ways or read_osm_file(path, network.road_classes, None).ways
+    except InputError:  # The file has too many roads to say where they are.
+        return InputError(f"{key} holds no roads of {path}: the order is west,south,east,north")
     require(ways, f"{path} holds no roads that cars or buses may use")
     points = np.array([point for way in ways for point in way.points if point])
     box = ",".join(f"{value:.4f}" for value in (*points.min(axis=0), *points.max(axis=0)))
-    key = "network.bbox" if network.polygon is None else "network.polygon"
     return InputError(f"{key} holds no roads: those of {path} span [{box}] (west,south,east,north)")
 
 
@@ -137,7 +140,7 @@ def _open_rim(roads: Roads, ways: list[Way], area: shapely.Geometry | None) -> R
         if None in way.points[max(at - 1, 0) : at + 2]
     }
     neighbours: list[set[int]] = [set() for _ in roads.nodes]
-    on_main_road = set()
+    on_main_road: set[int] = set()
     for link in roads.links:
         neighbours[link.tail].add(link.head)
         neighbours[link.head].add(link.tail)
@@ -162,20 +165,20 @@ def _summary(path: Path, roads: Roads, data: OsmData, ways: list[Way], applied: 
     beside_km = sum(k.length_m for k in roads.links if k.bus_lane and k.lanes) / 1000
     alone_km = sum(k.length_m for k in roads.links if not k.lanes) / 1000
     text = (
-        f"{path.name}: {len(ways):,} ways and {applied:,} turn restrictions; {beside_km:.1f} km of "
-        f"bus lane and {alone_km:.1f} km of busway or contraflow lane exist already."
+        f"{path.name}: {len(ways):,} ways, with {beside_km:.1f} km of bus lane and "
+        f"{alone_km:.1f} km of busway or contraflow lane. Turn restrictions: {applied:,}."
     )
     notes = [Note("read", text)]
     if closed := sum(_is_closed_main_road(way.tags) for way in ways):
-        text = f"{closed:,} ways of main roads that are closed to cars are taken as open to buses."
+        text = f"Main-road ways closed to cars, and taken as open to buses: {closed:,}."
         notes.append(Note("assumed", text))
     ids = {way.id for way in ways}
     relevant = sum(ids.issuperset(r.from_ways + r.to_ways) for r in data.restrictions)
     for count, what in (
-        (sum(not _is_used(way, data) for way in data.ways), "service, private or closed ways"),
-        (sum(None in way.points for way in ways), "ways in part, where the file lacks their nodes"),
-        (relevant - applied, "turn restrictions that fit no single turn of the network"),
+        (sum(not _is_used(way, data) for way in data.ways), "Service, private or closed ways"),
+        (sum(None in way.points for way in ways), "Parts of ways whose nodes are missing"),
+        (relevant - applied, "Turn restrictions that fit no single turn of the network"),
     ):
         if count > 0:
-            notes.append(Note("dropped", f"{count:,} {what}."))
+            notes.append(Note("dropped", f"{what}: {count:,}."))
     return notes

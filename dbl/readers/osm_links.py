@@ -131,13 +131,13 @@ def _default_notes(
     for what, counts in (("lane count", lanes), ("speed limit", speeds)):
         if counts:
             listed = ", ".join(f"{name} {count:,}" for name, count in counts.most_common())
-            text = f"{counts.total():,} ways take the {what} of their class"
-            notes.append(Note("assumed", f"{text} (network.road_classes): {listed}."))
+            text = f"Ways that take the {what} of their class (network.road_classes)"
+            notes.append(Note("assumed", f"{text}: {counts.total():,} ({listed})."))
     if from_street:
-        text = f"{from_street:,} ways take the lane count tagged on the rest of their street."
+        text = f"Ways that take the lane count tagged on the rest of their street: {from_street:,}."
         notes.append(Note("assumed", text))
     if part_time := sum(map(has_part_time_bus_lane, ways.values())):
-        text = f"Part-time bus lanes on {part_time:,} ways count as existing at all hours."
+        text = f"Ways whose part-time bus lane counts as existing at all hours: {part_time:,}."
         notes.append(Note("assumed", text))
     if untagged := lanes.total() + from_street:
         text = f"Lane counts are defaults on {untagged:,} of {len(ways):,} OpenStreetMap ways."

@@ -7,6 +7,7 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from dbl.readers.road_graph import angle_between, arrival_bearing, turn_angle
 from dbl.readers.road_options import SignalOptions
+from dbl.readers.text import counted
 from dbl.scenario import Green, Link, Note, Roads, Signal
 
 # Shares of the cycle: lost at each change of phase, and held for people crossing where there is
@@ -36,7 +37,7 @@ def default_signals(roads: Roads, options: SignalOptions) -> tuple[Roads, list[N
     signals = sorted(timed + _coordinate(roads, planned), key=lambda signal: signal.node)
     crossings = sum(len(found) == 1 for found in phases.values())
     text = (
-        f"Default plans for {len(planned):,} signals, {crossings:,} of them with no cross traffic: "
+        f"Plans for {counted(len(planned), 'signal')} ({crossings:,} with no cross traffic): "
         f"a {cycle_s:g} s cycle (network.signals.cycle_s), green shared by capacity, and green "
         "waves along the widest roads."
     )

@@ -39,7 +39,7 @@ def simplify_roads(
     result = graph.to_roads()
     summary = (
         f"Simplified {len(roads.links):,} links to {len(result.links):,} between "
-        f"{len(result.nodes):,} nodes; {junctions:,} junctions drawn as several nodes became one."
+        f"{len(result.nodes):,} nodes. Junctions made of several nodes: {junctions:,}."
     )
     notes = [Note("read", summary)]
     for links, what in (
@@ -48,7 +48,7 @@ def simplify_roads(
     ):
         if links:
             km = sum(link.length_m for link in links) / 1000
-            notes.append(Note("dropped", f"{len(links):,} links ({km:,.1f} km) {what}."))
+            notes.append(Note("dropped", f"Links {what}: {len(links):,} ({km:,.1f} km)."))
     return result, notes
 
 

@@ -90,7 +90,7 @@ def test_a_way_is_read_as_far_as_its_nodes_go(tmp_path):
     out, back = links_of(imported.roads, way)
     assert (out.length_m, back.length_m) == pytest.approx((100, 100), abs=0.1)
     assert out.head in imported.boundary
-    assert "1 ways in part" in said(imported.notes, "dropped")
+    assert "nodes are missing: 1." in said(imported.notes, "dropped")
 
 
 def test_without_a_box_main_roads_go_on_at_the_rim(tmp_path):
@@ -112,8 +112,10 @@ def test_defaults_are_counted_and_can_be_overridden(tmp_path):
     assert (tagged.lanes, tagged.lanes_assumed) == (3, False)
     assert (bare.lanes, bare.lanes_assumed) == (2, True)
     assert (bare.speed_m_s, bare.lane_capacity_veh_s) == (10, 0.25)
-    assert "3 ways take the lane count" in said(imported.notes, "assumed")
-    assert "3 ways take the speed limit" in said(imported.notes, "assumed")
+    assert "lane count of their class (network.road_classes): 3 " in said(imported.notes, "assumed")
+    assert "speed limit of their class (network.road_classes): 3 " in said(
+        imported.notes, "assumed"
+    )
     assert "3 of 4" in said(imported.notes, "caveat")
 
 
@@ -272,7 +274,7 @@ def test_a_file_that_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch):
 def test_a_main_road_closed_to_cars_is_open_to_buses_unless_it_says_not(tmp_path):
     imported = crossroads("motor_vehicle=no").read(tmp_path, bbox=AREA)
     assert [link.lanes for link in links_of(imported.roads, 101)] == [0, 0]
-    assert "1 ways of main roads" in said(imported.notes, "assumed")
+    assert "open to buses: 1." in said(imported.notes, "assumed")
     for tags in ("motor_vehicle=no & psv=no", "highway=residential & access=private"):
         assert not links_of(crossroads(tags).read(tmp_path, bbox=AREA).roads, 101)
 

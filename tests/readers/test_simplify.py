@@ -111,7 +111,7 @@ def test_what_cannot_be_reached_or_left_is_dropped_and_reported():
     roads = network(places, "abcd", ">bx", ">yc", "ij", ends="ad")
     result, notes = simplify_roads(roads, SimplifyOptions())
     assert set(by_ends(result)) == {"ad", "da"}
-    assert "4 links (1.9 km) that cannot be reached" in said(notes, "dropped")
+    assert "cannot be left: 4 (1.9 km)" in said(notes, "dropped")
 
 
 def test_both_banks_of_a_river_are_kept():
