@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Protocol
 
@@ -17,12 +18,13 @@ from dbl.scenario import Note, Scenario
 
 Floats = NDArray[np.float64]
 
-# A busy network must take this much more demand without gridlock.
-MARGIN = 1.25
-_TOLERANCE = 1.04
-_STEP = 1.5
+# The levels tried, in each power of ten. Each is about 12% above the last, and round, so that a
+# small change to the inputs seldom moves the level.
+_RUNGS = (10, 11, 12.5, 14, 16, 18, 20, 22, 25, 28, 32, 36, 40, 45, 50, 56, 63, 71, 80, 90)
+# A busy network must still drain this many rungs higher: with about a quarter more trips.
+_MARGIN = 2
+_STRIDE = 3
 _MAX_TRIALS = 20
-_EMPTY = 1e-3
 
 
 class LevelOptions(Protocol):
@@ -51,46 +53,51 @@ def at_level(scenario: Scenario, trips_per_hour: float) -> Scenario:
 
 
 def make_busy(scenario: Scenario, congestion: float) -> Scenario:
-    """The level at which car trips take `congestion` times as long as on empty roads.
+    """The highest level that has room to spare before gridlock.
 
-    It is lowered until the roads would also drain with `MARGIN` times the trips.
+    Car trips may take up to `congestion` times as long as on empty roads.
     """
-    level = scenario.demand.trips_per_hour
-    empty = _baseline(scenario, _EMPTY * level)
+
+    @cache
+    def run(rung: int) -> Outcome:
+        return _baseline(scenario, _level(rung))
+
+    def flows(rung: int) -> bool:
+        slowest_s = congestion * run(0).car_trip_seconds
+        return not run(rung).gridlock and run(rung).car_trip_seconds <= slowest_s
+
+    def has_margin(rung: int) -> bool:
+        return flows(rung) and not run(rung + 1).gridlock
+
     require(
-        empty.car_trip_seconds > 0 and not empty.gridlock,
+        run(0).car_trip_seconds > 0 and not run(0).gridlock,
         "no level of demand flows, since the roads are blocked even with next to no cars: check "
         "the buses with task=inspect and a small demand.trips_per_hour, or lower ltm.bus_pcu",
     )
-    low, high, jam = 0.0, math.inf, math.inf
-    for _ in range(_MAX_TRIALS):
-        outcome = _baseline(scenario, level)
-        jam = level if outcome.gridlock else jam
-        if outcome.gridlock or outcome.car_trip_seconds > congestion * empty.car_trip_seconds:
-            high = level
-        else:
-            low = level
-        if high < _TOLERANCE * low:
-            break
-        level = _STEP * low if high == math.inf else math.sqrt(low * high) or high / _STEP
-    level = _rounded(min(low or level, jam / MARGIN))
-    for _ in range(_MAX_TRIALS):
-        # Gridlock comes and goes as demand rises, so one level that drains proves little.
-        trials = (_baseline(scenario, MARGIN**power * level, drain=True) for power in (1, 0.5))
-        if not any(trial.gridlock for trial in trials):
-            outcome = _baseline(scenario, level, drain=True)
-            if not outcome.gridlock:
-                break
-        level = _rounded(0.95 * level)
-    else:
-        raise InputError("no level of demand was found that drains: set demand.trips_per_hour")
+    rung = max(round(len(_RUNGS) * math.log10(scenario.demand.trips_per_hour)), 0)
+    highest = rung + 3 * len(_RUNGS)
+    while rung < highest and flows(rung) and flows(rung + _STRIDE):
+        rung += _STRIDE
+    while not flows(rung):
+        rung = max(rung - _STRIDE, 0)
+    while rung < highest and has_margin(rung + 1):
+        rung += 1
+    while not has_margin(rung) or not _drains(scenario, _level(rung + _MARGIN)):
+        rung -= 1
+        require(rung >= 0, "no level of demand drains: raise ltm.drain_s")
     text = (
-        f"The demand is set to {level:,.0f} trips an hour: car trips take "
-        f"{outcome.car_trip_seconds / empty.car_trip_seconds:.2f} times as long as on empty roads, "
-        f"and {MARGIN - 1:.0%} more trips would still drain. "
+        f"The demand is set to {_level(rung):,.0f} trips an hour: car trips take "
+        f"{run(rung).car_trip_seconds / run(0).car_trip_seconds:.2f} times as long as on empty "
+        f"roads, and {_level(rung + _MARGIN):,.0f} would still drain. "
         "demand.trips_per_hour or demand.counts gives the real level."
     )
-    return at_level(scenario, level).with_notes(Note("assumed", text))
+    return at_level(scenario, _level(rung)).with_notes(Note("assumed", text))
+
+
+def _level(rung: int) -> float:
+    """Trips an hour, from one at rung 0."""
+    power, place = divmod(rung, len(_RUNGS))
+    return _RUNGS[place] * 10.0**power / 10
 
 
 def fit_counts(scenario: Scenario, counts: list[Count]) -> Scenario:
@@ -146,13 +153,15 @@ def _flows(scenario: Scenario, counts: list[Count]) -> tuple[Floats, bool]:
     return flows, trace.outcome.gridlock
 
 
-def _baseline(scenario: Scenario, trips_per_hour: float, drain: bool = False) -> Outcome:
+def _baseline(scenario: Scenario, trips_per_hour: float) -> Outcome:
     evaluator = Evaluator(at_level(scenario, trips_per_hour))
-    no_lanes = np.zeros(len(scenario.candidates), bool)
-    return evaluator.evaluate(no_lanes) if drain else evaluator.outcomes([no_lanes])[0]
+    return evaluator.outcomes(np.zeros((1, len(scenario.candidates)), bool))[0]
 
 
-def _rounded(level: float) -> float:
-    """Down to two significant figures, which are all that the level means."""
-    unit = 10.0 ** (math.floor(math.log10(level)) - 1)
-    return math.floor(level / unit) * unit
+def _drains(scenario: Scenario, trips_per_hour: float) -> bool:
+    """Whether the roads empty in the end. A street may stall on the way, and clear again."""
+    settings = scenario.settings
+    if settings.drain_s:
+        settings = replace(settings, gridlock_s=2 * (settings.horizon_s + settings.drain_s))
+    evaluator = Evaluator(at_level(replace(scenario, settings=settings), trips_per_hour))
+    return not evaluator.evaluate(np.zeros(len(scenario.candidates), bool)).gridlock

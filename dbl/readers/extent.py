@@ -7,7 +7,7 @@ from dbl.scenario import Roads
 
 _MARGIN_M = 100.0
 # How closely the outline follows the roads: 0 hugs them, and 1 is the convex hull.
-_HULL_RATIO = 0.15
+_HULL_RATIO = 0.05
 
 
 def extent(roads: Roads, area: BaseGeometry | None = None) -> BaseGeometry:

@@ -91,7 +91,9 @@ def fit_patterns(
     """Match each pattern that enters the area in the window: by its shape, or else by its stops."""
     roads = imported.roads
     area = extent(roads, imported.area)
-    tracer = Tracer(Matcher(roads), area, imported.boundary, radius_m)
+    # Only a cut shows every road by which a bus can come in.
+    boundary = () if imported.area is None else imported.boundary
+    tracer = Tracer(Matcher(roads), area, boundary, radius_m)
     stop_xy = _metres(timetable.stops.lonlat, roads.crs)
     shapes = {id: _metres(lonlat, roads.crs) for id, lonlat in timetable.shapes.items()}
     fits = []
@@ -103,7 +105,8 @@ def fit_patterns(
         course = None if shape is None else shape_course(xy, shape)
         fit = _fit(pattern, course or stop_course(xy), area, tracer, window)
         if fit.fault == SKETCHED:
-            fit = _fit(pattern, stop_course(xy), area, tracer, window)
+            by_stops = _fit(pattern, stop_course(xy), area, tracer, window)
+            fit = by_stops if not by_stops.fault or by_stops.served > fit.served else fit
         if fit.trips:
             fits.append(fit)
     return fits
