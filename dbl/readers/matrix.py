@@ -34,6 +34,7 @@ def read_matrix(options: MatrixDemand, imported: RoadImport) -> tuple[Demand, li
     shapes, notes = None, list[Note]()
     if options.zone_file:
         places, shapes = read_places(Path(options.zone_file), imported, _ALIASES)
+        shapes = shapely.transform(shapes, lambda xy: xy * imported.axis_m)
         require("zone_id" in places, f"{places.name} has no column zone_id")
         ids, notes = list(places.ids("zone_id")), list(places.notes)
         what = f"a zone of {Path(options.zone_file).name}"

@@ -9,7 +9,7 @@ from dbl.errors import InputError
 from dbl.readers import trip_tables
 from dbl.readers.matrix_options import MatrixDemand
 from dbl.readers.paths import count_unserved
-from tests.readers.model_files import TRIPS, gmns, tntp, tntp_folder, write
+from tests.readers.model_files import PLACES, TRIPS, gmns, tntp, tntp_folder, write
 from tests.readers.road_sketches import box, lonlat, said
 
 EXPECTED = {("1", "2"): 600, ("2", "1"): 300}
@@ -172,3 +172,11 @@ def test_a_trip_that_leaves_the_area_and_returns_becomes_two(tmp_path):
     table = write(tmp_path / "a.csv", "o,d,trips\n1,2,600\n")
     trips, _ = read(tntp(tntp_folder(tmp_path), polygon=str(polygon)), table)
     assert trips == {("1", "edge:3-4"): 600, ("edge:5-4", "2"): 600}
+
+
+def test_a_zone_file_shares_the_networks_local_axes(tmp_path):
+    feet = {node: (x / 0.3048, y / 0.3048) for node, (x, y) in PLACES.items()}
+    found = tntp(tntp_folder(tmp_path, per_km=1 / 1.609344, places=feet))
+    zone_file = write(tmp_path / "zones.csv", "zone_id,x,y\n1,3281,0\n2,9843,0\n")
+    zones = MatrixDemand(zone_file=str(zone_file)).read(found)[0].zones
+    assert [zone.x for zone in zones] == pytest.approx([1000, 3000], abs=1)
