@@ -96,22 +96,29 @@ class Frontier:
         return self._points[key]
 
     def within_km(self, km: float) -> Problem:
+        """The problem under a tighter budget, starting from the best plan known to fit it."""
         budgets = (*self._problem.budgets, Budget("budget_km", self._km, km))
-        return replace(self._problem, budgets=budgets)
+        front = self._front(FRONTS["length"])
+        return replace(self._problem, budgets=budgets, starts=front[front @ self._km <= km][-1:])
 
     def favouring_buses(self, weight: float) -> Problem:
         """The problem of cutting `weight` x bus time + (1 - `weight`) x car time, in percent."""
 
-        def evaluate(plans: Plans) -> Floats:
+        def weighted(plans: Plans) -> Floats:
             outcomes = self._book.outcomes(plans)
-            values = np.array([self._mode_changes(o) for o in outcomes]) @ (1 - weight, weight)
+            changes = np.reshape([self._mode_changes(outcome) for outcome in outcomes], (-1, 2))
             # The objective's own penalty keeps jammed plans in order, and behind all others.
-            values += [outcome.objective + 100 if outcome.gridlock else 0 for outcome in outcomes]
-            if self._problem.cap is None:
-                return values
-            return np.column_stack([values, self._problem.evaluate(plans)[:, 1]])
+            jams = [outcome.objective + 100 if outcome.gridlock else 0 for outcome in outcomes]
+            return changes @ (1 - weight, weight) + jams
 
-        return replace(self._problem, evaluate=evaluate, fingerprint="")
+        def evaluate(plans: Plans) -> Floats:
+            if self._problem.cap is None:
+                return weighted(plans)
+            return np.column_stack([weighted(plans), self._problem.evaluate(plans)[:, 1]])
+
+        front = self._front(FRONTS["modes"])
+        starts = front[np.argsort(weighted(front))[:1]]
+        return replace(self._problem, evaluate=evaluate, fingerprint="", starts=starts)
 
     def polish(self, evaluations: int, rng: np.random.Generator, batch: int = 16) -> None:
         """Pareto local search: try plans one lane away from those on either front."""
