@@ -4,14 +4,14 @@ import math
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dbl.engine import Evaluator
 from dbl.engine.results import Outcome
-from dbl.errors import InputError, require
+from dbl.errors import require
 from dbl.readers.counts import Count, read_counts
 from dbl.readers.gravity import GravityDemand
 from dbl.scenario import Note, Scenario
@@ -24,7 +24,17 @@ _RUNGS = (10, 11, 12.5, 14, 16, 18, 20, 22, 25, 28, 32, 36, 40, 45, 50, 56, 63, 
 # A busy network must still drain this many rungs higher: with about a quarter more trips.
 _MARGIN = 2
 _STRIDE = 3
-_MAX_TRIALS = 20
+_PROPORTIONAL_TRIALS, _MAX_TRIALS = 4, 24
+_COUNT_TOLERANCE = 0.005
+
+
+class _Trial(NamedTuple):
+    """`flows` holds cars an hour in the window; `share` is their sum over that of the counts."""
+
+    level: float
+    share: float
+    flows: Floats
+    gridlock: bool
 
 
 class LevelOptions(Protocol):
@@ -103,38 +113,18 @@ def _level(rung: int) -> float:
 def fit_counts(scenario: Scenario, counts: list[Count]) -> Scenario:
     """One factor on all trips, so that the simulated flows add up to the counted ones."""
     counted = np.array([count.vehicles_per_hour for count in counts])
-    level, low, high = scenario.demand.trips_per_hour, 0.0, math.inf
-    best: tuple[float, float, Floats] | None = None
-    for _ in range(_MAX_TRIALS):
-        flows, gridlock = _flows(at_level(scenario, level), counts)
-        require(gridlock or flows.any(), "demand.counts: no simulated car passes any of the counts")
-        ratio = flows.sum() / counted.sum()
-        # Past capacity, more trips only queue: the flows stop rising.
-        saturated = (
-            best is not None and ratio < 1 and level > best[1] and 1 - ratio > best[0] - 1e-3
-        )
-        if not gridlock and not saturated and (best is None or abs(ratio - 1) < best[0]):
-            best = (abs(ratio - 1), level, flows)
-        low, high = (low, level) if gridlock or saturated or ratio > 1 else (level, high)
-        if (best and best[0] < 0.005) or high < 1.01 * low:
-            break
-        level = level / 2 if gridlock else level / max(ratio, 0.25)
-        if not low < level < high:
-            level = math.sqrt(low * high) or high / 2
-    if best is None:
-        raise InputError("demand.counts: the roads gridlock at every level of demand tried")
-    miss, level, flows = best
+    level, share, flows, _ = _nearest_trial(scenario, counts)
     scores = geh(flows, counted)
     worst = int(scores.argmax())
     text = (
         f"The demand is scaled to {level:,.0f} trips an hour, at which the flows add up to "
-        f"{flows.sum() / counted.sum():.0%} of {len(counts):,} counts. GEH is under 5 at "
+        f"{share:.0%} of {len(counts):,} counts. GEH is under 5 at "
         f"{(scores < 5).mean():.0%} of them, with a median of {np.median(scores):.1f}; the worst "
         f"is {scores[worst]:.1f} at {counts[worst].name} ({flows[worst]:,.0f} simulated, "
         f"{counted[worst]:,.0f} counted)."
     )
     notes = [Note("read" if (scores < 5).mean() >= 0.85 else "caveat", text)]
-    if miss > 0.05:
+    if share < 0.95:
         notes.append(Note("caveat", "The simulated roads jam before they carry the counted flows."))
     return at_level(scenario, level).with_notes(*notes)
 
@@ -144,13 +134,42 @@ def geh(simulated: Floats, counted: Floats) -> Floats:
     return np.sqrt(2 * (simulated - counted) ** 2 / np.maximum(simulated + counted, 1e-9))
 
 
-def _flows(scenario: Scenario, counts: list[Count]) -> tuple[Floats, bool]:
-    """Cars an hour at each count during the objective's window, and whether the roads gridlock."""
-    settings = scenario.settings
-    trace = Evaluator(scenario).trace(np.zeros(len(scenario.candidates), bool), settings.horizon_s)
+def _nearest_trial(scenario: Scenario, counts: list[Count]) -> _Trial:
+    """Flow is in proportion to demand until queues form. Beyond that, bisection takes over."""
+    level, trials = scenario.demand.trips_per_hour, []
+    for _ in range(_PROPORTIONAL_TRIALS):
+        trials.append(last := _trial(scenario, level, counts))
+        if not last.gridlock and abs(last.share - 1) < _COUNT_TOLERANCE:
+            return last
+        level /= 2 if last.gridlock else max(last.share, 0.01)
+
+    def bisect(target: float) -> list[_Trial]:
+        """Close in on the least level that reaches `target` or jams. Return those that flow."""
+        high = min((t.level for t in trials if t.gridlock or t.share >= target), default=math.inf)
+        low = max((t.level for t in trials if t.level < high), default=0.0)
+        while 1.02 * low < high < math.inf and len(trials) < _MAX_TRIALS:
+            trials.append(new := _trial(scenario, math.sqrt(low * high) or high / 2, counts))
+            enough = new.gridlock or new.share >= target
+            low, high = (low, new.level) if enough else (new.level, high)
+        return [t for t in trials if not t.gridlock and t.level <= high]
+
+    flowing = bisect(1)
+    require(flowing, "demand.counts: the roads gridlock at every level of demand tried")
+    # Past what the roads can carry, more trips only queue: take the fewest that fill them.
+    target = min(1, 0.99 * max(trial.share for trial in trials if not trial.gridlock))
+    if target < 0.98:
+        return min((t for t in bisect(target) if t.share >= target), default=flowing[-1])
+    return min(flowing, key=lambda trial: abs(trial.share - 1))
+
+
+def _trial(scenario: Scenario, level: float, counts: list[Count]) -> _Trial:
+    settings, no_lanes = scenario.settings, np.zeros(len(scenario.candidates), bool)
+    trace = Evaluator(at_level(scenario, level)).trace(no_lanes, settings.horizon_s)
     hours = (settings.horizon_steps - settings.window_step) * settings.step_s / 3600
     flows = np.array([trace.window_left[list(count.links)].sum() / hours for count in counts])
-    return flows, trace.outcome.gridlock
+    gridlock = trace.outcome.gridlock
+    require(gridlock or flows.any(), "demand.counts: no simulated car passes any of the counts")
+    return _Trial(level, flows.sum() / sum(c.vehicles_per_hour for c in counts), flows, gridlock)
 
 
 def _baseline(scenario: Scenario, trips_per_hour: float) -> Outcome:

@@ -7,7 +7,7 @@ import shapely
 
 from dbl.errors import InputError
 from dbl.readers.ridership import apply_ridership
-from tests.readers.gtfs.feeds import Feed, Options, calls, district, paths
+from tests.readers.gtfs.feeds import Feed, Options, calls, clock, district, paths
 from tests.readers.road_sketches import said
 
 
@@ -66,9 +66,9 @@ def test_a_bus_that_passes_without_stopping_still_uses_the_road(tmp_path):
 def test_times_count_from_where_the_bus_enters(tmp_path, shape):
     # 10 m/s throughout: the edge is 400 m after W, and the stops 206, 506 and 806 m after that.
     feed = Feed()
-    for hour_minute in ("06:59", "07:09", "07:19", "07:39", "07:49", "07:59"):
-        after = f"{int(hour_minute[:2]) + (hour_minute[3] == '5'):02}:{(int(hour_minute[3:]) + 3) % 60:02}"
-        feed.trip("WABCE", times=[f"{hour_minute}:30", "", "", "", f"{after}:30"], shape=shape)
+    for minute in (0, 10, 20, 40, 50, 60):
+        start = 7 * 3600 + 60 * minute - 30
+        feed.trip("WABCE", times=[clock(start), "", "", "", clock(start + 180)], shape=shape)
     (line,) = feed.read(tmp_path)[0].lines
     assert [call.scheduled_s for call in line.calls] == pytest.approx([20.6, 50.6, 80.6], abs=0.3)
     # Five enter in the hour, 10 s after minutes 0, 10, 20, 40 and 50: on average at minute 24.

@@ -1,0 +1,60 @@
+"""Public feeds, against the counts that their source notes give."""
+
+from datetime import date
+
+import pytest
+
+from dbl.readers.gtfs.service import fit_patterns
+from dbl.readers.gtfs.timetable import read_timetable
+from tests.readers.road_sketches import ROOT, read, said
+
+DATA = ROOT.parent / "shared/data"
+PEAK = (7 * 3600, 8 * 3600)
+pytestmark = pytest.mark.skipif(not DATA.exists(), reason="../shared/data is absent")
+
+
+def setting_out(timetable):
+    return sum(int((pattern.times_s[:, 0] >= PEAK[0]).sum()) for pattern in timetable.patterns)
+
+
+def test_bydgoszcz_reads():
+    path = DATA / "bydgoszcz_gtfs_only/bydgoszcz.gtfs.zip"
+    timetable = read_timetable(path, date(2020, 5, 6), PEAK)
+    assert "47 bus routes, with 3,538 trips" in said(timetable.notes, "read")
+    # Four more belong to the day before, with times such as 31:13:00.
+    assert setting_out(timetable) == 225 + 4
+
+
+@pytest.mark.parametrize(
+    ("roads", "feed", "day", "bbox", "peak_trips"),
+    [
+        (
+            "porto_alegre/poa.osm.pbf",
+            "porto_alegre/poa_gtfs.zip",
+            date(2019, 5, 14),
+            [-51.2330, -30.0420, -51.2122, -30.0240],
+            806,
+        ),
+        (
+            "sao_paulo/spo.osm.pbf",
+            "sao_paulo/spo_gtfs.zip",
+            date(2019, 5, 14),
+            [-46.6442, -23.5561, -46.6246, -23.5380],
+            46,
+        ),
+        (
+            "newport/newport-2023-06-13.osm.pbf",
+            "newport/newport-20230613_gtfs.zip",
+            date(2023, 6, 13),
+            [-3.0182, 51.5743, -2.9893, 51.5924],
+            94,
+        ),
+    ],
+    ids=["porto_alegre", "sao_paulo", "newport"],
+)
+def test_nine_trips_in_ten_are_matched(roads, feed, day, bbox, peak_trips):
+    timetable = read_timetable(DATA / feed, day, PEAK)
+    assert setting_out(timetable) == peak_trips
+    fits = fit_patterns(timetable, read(DATA / roads, bbox=bbox), PEAK, 60.0)
+    judged = [fit for fit in fits if len(fit.inside) > 1]
+    assert sum(f.trips for f in judged if not f.fault) >= 0.9 * sum(f.trips for f in judged) > 0
