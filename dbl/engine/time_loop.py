@@ -29,30 +29,48 @@ _KERNEL_MODULES = (
 
 
 @kernel
-def _step(
-    traffic: Traffic, fleet: Fleet, trips: Trips, constants: Constants, step: int, weighted: bool
-) -> None:
-    clock = trips.steps[step]
+def update_routes(traffic: Traffic, constants: Constants, weighted: bool) -> None:
     traffic.pool[0].out_of_range |= price_approaches(traffic.meters, constants, weighted)
     update_link_costs(traffic, constants, weighted)
-    if clock.choose_mode:
+
+
+@kernel
+def update_modes(
+    traffic: Traffic, fleet: Fleet, trips: Trips, constants: Constants, step: int, weighted: bool
+) -> None:
+    if trips.steps[step].choose_mode:
         update_origin_costs(traffic, weighted)
         choose_modes(traffic, fleet, trips, constants, step, weighted)
+
+
+@kernel
+def offer_flows(traffic: Traffic, trips: Trips, constants: Constants, step: int) -> None:
     links, flows = traffic.links, traffic.flows
     set_green_shares(links.timings, step * constants.step_s, constants.step_s)
     open_step(links, flows, step)
     for number in span(0, len(traffic.origins)):
         origin, index = traffic.origins[number], len(links.capacity) + number
-        flows.inflow[index] = origin.cars_per_s * clock.demand_s
+        flows.inflow[index] = origin.cars_per_s * trips.steps[step].demand_s
         flows.sending[index] = load_origin(traffic, origin, flows.inflow[index])
+
+
+@kernel
+def cross_nodes(traffic: Traffic, step: int, weighted: bool) -> None:
     # Any order gives the same flows. Going to and fro starts on what the cache still holds.
     for node in traffic.nodes[:: 1 if step & 1 else -1]:
         cross_node(traffic, node, weighted)
+
+
+@kernel
+def close_step(
+    traffic: Traffic, fleet: Fleet, trips: Trips, constants: Constants, step: int
+) -> None:
+    links, flows = traffic.links, traffic.flows
     count_flows(links, flows, step)
     move_buses(traffic, fleet, trips, constants, step)
     meter_long_links(links, traffic.meters, constants, step)
     meter_flows(traffic.meters, flows, constants)
-    if clock.check_gridlock:
+    if trips.steps[step].check_gridlock:
         trips.totals[0].gridlock = check_gridlock(links, constants, step)
 
 
@@ -73,7 +91,11 @@ def _define_loop() -> Any:
     ) -> int:
         mode = swap_subnormal_mode(FLUSH_SUBNORMALS)
         for step in range(start, stop):
-            _step(traffic, fleet, trips, constants, step, weighted)
+            update_routes(traffic, constants, weighted)
+            update_modes(traffic, fleet, trips, constants, step, weighted)
+            offer_flows(traffic, trips, constants, step)
+            cross_nodes(traffic, step, weighted)
+            close_step(traffic, fleet, trips, constants, step)
             if weighted and traffic.pool[0].out_of_range:
                 break
         for slot in range(fleet.counts[0].running):

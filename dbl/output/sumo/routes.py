@@ -1,9 +1,11 @@
 """Routes for whole cars, drawn from the choices that the engine's flows made step by step."""
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
 from scipy.signal import lfilter
 
 from dbl.engine.results import Floats, Trace
+from dbl.engine.link_tables import METERED_S, empty_times_s
 from dbl.engine.trip_tables import constants_of
 from dbl.errors import require
 from dbl.output.sumo.cars import Cars, Ints, ZoneTimes, zone_of_links
@@ -48,16 +50,18 @@ def _menu(scenario: Scenario) -> Ints:
 
 def _perceived_times(scenario: Scenario, trace: Trace) -> Floats:
     """Frames x links: the running mean link times on which the engine's drivers choose."""
-    constants = constants_of(scenario.settings)
-    flows = np.diff([trace.link_vehicle_s, trace.link_left], axis=1, prepend=0)
-    vehicle_s, outflow = lfilter([constants.smoothing], [1, constants.smoothing - 1], flows, axis=1)
+    constants, step_s = constants_of(scenario.settings), scenario.settings.step_s
     free_s = np.array([link.free_flow_s for link in scenario.roads.links])
-    empty_s = free_s.copy()
-    for signal in scenario.roads.signals:
-        for green in signal.greens:
-            empty_s[green.link] += (signal.cycle_s - green.duration_s) ** 2 / (2 * signal.cycle_s)
-    prior = constants.prior_veh
-    return np.maximum(free_s, (vehicle_s + prior * empty_s) / (outflow + prior))
+    # Only the end of a long link is metered. The part before it counts at free flow.
+    far_steps = np.maximum((free_s - METERED_S) // step_s, 0).astype(int)
+    earlier = np.maximum(np.arange(len(trace.times_s))[:, None] - far_steps, 0)
+    far_cars = trace.link_entered - np.take_along_axis(trace.link_entered, earlier, axis=0)
+    near_s = trace.link_vehicle_s - cumulative_trapezoid(far_cars, dx=step_s, axis=0, initial=0)
+    flows = np.diff([near_s, trace.link_left], axis=1, prepend=0)
+    vehicle_s, outflow = lfilter([constants.smoothing], [1, constants.smoothing - 1], flows, axis=1)
+    far_s, prior = far_steps * step_s, constants.prior_veh
+    prior_s = empty_times_s(scenario.roads) - far_s
+    return np.maximum(free_s, far_s + (vehicle_s + prior * prior_s) / (outflow + prior))
 
 
 def _crossing_times(scenario: Scenario, trace: Trace) -> Floats:

@@ -7,11 +7,10 @@ from dbl.engine import Evaluator
 from dbl.output.sumo.cars import draw_cars
 from dbl.output.sumo.opinion import engine_measures, traffic_of
 from dbl.output.sumo.results import hours_between
-from dbl.scenario import Settings
 from dbl.scenario.grid import Grid, UniformDemand, grid_scenario
 from tests.streets import street
 
-SMALL = grid_scenario(Grid(size=3, bus_streets=(1,)), UniformDemand(14_000), Settings())
+SMALL = grid_scenario(Grid(size=3, bus_streets=(1,)), UniformDemand(14_000))
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -41,13 +40,15 @@ def test_a_pair_with_no_path_gets_no_car():
     assert set(draw_cars(street(0), np.full((2, 2), 10.0), 0).node) == {0}
 
 
-def test_drawn_routes_are_legal_and_load_the_links_as_the_engine_did():
-    trace = Evaluator(SMALL).trace(np.ones(len(SMALL.candidates), bool), SMALL.settings.step_s)
-    traffic = traffic_of(SMALL, trace, routes="engine")
-    roads, cars = SMALL.roads, traffic.cars
+@pytest.mark.parametrize("block_m", [400.0, 2400.0])
+def test_drawn_routes_are_legal_and_load_the_links_as_the_engine_did(block_m):
+    grid = grid_scenario(Grid(size=3, bus_streets=(1,), block_m=block_m), UniformDemand(14_000))
+    trace = Evaluator(grid).trace(np.ones(len(grid.candidates), bool), grid.settings.step_s)
+    traffic = traffic_of(grid, trace, routes="engine")
+    roads, cars = grid.roads, traffic.cars
     for node, zone, route in zip(cars.node, cars.zone, traffic.routes, strict=True):
         assert roads.links[route[0]].tail == node
-        assert roads.links[route[-1]].head in SMALL.demand.zones[zone].nodes
+        assert roads.links[route[-1]].head in grid.demand.zones[zone].nodes
         assert all(route[k + 1] in roads.turns[route[k]] for k in range(len(route) - 1))
     counts = np.bincount(np.concatenate(traffic.routes), minlength=len(roads.links))
     expected = trace.link_entered[-1]
