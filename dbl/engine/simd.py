@@ -1,4 +1,4 @@
-"""Eight destinations at a time: a float32 vector type for the kernels.
+"""Sixteen destinations at a time: a float32 vector type for the kernels.
 
 The operations are plain LLVM vector code, which LLVM maps onto whatever the CPU has. A `Row` is a
 pointer to one row of a C-ordered float32 table whose width is a multiple of `LANES`.
@@ -16,7 +16,7 @@ from numba.extending import models, overload, register_model
 
 from dbl.engine.loops import inlined, intrinsic, kernel, span
 
-LANES = 8
+LANES = 16
 EXP2_LIMIT = 120.0
 
 Row = Any
@@ -137,7 +137,7 @@ def total(typing_context: Any, vector: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         value = args[0]
-        for distance in (4, 2, 1):
+        for distance in (8, 4, 2, 1):
             order = [lane ^ distance for lane in range(LANES)]
             value = builder.fadd(value, _shuffled(builder, value, order))
         return builder.fpext(builder.extract_element(value, _INT(0)), ir.DoubleType())
