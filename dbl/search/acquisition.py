@@ -12,11 +12,13 @@ from dbl.search.surrogate import JITTER, Forecast, Surrogate
 SINGLE_FLIPS, LEAPS, RUNNERS_UP = 64, 24, 16
 ROUNDS, MUTANTS = 3, 128
 SHORTLIST = 100
-KAPPA = 1.0
+# The forecasts' variance is multiplied by this. The model is fitted mostly near the best plan,
+# so it is too sure of itself elsewhere, and the search would stay in the first valley.
+BOLDNESS = 3.0
 
 
 def expected_improvement(mean: Floats, variance: Floats, best: float) -> Floats:
-    spread = np.sqrt(np.maximum(variance, JITTER) * KAPPA)
+    spread = np.sqrt(np.maximum(variance, JITTER) * BOLDNESS)
     z = (best - mean) / spread
     return spread * (z * ndtr(z) + np.exp(-z * z / 2) / np.sqrt(2 * np.pi))
 

@@ -26,7 +26,7 @@ class Algorithm(Protocol):
 
 @dataclass(frozen=True)
 class Options(ABC):
-    """The `algo` config group. `default_evaluations` applies if `max_evaluations` is unset."""
+    """The `algo` config group."""
 
     name: str = "custom"
     generations: int | None = None
@@ -36,6 +36,10 @@ class Options(ABC):
         for key in ("generations", "default_evaluations"):
             if getattr(self, key) is not None:
                 require_range(f"algo.{key}", getattr(self, key), 1)
+
+    def default_limit(self, size: int) -> int | None:
+        """The unique evaluations to spend on `size` free bits if `max_evaluations` is unset."""
+        return self.default_evaluations
 
     @abstractmethod
     def start(self, space: Space, rng: np.random.Generator) -> Algorithm:

@@ -16,21 +16,28 @@ from dbl.search.surrogate import Surrogate
 ELITE = 40
 # A plan more than this many typical gaps behind the best, such as a gridlocked one, is just bad.
 WORST_GAP = 20.0
-QUANTILE = 0.25
-VAGUE = 0.05
+# The model may miss a plan by this share of its badness, so bad plans bend it less.
+VAGUE = 0.03
 
 
 @dataclass(frozen=True)
 class Auto(BatchOptions):
     name: str = "auto"
     default_evaluations: int | None = 400
+    evaluations_per_lane: int = 5
     first_plans: int = 16
     memory: int = 400
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        require_range("algo.evaluations_per_lane", self.evaluations_per_lane, 0)
         require_range("algo.first_plans", self.first_plans, 4, 1000)
         require_range("algo.memory", self.memory, 10, 5000)
+
+    def default_limit(self, size: int) -> int | None:
+        if self.default_evaluations is None:
+            return None
+        return max(self.default_evaluations, self.evaluations_per_lane * size)
 
     def start(self, space: Space, rng: np.random.Generator) -> "ModelGuided":
         return ModelGuided(self, space, rng)
@@ -69,6 +76,7 @@ class ModelGuided:
         values = np.array(list(self.scores.values()))
         badness = warp(values, self.options.first_plans)
         kept = values.argsort(kind="stable")[: self.options.memory]
+        # A step costs more than the fit itself, and matters less as the data grow.
         steps = 10 if self.generation == 1 else int(len(kept) < 120 or self.generation % 2)
         self.model.fit(plans[kept], badness[kept] - 1.5, (VAGUE * badness[kept]) ** 2, steps)
         return plans[kept[:ELITE]]
@@ -77,10 +85,13 @@ class ModelGuided:
 def warp(values: Floats, first_plans: int) -> Floats:
     """Gaps to the best: straight near it, logarithmic beyond the typical gap, and capped.
 
-    The typical gap is taken from the earliest plans, since later ones crowd round the best.
+    The typical gap is taken from the earliest plans, since later ones crowd round the best, and
+    not from plans twice as bad as the best, which may well be the majority.
     """
     gaps = values - values.min()
-    early = gaps[: max(first_plans, len(gaps) // 4)]
-    early = early[early > 0]
-    typical = np.quantile(early, QUANTILE, method="lower") if len(early) else gaps.max() or 1.0
-    return 2 * np.log1p(np.minimum(gaps / typical, WORST_GAP))
+    behind = gaps[gaps > 0]
+    if not len(behind):
+        return gaps
+    sound = behind[behind < abs(values.min())]
+    early = (sound if len(sound) else behind)[: max(first_plans, len(gaps) // 4)]
+    return 2 * np.log1p(np.minimum(gaps / np.median(early), WORST_GAP))

@@ -34,10 +34,10 @@ def search(
     Evaluations are appended to `log`. Called again with that file, the search replays them and
     goes on to the result that it would have reached uninterrupted.
     """
-    limit = _evaluation_limit(algo, max_evaluations)
+    free, space = problem.reduced()
+    limit = _evaluation_limit(algo, max_evaluations, space.size)
     require_range("seed", seed, 0)
     cache = Cache(problem, EvaluationLog(log, problem), limit)
-    free, space = problem.reduced()
     base = problem.base[np.newaxis]
     algo_rng, repair_rng = np.random.default_rng(seed).spawn(2)
     algorithm = algo.start(space, algo_rng) if space.size else _only(base[:, free])
@@ -98,7 +98,7 @@ def search(
     )
 
 
-def _evaluation_limit(algo: Options, max_evaluations: int | None) -> int | None:
+def _evaluation_limit(algo: Options, max_evaluations: int | None, size: int) -> int | None:
     require(isinstance(algo, Options), "algo._target_ must name a subclass of dbl.search.Options")
     if max_evaluations is not None:
         require_range("max_evaluations", max_evaluations, 1)
@@ -107,7 +107,7 @@ def _evaluation_limit(algo: Options, max_evaluations: int | None) -> int | None:
         algo.generations or algo.default_evaluations,
         f"algo {algo.name} would never end: set max_evaluations or algo.generations",
     )
-    return algo.default_evaluations
+    return algo.default_limit(size)
 
 
 def _only(plans: Bits) -> Algorithm:

@@ -21,6 +21,7 @@ PRIOR_SCALES = (0.4, 0.2, 0.3, 0.01, 2.0)
 # Prior standard deviations of the logarithms: of those five, of a lane's importance, of how much
 # it interacts beyond that, and of a pair's importance.
 SCALE_SD, LANE_SD, INTERACTION_SD, PAIR_SD = 1.5, 1.0, 0.7, 1.0
+# A lane's importance is expected to go with this power of its merit.
 HINT = 0.5
 
 

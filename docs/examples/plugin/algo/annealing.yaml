@@ -1,0 +1,4 @@
+_target_: annealing.Annealing
+name: annealing
+generations: 100
+temperature_hours: 2.0
