@@ -18,8 +18,6 @@ from omegaconf import DictConfig
 from dbl.config.loading import CONF, HYDRA_VERSION, config_errors, protect
 from dbl.errors import InputError, require
 
-# What joblib and submitit raise when a worker dies. Neither is imported unless it is used.
-_LOST_WORKER = ("TerminatedWorkerError", "UncompletedJobError")
 _CONTINUE = "The same command continues from where it stopped."
 
 
@@ -48,9 +46,9 @@ def main() -> None:
     except (InputError, OSError) as error:
         sys.exit(f"Error: {error}")
     except Exception as error:
-        if type(error).__name__ not in _LOST_WORKER:
+        if (failure := _launcher_failure(error)) is None:
             raise
-        sys.exit(f"Error: a worker stopped before its job was done. {_CONTINUE}")
+        sys.exit(f"Error: {failure}")
     finally:
         gc.freeze()  # Spares a last scan of everything on the way out.
 
@@ -66,6 +64,18 @@ def _job(config: DictConfig) -> None:
         # The sweep goes on with its other jobs, and fails at its end.
         print(f"This job failed: {error}", file=sys.stderr)
         raise
+
+
+def _launcher_failure(error: Exception) -> str | None:
+    """The errors of joblib and submitit, known by name since neither is imported until used."""
+    kind = type(error).__name__
+    if kind in ("TerminatedWorkerError", "UncompletedJobError"):
+        return f"a worker stopped before its job was done. {_CONTINUE}"
+    if kind in ("FailedSubmissionError", "FailedJobError"):
+        return str(error).strip()
+    if kind == "RuntimeError" and '"srun"' in str(error):
+        return "Slurm is not installed here: hydra/launcher=joblib runs a sweep on this machine"
+    return None
 
 
 def _validate_sweep(sweeper: Any, batch: Sequence[Sequence[str]]) -> None:

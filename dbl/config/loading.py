@@ -88,6 +88,10 @@ def config_errors() -> Iterator[None]:
         yield
     except MissingConfigException as error:
         group, _, option = str(error.missing_cfg_file).rpartition("/")
+        if option.startswith("submitit_"):
+            raise InputError(
+                "this launcher needs dbl's cluster extra: see docs/cluster.md"
+            ) from None
         if not error.options:
             raise InputError(str(error).partition("\nConfig search path")[0].strip()) from None
         options = ", ".join(error.options)
@@ -96,6 +100,10 @@ def config_errors() -> Iterator[None]:
         if isinstance(error.__cause__, InputError):
             raise error.__cause__ from None
         raise InputError(_explain(error)) from None
+    except ValueError as error:
+        if not str(error).startswith("Config group override must be"):
+            raise
+        raise InputError("a group such as algo takes a name; --help lists them") from None
 
 
 def _explain(error: BaseException) -> str:

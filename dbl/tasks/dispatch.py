@@ -13,7 +13,8 @@ from omegaconf import DictConfig
 
 from dbl.config import typed
 from dbl.config.schema import plain
-from dbl.errors import InputError
+from dbl.errors import InputError, require
+from dbl.output.checkpoint import CHECKPOINT
 from dbl.tasks.context import Context
 
 
@@ -33,6 +34,11 @@ def run_job(config: DictConfig) -> None:
 
 def run_task(context: Context) -> None:
     options = typed(context.values["task"], "task")
+    require(
+        context.values["task"].get("name") == "optimize"
+        or not (context.folder / CHECKPOINT).exists(),
+        f"{context.folder} holds a search, whose result would be overwritten: use another folder",
+    )
     context.folder.mkdir(parents=True, exist_ok=True)
     lock = FileLock(context.folder / ".lock")
     try:

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dbl.errors import require
-from dbl.output.checkpoint import CHECKPOINT
 from dbl.output.plan_files import write_plan
 from dbl.output.records import write_run
 from dbl.output.summary import show_run
@@ -19,10 +17,6 @@ class Evaluate:
 
 
 def run(options: Evaluate, context: Context) -> None:
-    require(
-        not (context.folder / CHECKPOINT).exists(),
-        f"{context.folder} holds a search, whose result would be overwritten: use another folder",
-    )
     began, began_cpu = time.perf_counter(), time.process_time()
     scenario, plan = context.scenario, context.plan
     baseline = context.evaluator.evaluate(np.zeros_like(plan))

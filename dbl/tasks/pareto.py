@@ -15,7 +15,6 @@ from dbl.analysis.scorebook import Plan, Scorebook
 from dbl.config import typed
 from dbl.config.run import algo_name
 from dbl.errors import require, require_range
-from dbl.output.checkpoint import CHECKPOINT
 from dbl.output.outcome_log import LoggedJudge
 from dbl.output.plan_files import write_plan
 from dbl.output.records import write_run
@@ -48,10 +47,6 @@ class Pareto:
 
 
 def run(options: Pareto, context: Context) -> None:
-    require(
-        not (context.folder / CHECKPOINT).exists(),
-        f"{context.folder} holds a search, whose result would be overwritten: use another folder",
-    )
     began, began_cpu = time.perf_counter(), time.process_time()
     report, scenario = typed(context.values["report"], "report"), context.scenario
     if not scenario.candidates:

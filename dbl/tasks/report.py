@@ -11,7 +11,6 @@ from dbl.analysis.robust import search_evaluator
 from dbl.analysis.scorebook import Plan
 from dbl.config import typed
 from dbl.errors import InputError, require
-from dbl.output.checkpoint import CHECKPOINT
 from dbl.output.plan_files import write_plan
 from dbl.output.records import Run, load_run, write_run
 from dbl.output.report.options import ReportOptions
@@ -33,10 +32,6 @@ class Report:
 
 
 def run(options: Report, context: Context) -> None:
-    require(
-        not (context.folder / CHECKPOINT).exists(),
-        f"{context.folder} holds a search, whose result would be overwritten: use another folder",
-    )
     source = load_run(options.run) if options.run else None
     if source:
         context = _with_problem_of(source, context)

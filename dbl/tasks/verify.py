@@ -84,6 +84,9 @@ def second_opinion(options: Verify, context: Context) -> tuple[Case, Case | None
     )
     outcome = traces.get("plan", traces["today"]).outcome
     write_run(context.record(plan, outcome, baseline=traces["today"].outcome))
+    for name, trace in traces.items():
+        if trace.outcome.gridlock:
+            context.warn(f"The case `{name}` gridlocks in dbl. Expect SUMO to jam and to be slow.")
     setup = Setup(options.model, options.give_way, options.reroute_s, options.drain_s)
 
     def simulate(name: str, draw: int) -> Measures:

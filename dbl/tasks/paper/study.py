@@ -35,9 +35,9 @@ class Size:
     """How many runs a study makes, and the overrides that shrink its grids and searches."""
 
     seeds: int = 30
-    dense_seeds: int = 30
-    ga1_seeds: int = 15
-    local_evaluations: int = 1000
+    dense_seeds: int = 10
+    ga1_seeds: int = 10
+    local_evaluations: int = 400
     small_variants: tuple[str, ...] = tuple(SMALL_VARIANTS)
     small: tuple[str, ...] = ()
     large: tuple[str, ...] = ()

@@ -1,5 +1,6 @@
 """Public feeds, against the counts that their source notes give."""
 
+from dataclasses import replace
 from datetime import date
 
 import pytest
@@ -55,6 +56,18 @@ def test_bydgoszcz_reads():
 def test_nine_trips_in_ten_are_matched(roads, feed, day, bbox, peak_trips):
     timetable = read_timetable(DATA / feed, day, PEAK)
     assert setting_out(timetable) == peak_trips
-    fits = fit_patterns(timetable, read(DATA / roads, bbox=bbox), PEAK, 60.0)
+    imported = read(DATA / roads, bbox=bbox)
+    fits = fit_patterns(timetable, imported, PEAK, 60.0)
     judged = [fit for fit in fits if len(fit.inside) > 1]
     assert sum(f.trips for f in judged if not f.fault) >= 0.9 * sum(f.trips for f in judged) > 0
+
+    # The shapes are an outside answer for matching by the stops alone.
+    blind = fit_patterns(replace(timetable, shapes={}), imported, PEAK, 60.0)
+    guessed = {f.pattern: {link for leg in f.legs for link in leg.links} for f in blind}
+    found_m = all_m = 0.0
+    for fit in judged:
+        for link in (link for leg in fit.legs for link in leg.links if fit.course.shaped):
+            all_m += (bus_m := fit.trips * imported.roads.links[link].length_m)
+            found_m += bus_m * (link in guessed.get(fit.pattern, ()))
+    print(f"{feed}: the stops alone find {found_m / all_m:.0%} of the bus-km that the shapes give")
+    assert found_m > 0.7 * all_m

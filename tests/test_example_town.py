@@ -1,0 +1,61 @@
+"""The walk-through of docs/your-city.md, on the town that ships with it."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import dbl
+from dbl.output.records import load_run
+from dbl.readers.table import read_table
+from dbl.tasks.context import Context
+from dbl.tasks.dispatch import run_task
+
+ROOT = Path(__file__).parents[1]
+TOWN = ROOT / "docs/examples/town"
+CITY = (
+    "network=osm",
+    f"network.path={TOWN}/town.osm",
+    f"network.gtfs={TOWN}/gtfs",
+    "network.date=2025-05-13",
+    f"network.ridership={TOWN}/ridership.csv",
+    f"demand.path={TOWN}/population.csv",
+)
+EDITS = f"network.candidates.table={TOWN}/edits.csv"
+QUIET = ("threads=1", "tracking.enabled=false", "report.enabled=false")
+BRIDGE_APPROACH = "Westmarch Road eastbound, to Quill Bridge"
+
+
+def test_the_town_is_imported_and_flows(tmp_path, capsys):
+    run_task(Context.create(*CITY, *QUIET, "task=inspect", "task.figures=false", folder=tmp_path))
+    # By frequencies.txt, the four routes run 15, 10, 6 and 4 buses an hour each way.
+    assert "70 of the 70" in capsys.readouterr().out
+    assert not load_run(tmp_path).outcome.gridlock
+    table = read_table(tmp_path / "candidates.csv")
+    row = table.text("name").index(BRIDGE_APPROACH)
+    assert (table.text("source_ids")[row], table.numbers("buses_per_hour")[row]) == ("101", 15)
+
+
+def test_buses_pass_the_queue_for_the_bridge_at_no_cost_to_cars():
+    scenario = dbl.load_scenario(*CITY)
+    lane = np.array([candidate.name == BRIDGE_APPROACH for candidate in scenario.candidates])
+    before, after = dbl.Evaluator(scenario, threads=1).outcomes([np.zeros_like(lane), lane])
+    assert after.bus_hours < before.bus_hours - 1
+    assert after.car_hours == pytest.approx(before.car_hours, rel=0.005)
+
+
+def test_the_search_finds_that_lane_and_obeys_the_edits(tmp_path):
+    context = Context.create(*CITY, *QUIET, EDITS, "max_evaluations=40", folder=tmp_path)
+    run_task(context)
+    run, candidates = load_run(tmp_path), context.scenario.candidates
+    chosen = {candidate.id for candidate, bit in zip(candidates, run.plan, strict=True) if bit}
+    assert "w101.1f" in chosen
+    assert [c.id for c in candidates if c.rule == "forbidden" and c.id not in chosen] == ["w106.1f"]
+    assert run.outcome.objective < run.baseline.objective
+    features = json.loads((tmp_path / "plan.geojson").read_text())["features"]
+    assert BRIDGE_APPROACH in [feature["properties"]["name"] for feature in features]
+
+
+def test_the_docs_quote_the_edits_that_ship():
+    assert (TOWN / "edits.csv").read_text() in (ROOT / "docs/your-city.md").read_text("utf-8")
