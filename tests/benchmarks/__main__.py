@@ -4,10 +4,10 @@ import argparse
 from pathlib import Path
 
 import dbl
-from tests.benchmarks import learning, overhead, scale, speed
+from tests.benchmarks import bounds, learning, overhead, scale, speed
 from tests.benchmarks.validation import CITY, CITY_FILES
 
-PARTS = ("peers", "threads", "memory", "scale", "learning", "overhead")
+PARTS = ("peers", "bounds", "threads", "memory", "scale", "learning", "overhead")
 
 
 def main():
@@ -35,6 +35,7 @@ def main():
 
     runs = {
         "peers": peers,
+        "bounds": bounds.main,
         "threads": speed.threads,
         "memory": scale.run_memory,
         "scale": lambda: scale.growth(whole),

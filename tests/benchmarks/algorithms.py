@@ -1,0 +1,190 @@
+"""Compare the search algorithms at equal numbers of unique evaluations, for docs/search.md.
+
+No scenario here was used to tune `auto`: that took grid7's demand seeds 101 and 102.
+"""
+
+import argparse
+import re
+from dataclasses import replace
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+
+import dbl
+from dbl.analysis.problem import Constraints, build_problem
+from dbl.config import compose, typed
+from dbl.output.records import plan_bits
+from dbl.output.study.pool import PAPER_ALGORITHMS
+from dbl.output.tables import Number, Table, write_table
+from dbl.tasks.context import Context
+from dbl.tasks.paper.page import fill_page
+from dbl.tasks.paper.study import SIZES, Study
+from tests.benchmarks.contest import Attempt, Contest, Nevergrad
+
+ROOT = Path(__file__).parents[2]
+DATA = ROOT.parent / "shared" / "data"
+STORE = ROOT / "outputs" / "algorithms"
+PAGE = ROOT / "docs" / "search.md"
+
+BASELINES = ("random", "greedy", "local", "rule_of_thumb", "nevergrad")
+EVERY = ("auto", *PAPER_ALGORITHMS, *BASELINES)
+DETERMINISTIC = ("greedy", "rule_of_thumb")
+CITIES = {
+    "porto_alegre": (
+        "network=osm",
+        f"network.path={DATA}/porto_alegre/poa.osm.pbf",
+        f"network.gtfs={DATA}/porto_alegre/poa_gtfs.zip",
+        "network.date=2019-05-14",
+        "network.bbox=[-51.2330,-30.0420,-51.2122,-30.0240]",
+        f"demand.path={DATA}/porto_alegre/poa_hexgrid.csv",
+        "demand.trips_per_hour=26000",
+    ),
+    "tntp_anaheim": (
+        "network=tntp",
+        f"network.path={DATA}/tntp_anaheim",
+        f"network.lines={ROOT}/docs/examples/anaheim_lines.csv",
+    ),
+}
+BUDGET_SHARE = 0.1
+
+
+def options(name):
+    return Nevergrad() if name == "nevergrad" else typed(compose(f"algo={name}").algo)
+
+
+def problem_of(scenario, budget_km=None):
+    evaluator = dbl.Evaluator(scenario, threads=1)
+    return build_problem(scenario, evaluator, Constraints(budget_km=budget_km))
+
+
+def paper_study():
+    return Study(Context.create(), SIZES["full"], ROOT / "outputs" / "paper")
+
+
+def attempts(contest, names, seeds, evaluations):
+    found = {}
+    for name in names:
+        algo, count = options(name), 1 if name in DETERMINISTIC else seeds
+        found[name] = [contest.run(algo, seed, evaluations) for seed in range(count)]
+    return found
+
+
+def as_attempt(run):
+    """A run of the study. Its history is by generation, so a count of evaluations is credited
+    with the whole generation in which it falls."""
+    history = run.search.history
+    curve = np.repeat(history["best_objective"], np.diff(history["unique_evaluations"], prepend=0))
+    return Attempt(plan_bits(run.search.best_plan), curve)
+
+
+def best_known(contest, found, more_plans):
+    """The best of every run, and of a longer search that starts from the best of them."""
+    runs = sorted((run for runs in found for run in runs), key=Attempt.best)
+    starts = np.unique([*(run.plan for run in runs[:20]), *more_plans], axis=0)
+    longer = contest.run(options("auto"), 0, 600, starts)
+    return min(runs[0], longer, key=Attempt.best)
+
+
+def gap_row(name, runs, best, evaluations=None):
+    gaps = 100 * (np.array([run.best(evaluations) for run in runs]) / best - 1)
+    used = np.median([len(run.curve[:evaluations]) for run in runs])
+    thinking_s = np.median([run.thinking_s for run in runs])
+    spread = (Number(gap, ".3f") for gap in (np.median(gaps), gaps.max()))
+    hits = f"{(gaps <= 0.1).sum()} of {len(runs)}"
+    return [name, Number(used), hits, *spread, Number(thinking_s, ".1f")]
+
+
+def grid7(sizes):
+    contest = Contest(problem_of(dbl.load_scenario("network=grid7")), STORE)
+    found = attempts(contest, ["auto"], 30, 400) | attempts(contest, BASELINES, sizes.seeds, 400)
+    setups = {name: (f"algo={name}",) for name in PAPER_ALGORITHMS}
+    paper = paper_study().large.search(setups, 30)
+    paper = {name: [as_attempt(run) for run in runs] for name, runs in paper.items()}
+    best = best_known(contest, (found | paper).values(), [])
+    rows = [gap_row(name, (found | paper)[name], best.best(), 400) for name in EVERY]
+    rows += [gap_row(f"{name}, 100 generations", paper[name], best.best()) for name in paper]
+
+    other = Contest(problem_of(dbl.load_scenario("network=grid7", "demand.seed=1")), STORE)
+    again = attempts(other, ["auto"], 10, 400)["auto"]
+    other_best = best_known(other, [again], [best.plan, *(run.plan for run in found["auto"])])
+    rows.append(gap_row("auto, demand.seed=1", again, other_best.best()))
+    columns = ("Algorithm", "Evaluations", "Within 0.1%", "Median gap %", "Worst %", "Thinking s")
+    note = (
+        f"The best plan known has {best.best():,.1f} h, against {contest.none:,.1f} h with no "
+        f"lanes. An evaluation took {contest.evaluation_s * 1000:.0f} ms."
+    )
+    return {"grid7": Table("grid7: the gap to the best plan known", columns, rows, note)}
+
+
+def grid5(sizes):
+    case = paper_study().fitted
+    values = case.enumeration.values
+    contest = Contest(replace(problem_of(case.scenario), evaluate=case.enumeration), STORE)
+    rows = []
+    for name, runs in attempts(contest, EVERY, 30, 300).items():
+        hits = [run for run in runs if run.best() == values.min()]
+        needed = np.median([run.curve.argmin() + 1 for run in hits]) if hits else np.nan
+        gap = 100 * (np.median([run.best() for run in runs]) / values.min() - 1)
+        rows.append([name, f"{len(hits)} of {len(runs)}", Number(needed), Number(gap, ".3f")])
+    columns = ("Algorithm", "Found the optimum", "Median evaluations to it", "Median gap %")
+    note = (
+        f"The optimum of all {len(values):,} plans has {int(values.argmin()).bit_count()} lanes "
+        f"and {values.min():,.1f} h, against {contest.none:,.1f} h with none."
+    )
+    return {"grid5": Table("Calibrated grid5, 300 evaluations", columns, rows, note)}
+
+
+def city(name, sizes):
+    if not (DATA / name).exists():
+        print(f"Skipped {name}: {DATA / name} is absent.")
+        return {}
+    scenario = dbl.load_scenario(*CITIES[name])
+    budget_km = round(BUDGET_SHARE * float(scenario.candidate_km.sum()), 1)
+    tables = {}
+    for key, km in ((name, None), (f"{name}_budget", budget_km)):
+        contest = Contest(problem_of(scenario, km), STORE)
+        rows = []
+        for algo, runs in attempts(contest, EVERY, sizes.seeds, sizes.evaluations).items():
+            saved = [contest.none - run.best() for run in runs]
+            early = np.median([contest.none - run.best(sizes.evaluations // 2) for run in runs])
+            used = np.median([len(run.curve) for run in runs])
+            thinking_s = np.median([run.thinking_s for run in runs])
+            seconds = thinking_s, thinking_s + used * contest.evaluation_s
+            figures = (early, np.median(saved), min(saved), max(saved), *seconds)
+            rows.append([algo, Number(used), *(Number(figure, ",.1f") for figure in figures)])
+        halfway = f"Saved h at {sizes.evaluations // 2}"
+        columns = ("Algorithm", "Evaluations", halfway, "Saved h", "Worst", "Best")
+        title = f"{len(scenario.candidates)} candidates, "
+        note = (
+            f"Medians of {sizes.seeds} seeds. With no new lanes: {contest.none:,.1f} h. "
+            f"An evaluation took {contest.evaluation_s * 1000:.0f} ms."
+        )
+        title += f"budget_km={km}" if km else "no budget"
+        tables[key] = Table(title, (*columns, "Thinking s", "Run s"), rows, note)
+    return tables
+
+
+def publish(tables):
+    """Write the tables, and put them in the page, whose other tables stay as they are."""
+    for name, table in tables.items():
+        write_table(table, STORE / name)
+        print(table.markdown(), flush=True)
+    marks = re.findall(r"<!-- table: (\w+) -->\n(.*?)<!-- end -->", PAGE.read_text(), re.DOTALL)
+    kept = {name: SimpleNamespace(markdown=lambda text=text: text) for name, text in marks}
+    fill_page(PAGE, kept | tables, {})
+
+
+def main():
+    parts = {"grid5": grid5, "grid7": grid7}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=[*parts, *CITIES], default=[*parts, *CITIES])
+    parser.add_argument("--seeds", type=int, default=3, help="in cities, and of grid7's baselines")
+    parser.add_argument("--evaluations", type=int, default=200, help="of a run in a city")
+    sizes = parser.parse_args()
+    for name in sizes.only:
+        publish(parts[name](sizes) if name in parts else city(name, sizes))
+
+
+if __name__ == "__main__":
+    main()
