@@ -6,4 +6,5 @@ default_evaluations: 400  # unique evaluations, if max_evaluations is unset
 evaluations_per_lane: 5  # ... or this many for each candidate, if that is more
 batch: 4  # plans a generation; raise it to use more cores
 first_plans: 16  # plans before the first model: four by the rule of thumb, the rest random
+wide_plans: 80  # plans before it starts to search around the best one
 memory: 400  # plans that the model is fitted to; thinking time grows with its cube

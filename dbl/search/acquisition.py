@@ -1,4 +1,4 @@
-"""Choosing the next plans: a local search on the surrogate's expected improvement."""
+"""Choosing the next plans: by drawing each lane's effect, or by expected improvement."""
 
 from collections.abc import Set
 
@@ -21,6 +21,20 @@ def expected_improvement(mean: Floats, variance: Floats, best: float) -> Floats:
     spread = np.sqrt(np.maximum(variance, JITTER) * BOLDNESS)
     z = (best - mean) / spread
     return spread * (z * ndtr(z) + np.exp(-z * z / 2) / np.sqrt(2 * np.pi))
+
+
+def drawn_plans(model: Surrogate, space: Space, count: int, rng: np.random.Generator) -> Bits:
+    """Thompson sampling: each plan has the lanes that gain in one draw of their mean effects.
+
+    These plans owe nothing to the best one so far, so they find the wide valleys.
+    """
+    mean, variance = model.lane_effects()
+    effects = mean + np.sqrt(variance) * rng.normal(size=(count, space.size))
+    plans = effects < 0
+    for row in np.flatnonzero(~space.fits(plans)):
+        order = (effects[row] / space.prices).argsort()
+        plans[row] = space.fill(order[plans[row, order]])
+    return plans
 
 
 class Proposal:

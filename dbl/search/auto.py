@@ -6,7 +6,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from dbl.errors import require_range
-from dbl.search.acquisition import Proposal
+from dbl.search.acquisition import Proposal, drawn_plans
 from dbl.search.algorithm import BatchOptions
 from dbl.search.rule_of_thumb import by_merit
 from dbl.search.space import Bits, Floats, Space
@@ -14,6 +14,9 @@ from dbl.search.surrogate import Surrogate
 
 # The search of the surrogate starts from this many of the best plans.
 ELITE = 40
+# After the wide start, one plan in this many is still drawn: as a rule, and while draws do badly.
+DRAW_EVERY, POOR_DRAW_EVERY = 4, 16
+DRAWS_JUDGED = 4
 # A plan more than this many typical gaps behind the best, such as a gridlocked one, is just bad.
 WORST_GAP = 20.0
 # The model may miss a plan by this share of its badness, so bad plans bend it less.
@@ -26,12 +29,14 @@ class Auto(BatchOptions):
     default_evaluations: int | None = 400
     evaluations_per_lane: int = 5
     first_plans: int = 16
+    wide_plans: int = 80
     memory: int = 400
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require_range("algo.evaluations_per_lane", self.evaluations_per_lane, 0)
         require_range("algo.first_plans", self.first_plans, 4, 1000)
+        require_range("algo.wide_plans", self.wide_plans, 0)
         require_range("algo.memory", self.memory, 10, 5000)
 
     def default_limit(self, size: int) -> int | None:
@@ -48,6 +53,7 @@ class ModelGuided:
         self.options, self.space, self.rng = options, space, rng
         self.model = Surrogate(space)
         self.scores: dict[bytes, float] = {}
+        self.drawn: list[bytes] = []
         self.generation = 0
         self.blas = ThreadpoolController()
 
@@ -59,13 +65,33 @@ class ModelGuided:
         # Threads would change the rounding, and with it the run, and gain little at this size.
         with self.blas.limit(limits=1, user_api="blas"):
             elite = self._learn()
-            proposal = Proposal(self.model, self.space, elite, self.scores.keys(), self.rng)
-            plans = proposal.choose(self.options.batch)
+            plans = self._draw()
+            if missing := self.options.batch - len(plans):
+                seen = self.scores.keys() | map(bytes, plans)
+                proposal = Proposal(self.model, self.space, elite, seen, self.rng)
+                plans = np.concatenate([plans, proposal.choose(missing)])
         return np.concatenate([plans, self._random(self.options.batch - len(plans))])
 
     def tell(self, plans: Bits, values: Floats) -> None:
         self.scores.update(zip(map(bytes, plans), values.tolist(), strict=True))
         self.generation += 1
+
+    def _draw(self) -> Bits:
+        """This generation's drawn plans, less those that are not new.
+
+        Where most lanes do harm, drawn plans are worse than no lanes, and few are made.
+        """
+        latest = [self.scores[key] for key in self.drawn[-DRAWS_JUDGED:]]
+        none = self.scores.get(bytes(self.space.size), np.inf)
+        numbers = len(self.scores) + np.arange(self.options.batch)
+        if len(latest) == DRAWS_JUDGED and np.median(latest) > none:
+            due = numbers % POOR_DRAW_EVERY == 0
+        else:
+            due = (numbers < self.options.wide_plans) | (numbers % DRAW_EVERY == 0)
+        plans = np.unique(drawn_plans(self.model, self.space, due.sum(), self.rng), axis=0)
+        plans = plans[[bytes(plan) not in self.scores for plan in plans]]
+        self.drawn += map(bytes, plans)
+        return plans
 
     def _random(self, count: int) -> Bits:
         return self.rng.random((count, self.space.size)) < self.rng.uniform(0.1, 0.6, (count, 1))

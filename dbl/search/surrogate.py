@@ -74,6 +74,14 @@ class Surrogate:
         prior = (features * self._variances) @ features.T + self._closeness(signs, signs)
         return prior - whitened @ whitened.T
 
+    def lane_effects(self) -> tuple[Floats, Floats]:
+        """The mean and variance of what each lane adds, averaged over all the other lanes."""
+        shared = self._features * self._variances
+        slopes = self._weights @ shared
+        mean = slopes[: self.size] + self._hints @ slopes[-3:-1]
+        explained = ((self._whitener @ shared[:, : self.size]) ** 2).sum(axis=0)
+        return 2 * mean, 4 * np.maximum(self._variances[: self.size] - explained, 0)
+
     def _encode(self, plans: Bits) -> tuple[Floats, Floats]:
         """Plans as signs, and as features: lanes, pairs, total merit and length, and a constant."""
         signs = 2.0 * plans - 1
