@@ -10,10 +10,9 @@ import numpy as np
 
 from dbl.errors import require, require_choice, require_range
 from dbl.files import write_text
-from dbl.output.checkpoint import CHECKPOINT
 from dbl.output.records import FORMAT_VERSION, write_run
 from dbl.output.sumo.export import CONFIG, MODELS, Setup
-from dbl.output.sumo.layout import Layout
+from dbl.output.sumo.layout import Layout, with_capacity
 from dbl.output.sumo.opinion import ROUTES, Measures, engine_measures, sumo_measures, traffic_of
 from dbl.output.sumo.programs import sumo_home, sumo_version
 from dbl.output.sumo.verdict import Case, confirmed, line_table, summary_table, verdict
@@ -31,6 +30,7 @@ class Verify:
     routes: str = "sumo"
     reroute_s: float = 30.0
     drain_s: float = 1200.0
+    capacity_factor: float = 1.0
 
     def __post_init__(self) -> None:
         require_range("task.draws", self.draws, 1, 100)
@@ -38,11 +38,14 @@ class Verify:
         require_choice("task.routes", self.routes, ROUTES)
         require_range("task.reroute_s", self.reroute_s, 0, 86_400)
         require_range("task.drain_s", self.drain_s, 0, 86_400)
+        require_range("task.capacity_factor", self.capacity_factor, 0.5, 1.5)
 
 
 def run(options: Verify, context: Context) -> None:
     today, planned = second_opinion(options, context)
     summary, words = summary_table(today, planned), verdict(today, planned)
+    if options.capacity_factor != 1:
+        words += f" SUMO's lanes had {options.capacity_factor:g} times the capacity of dbl's."
     write_table(summary, context.folder, "verification")
     write_table(line_table(context.scenario, today, planned), context.folder, "bus_lines")
     record = {
@@ -66,10 +69,6 @@ def run(options: Verify, context: Context) -> None:
 def second_opinion(options: Verify, context: Context) -> tuple[Case, Case | None]:
     """Today's case, and the plan's if it adds a lane. Finished SUMO runs are not repeated."""
     sumo_home()
-    require(
-        not (context.folder / CHECKPOINT).exists(),
-        f"{context.folder} holds a search, whose result would be overwritten: use another folder",
-    )
     scenario, plan = context.scenario, context.plan
     plans = {"today": np.zeros_like(plan)} | ({"plan": plan} if plan.any() else {})
     settings = scenario.settings
@@ -93,7 +92,7 @@ def second_opinion(options: Verify, context: Context) -> tuple[Case, Case | None
         seed = (context.options.seed + draw) % 2**31
         traffic = traffic_of(scenario, traces[name], seed, options.routes)
         folder = context.folder / name / f"draw{draw}"
-        layout = Layout(scenario, plans[name])
+        layout = Layout(with_capacity(scenario, options.capacity_factor), plans[name])
         return sumo_measures(folder, layout, traces[name], traffic, setup, context.options.resume)
 
     jobs = list(product(plans, range(options.draws)))

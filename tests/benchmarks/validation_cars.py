@@ -8,6 +8,7 @@ from dbl.engine import Evaluator
 from dbl.output.sumo.export import Setup
 from dbl.output.tables import Number, Table
 from tests.benchmarks.peers import FASTEST, cars_only
+from tests.benchmarks.validation_lab import ROOMY
 from tests.streets import SPEED_M_S, street, uniform_delay_s
 
 FINE_STEP_S = 1.0
@@ -75,6 +76,12 @@ def grid_table(lab, grid):
                 lab.case(_split(scenario), routes="engine")
             )
             / SPLIT,
+            f"SUMO on dbl's routes, capacity x {ROOMY}": _hours(
+                lab.case(scenario, routes="engine", capacity=ROOMY)
+            ),
+            f"SUMO on its own routes, capacity x {ROOMY}": _hours(
+                lab.case(scenario, capacity=ROOMY)
+            ),
             "dbl": free.engine.car_hours,
             f"dbl at a step of {FINE_STEP_S:g} s": _fine(scenario).car_hours,
         }

@@ -12,10 +12,13 @@ from dbl.engine import Evaluator
 from dbl.files import write_text
 from dbl.output.records import plan_text
 from dbl.output.sumo.export import Setup
-from dbl.output.sumo.layout import Layout
+from dbl.output.sumo.layout import Layout, with_capacity
 from dbl.output.sumo.opinion import Measures, engine_measures, sumo_measures, traffic_of
 from dbl.output.sumo.programs import sumo_version
 from dbl.output.sumo.verdict import Case
+
+# On grid7 with cars alone, the round factor on SUMO's capacity that brings it nearest the engine.
+ROOMY = 1.1
 
 
 class Lab:
@@ -26,17 +29,20 @@ class Lab:
         self._resume = resume
         self._made = set()
 
-    def case(self, scenario, plan=None, routes="sumo", setup=None, draws=1):
+    def case(self, scenario, plan=None, routes="sumo", setup=None, draws=1, capacity=1.0):
         plan = np.zeros(len(scenario.candidates), bool) if plan is None else np.array(plan, bool)
         trace = Evaluator(scenario).trace(plan, scenario.settings.step_s)
-        layout = Layout(scenario, plan)
-        runs = [self._run(layout, trace, routes, setup or Setup(), seed) for seed in range(draws)]
+        layout = Layout(with_capacity(scenario, capacity), plan)
+        runs = [
+            self._run(scenario, layout, trace, routes, setup or Setup(), seed)
+            for seed in range(draws)
+        ]
         cars = trace.car_trip_table.sum() / scenario.settings.car_occupancy
         return Case(engine_measures(scenario, trace), runs, cars)
 
-    def _run(self, layout, trace, routes, setup, seed):
-        scenario, hours = layout.scenario, f"{trace.outcome.total_hours:.4g}"
-        key = (scenario.fingerprint, plan_text(layout.plan), hours, routes, setup, seed)
+    def _run(self, scenario, layout, trace, routes, setup, seed):
+        hours = f"{trace.outcome.total_hours:.4g}"
+        key = (layout.scenario.fingerprint, plan_text(layout.plan), hours, routes, setup, seed)
         name = hashlib.sha256(repr((key, sumo_version())).encode()).hexdigest()[:16]
         path = self.folder / "runs" / f"{name}.json"
         if not path.exists() or not (self._resume or name in self._made):

@@ -7,8 +7,14 @@ from dbl.analysis.statistics import mean_interval
 from dbl.output.figures import COLOURS, new_figure, save_figure
 from dbl.output.sumo.verdict import confirmed, gains
 from dbl.output.tables import Number, Table
+from tests.benchmarks.validation_lab import ROOMY
 
-ROUTES = {"sumo": "its own routes", "engine": "dbl's routes"}
+SETUPS = {
+    "own routes": {"routes": "sumo"},
+    "dbl's routes": {"routes": "engine"},
+    f"own routes, capacity x {ROOMY}": {"routes": "sumo", "capacity": ROOMY},
+    f"dbl's routes, capacity x {ROOMY}": {"routes": "engine", "capacity": ROOMY},
+}
 DRAWS = 3
 FOUND = "found by the search"
 
@@ -36,17 +42,17 @@ def varied_plans(grid, found):
 
 
 def plan_totals(lab, grid, found):
-    """Each plan's total hours: in the engine, then in SUMO on each kind of routes."""
+    """Each plan's total hours: in the engine, then in each set-up of SUMO."""
     totals = {}
     for name, plan in varied_plans(grid, found).items():
-        cases = [lab.case(grid, plan, routes) for routes in ROUTES]
+        cases = [lab.case(grid, plan, **setup) for setup in SETUPS.values()]
         totals[name] = [cases[0].engine.total_hours, *(case.sumo[0].total_hours for case in cases)]
     return totals
 
 
 def plans_table(totals):
     ranked = sorted(totals.items(), key=lambda item: item[1][0])
-    columns = ["Plan", "dbl", *(f"SUMO, {label}" for label in ROUTES.values())]
+    columns = ["Plan", "dbl", *(f"SUMO, {label}" for label in SETUPS)]
     rows = [[name, *map(Number, hours)] for name, hours in ranked]
     return Table("grid7: total person-hours, one draw a plan", columns, rows)
 
@@ -54,36 +60,36 @@ def plans_table(totals):
 def rank_table(totals):
     ours, *theirs = np.array(list(totals.values())).T
     rows = []
-    for label, hours in zip(ROUTES.values(), theirs, strict=True):
+    for label, hours in zip(SETUPS, theirs, strict=True):
         resamples = np.random.default_rng(0).integers(len(ours), size=(1000, len(ours)))
         spread = [stats.spearmanr(ours[picks], hours[picks]).statistic for picks in resamples]
         figures = stats.spearmanr(ours, hours).statistic, *np.percentile(spread, (2.5, 97.5))
         rows.append([label, *(Number(figure, ".2f") for figure in figures)])
-    columns = ["SUMO on", "Spearman's rank correlation", "95% from", "to"]
+    columns = ["SUMO", "Spearman's rank correlation", "95% from", "to"]
     return Table(f"Total time over {len(ours)} grid7 plans", columns, rows)
 
 
 def draw_totals(totals, path):
     ours, *theirs = np.array(list(totals.values())).T
-    figure = new_figure(8, 3.6)
-    panels = figure.subplots(1, 2, sharey=True)
-    for axes, label, hours in zip(panels, ROUTES.values(), theirs, strict=True):
+    figure = new_figure(8, 6.4)
+    panels = figure.subplots(2, 2, sharex=True, sharey=True).ravel()
+    for axes, label, hours in zip(panels, SETUPS, theirs, strict=True):
         axes.axline((ours.min(),) * 2, slope=1, color="0.6", linewidth=1, label="equal")
         axes.scatter(ours, hours, color="0.45", s=14)
         for name, marker, colour in zip(("none", FOUND, "all"), "s*^", COLOURS, strict=False):
             at = list(totals).index(name)
             axes.scatter(ours[at], hours[at], color=colour, marker=marker, s=80, label=name)
-        axes.set(title=f"SUMO on {label}", xlabel="dbl, person-hours")
-    panels[0].set_ylabel("SUMO, person-hours")
-    panels[1].legend(frameon=False, fontsize="small")
+        axes.set(title=f"SUMO, {label}", xlabel="dbl, person-hours", ylabel="SUMO, person-hours")
+        axes.label_outer()
+    panels[-1].legend(frameon=False, fontsize="small")
     save_figure(figure, path, dpi=100)
 
 
-def gain_tables(lab, title, scenario, plan, setup=None):
+def gain_tables(lab, title, scenario, plan):
     """The means of both simulators, without and with the plan; and the verdict on the gain."""
     cases = {
-        label: [lab.case(scenario, lanes, routes, setup, DRAWS) for lanes in (None, plan)]
-        for routes, label in ROUTES.items()
+        label: [lab.case(scenario, lanes, draws=DRAWS, **setup) for lanes in (None, plan)]
+        for label, setup in SETUPS.items()
     }
     measures = ("total_hours", "car_trip_seconds", "bus_hours", "bus_trip_seconds")
 

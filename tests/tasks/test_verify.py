@@ -68,3 +68,12 @@ def test_a_missing_extra_is_named(tmp_path, monkeypatch):
 def test_a_bad_option_is_refused_by_name(tmp_path, override):
     with pytest.raises(InputError, match=override.partition("=")[0]):
         verify(tmp_path, *GRID, override)
+
+
+@needs_sumo
+def test_less_capacity_slows_sumo_alone(tmp_path):
+    usual = verify(tmp_path / "usual", *GRID, "task.draws=1")
+    narrow = verify(tmp_path / "narrow", *GRID, "task.draws=1", "task.capacity_factor=0.5")
+    assert narrow["today"]["dbl"] == usual["today"]["dbl"]
+    assert narrow["today"]["sumo"][0]["car_hours"] > usual["today"]["sumo"][0]["car_hours"]
+    assert "0.5 times the capacity" in narrow["verdict"]

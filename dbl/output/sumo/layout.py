@@ -5,7 +5,7 @@ SUMO's ids may not hold spaces or most punctuation, so link i is edge `e<i>` and
 fast edge out of a node or into it, which the scenario does not have.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -32,6 +32,15 @@ def entry_id(node: int) -> str:
 
 def is_stub(edge: str) -> bool:
     return not edge.startswith("e")
+
+
+def with_capacity(scenario: Scenario, factor: float) -> Scenario:
+    """The scenario with `factor` times the capacity in every lane."""
+    links = tuple(
+        replace(link, lane_capacity_veh_s=link.lane_capacity_veh_s * factor)
+        for link in scenario.roads.links
+    )
+    return replace(scenario, roads=replace(scenario.roads, links=links))
 
 
 @dataclass(frozen=True, eq=False)

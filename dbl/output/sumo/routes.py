@@ -4,8 +4,8 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.signal import lfilter
 
-from dbl.engine.results import Floats, Trace
 from dbl.engine.link_tables import METERED_S, empty_times_s
+from dbl.engine.results import Floats, Trace
 from dbl.engine.trip_tables import constants_of
 from dbl.errors import require
 from dbl.output.sumo.cars import Cars, Ints, ZoneTimes, zone_of_links
