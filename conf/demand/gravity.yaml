@@ -1,7 +1,7 @@
 # Synthetic trips from a gravity model, for a network that has no trip table.
 _target_: dbl.readers.gravity.GravityDemand
 path: null                    # population and jobs, as CSV or GeoJSON; null guesses them from the roads
-zones: 40                     # gateways included; an evaluation's time grows with each 8
+zones: 40                     # gateways included; an evaluation's time grows with each 16
 trips_per_hour: null          # person trips by both modes, at the peak
 counts: null                  # or a CSV of traffic counts to scale to
 congestion: 1.5               # with neither: scale until car trips take this many times as long as on empty roads
