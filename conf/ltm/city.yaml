@@ -34,3 +34,7 @@ boarding_s: 2                   # one door and a fare card
 bus_pcu: 2                      # a 12 m bus that is slow to pull away
 bus_lane_buses_per_hour: 400    # a bus every 9 s: more than a kerb lane serves only with passing at stops
 car_occupancy: 1.2              # commuting
+
+# Chance
+green_loss: 0                   # its value has been measured on the grid only
+green_seed: 0

@@ -33,3 +33,7 @@ boarding_s: 0                   # added to the dwell for each rider who boards
 bus_pcu: 0                      # road space of a bus in mixed traffic, in cars
 bus_lane_buses_per_hour: null   # capacity of a bus lane; null: no limit
 car_occupancy: 1                # persons in a car
+
+# Chance, which the paper leaves out: see docs/validation.md
+green_loss: 0                   # mean share of a green that cars lose at random; 0.13 is near SUMO
+green_seed: 0                   # of those losses

@@ -34,3 +34,7 @@ boarding_s: 2
 bus_pcu: 2
 bus_lane_buses_per_hour: 400
 car_occupancy: 1                # a model's trip table counts vehicles, which its capacities match
+
+# Chance
+green_loss: 0                   # its value has been measured on the grid only
+green_seed: 0

@@ -87,6 +87,7 @@ def _draw(
         scenario,
         demand=replace(scenario.demand, trips_per_s=trips),
         transit=replace(scenario.transit, lines=lines),
+        settings=replace(scenario.settings, green_seed=int(rng.integers(2**31))),
     )
 
 

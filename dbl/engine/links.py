@@ -2,6 +2,7 @@
 
 from dbl.engine.layout import Constants, Flows, Links, Meters, Reals
 from dbl.engine.loops import kernel, span
+from dbl.engine.signals import lose_green
 from dbl.engine.simd import (
     LANES,
     Row,
@@ -51,10 +52,12 @@ def _look_back(links: Links, step: int, column: int) -> None:
 
 
 @kernel
-def open_step(links: Links, flows: Flows, step: int) -> None:
+def open_step(links: Links, flows: Flows, constants: Constants, step: int) -> None:
     """Set each link's sending and receiving flow."""
     for column in columns(links.capacity):
         _look_back(links, step, column)
+    if constants.green_loss:
+        lose_green(links, constants, step)
     for column in columns(links.capacity):
         capacity = load(links.capacity, column)
         green_capacity = capacity * load(links.greens, column)

@@ -47,7 +47,7 @@ def update_modes(
 def offer_flows(traffic: Traffic, trips: Trips, constants: Constants, step: int) -> None:
     links, flows = traffic.links, traffic.flows
     set_green_shares(links.timings, step * constants.step_s, constants.step_s)
-    open_step(links, flows, step)
+    open_step(links, flows, constants, step)
     for number in span(0, len(traffic.origins)):
         origin, index = traffic.origins[number], len(links.capacity) + number
         flows.inflow[index] = origin.cars_per_s * trips.steps[step].demand_s

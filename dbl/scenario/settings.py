@@ -34,6 +34,9 @@ class Settings:
     bus_pcu: float = 0.0
     bus_lane_buses_per_hour: float | None = None
     car_occupancy: float = 1.0
+    # Chance
+    green_loss: float = 0.0
+    green_seed: int = 0
 
     def __post_init__(self) -> None:
         for key in (
@@ -66,6 +69,8 @@ class Settings:
         require_range("ltm.bus_constant", self.bus_constant, -100, 100)
         require_range("ltm.max_transfers", self.max_transfers, 0, 5)
         require_range("ltm.car_occupancy", self.car_occupancy, 1)
+        require_range("ltm.green_loss", self.green_loss, 0, 0.3)
+        require_range("ltm.green_seed", self.green_seed, 0, 2**31)
         require_choice("ltm.walk", self.walk, ("streets", "straight"))
         require(
             self.window_step < self.horizon_steps,

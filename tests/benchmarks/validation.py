@@ -11,7 +11,7 @@ from dbl.tasks.optimize import search
 from dbl.tasks.paper.page import fill_page
 from tests.benchmarks import validation_cars as cars
 from tests.benchmarks import validation_plans as plans
-from tests.benchmarks.validation_lab import Lab
+from tests.benchmarks.validation_lab import GREEN_LOSS, Lab
 
 ROOT = Path(__file__).resolve().parents[2]
 CITY_FILES = {
@@ -35,8 +35,6 @@ def main():
         default=Path("../shared/data/porto_alegre"),
         help=f"the folder of {', '.join(CITY_FILES.values())}",
     )
-    parser.add_argument("--grid-plan", help="a plan for grid7, in place of a search")
-    parser.add_argument("--city-plan", help="a plan for Porto Alegre, in place of a search")
     parser.add_argument("--resume", action="store_true", help="reuse the finished SUMO runs")
     parser.add_argument("--page", type=Path, default=ROOT / "docs/validation.md")
     try:
@@ -50,30 +48,31 @@ def validate(options):
     for name in CITY_FILES.values():
         require((options.city / name).is_file(), f"{options.city} has no {name}: see --city")
     lab = Lab("outputs/validation", options.resume)
-    grid, found = problem(options.grid_plan, "network=grid7")
+    grid, found = problem("network=grid7", "algo=auto")
     tables = {
         "signal": cars.signal_table(lab),
         "corridor": cars.corridor_table(lab),
         "corridor_buses": cars.corridor_bus_table(lab),
         "grid_cars": cars.grid_table(lab, grid),
     }
-    totals = plans.plan_totals(lab, grid, found)
-    tables |= {"ranks": plans.rank_table(totals), "plans": plans.plans_table(totals)}
-    tables["grid_means"], tables["grid_gain"] = plans.gain_tables(lab, "grid7", grid, found)
-    files = (f"{key}='{options.city / name}'" for key, name in CITY_FILES.items())
-    city, plan = problem(options.city_plan, *CITY, *files)
-    tables["city_means"], tables["city_gain"] = plans.gain_tables(
-        lab, "Central Porto Alegre", city, plan
-    )
+    lossy = problem(f"ltm.green_loss={GREEN_LOSS}", "network=grid7", "algo=auto")
+    models = {"The paper's model": (grid, found), f"green_loss={GREEN_LOSS}": lossy}
+    totals = {name: plans.plan_totals(lab, *model) for name, model in models.items()}
+    tables["ranks"] = plans.rank_table(totals)
+    for key, (name, model) in zip(("grid_gain", "lossy_gain"), models.items(), strict=True):
+        tables[key] = plans.gain_table(lab, f"grid7. {name}", *model, plans.ROUTES)
+    city = problem(*CITY, *(f"{key}='{options.city / name}'" for key, name in CITY_FILES.items()))
+    setups = plans.ROUTES | plans.ROOMIER
+    tables["city_gain"] = plans.gain_table(lab, "Central Porto Alegre", *city, setups)
     plans.draw_totals(totals, options.page.parent / "images/validation_plans.png")
     fill_page(options.page, tables, {})
     print(f"Wrote the tables in {options.page}")
 
 
-def problem(plan, *overrides):
-    """A scenario with the plan given, or else with the one that its default search finds."""
+def problem(*overrides):
+    """A scenario, and the plan that its search recommends."""
     context = Context.create(*overrides, "tracking.enabled=false")
-    return context.scenario, context.read_plan(plan) if plan else search(context).plan
+    return context.scenario, search(context).plan
 
 
 if __name__ == "__main__":

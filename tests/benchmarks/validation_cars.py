@@ -8,7 +8,7 @@ from dbl.engine import Evaluator
 from dbl.output.sumo.export import Setup
 from dbl.output.tables import Number, Table
 from tests.benchmarks.peers import FASTEST, cars_only
-from tests.benchmarks.validation_lab import ROOMY
+from tests.benchmarks.validation_lab import GREEN_LOSS, ROOMY
 from tests.streets import SPEED_M_S, street, uniform_delay_s
 
 FINE_STEP_S = 1.0
@@ -84,6 +84,7 @@ def grid_table(lab, grid):
             ),
             "dbl": free.engine.car_hours,
             f"dbl at a step of {FINE_STEP_S:g} s": _fine(scenario).car_hours,
+            f"dbl with green_loss={GREEN_LOSS}": _with(scenario, green_loss=GREEN_LOSS).car_hours,
         }
         ours = hours["dbl"]
         columns += [
@@ -117,8 +118,12 @@ def _hours(case):
 
 
 def _fine(scenario):
-    fine = replace(scenario, settings=replace(scenario.settings, step_s=FINE_STEP_S))
-    return Evaluator(fine).outcomes([[False] * len(fine.candidates)])[0]
+    return _with(scenario, step_s=FINE_STEP_S)
+
+
+def _with(scenario, **settings):
+    changed = replace(scenario, settings=replace(scenario.settings, **settings))
+    return Evaluator(changed).outcomes([[False] * len(changed.candidates)])[0]
 
 
 def _split(scenario):

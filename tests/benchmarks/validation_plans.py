@@ -9,19 +9,17 @@ from dbl.output.sumo.verdict import confirmed, gains
 from dbl.output.tables import Number, Table
 from tests.benchmarks.validation_lab import ROOMY
 
-SETUPS = {
-    "own routes": {"routes": "sumo"},
-    "dbl's routes": {"routes": "engine"},
-    f"own routes, capacity x {ROOMY}": {"routes": "sumo", "capacity": ROOMY},
-    f"dbl's routes, capacity x {ROOMY}": {"routes": "engine", "capacity": ROOMY},
+ROUTES = {"own routes": {"routes": "sumo"}, "dbl's routes": {"routes": "engine"}}
+ROOMIER = {
+    f"{name}, capacity x {ROOMY}": {**how, "capacity": ROOMY} for name, how in ROUTES.items()
 }
-DRAWS = 3
+RANK_DRAWS, GAIN_DRAWS = 2, 5
 FOUND = "found by the search"
 
 
 def varied_plans(grid, found):
-    """Twenty plans, by a rule fixed before any of them was run."""
-    rng = np.random.default_rng(0)
+    """Twenty plans. The form of `ltm.green_loss` was chosen on those of random seed 0."""
+    rng = np.random.default_rng(1)
     count = len(grid.candidates)
     block = np.arange(count) % 6
     rows = np.array([candidate.name.startswith("Row") for candidate in grid.candidates])
@@ -42,77 +40,70 @@ def varied_plans(grid, found):
 
 
 def plan_totals(lab, grid, found):
-    """Each plan's total hours: in the engine, then in each set-up of SUMO."""
-    totals = {}
-    for name, plan in varied_plans(grid, found).items():
-        cases = [lab.case(grid, plan, **setup) for setup in SETUPS.values()]
-        totals[name] = [cases[0].engine.total_hours, *(case.sumo[0].total_hours for case in cases)]
-    return totals
-
-
-def plans_table(totals):
-    ranked = sorted(totals.items(), key=lambda item: item[1][0])
-    columns = ["Plan", "dbl", *(f"SUMO, {label}" for label in SETUPS)]
-    rows = [[name, *map(Number, hours)] for name, hours in ranked]
-    return Table("grid7: total person-hours, one draw a plan", columns, rows)
+    """Total hours of each plan: the engine's, and for each kind of routes, SUMO's draws."""
+    cases = [
+        [lab.case(grid, plan, draws=RANK_DRAWS, **how) for how in ROUTES.values()]
+        for plan in varied_plans(grid, found).values()
+    ]
+    theirs = [[[run.total_hours for run in case.sumo] for case in row] for row in cases]
+    ours = np.array([row[0].engine.total_hours for row in cases])
+    return ours, dict(zip(ROUTES, np.swapaxes(theirs, 0, 1), strict=True))
 
 
 def rank_table(totals):
-    ours, *theirs = np.array(list(totals.values())).T
     rows = []
-    for label, hours in zip(SETUPS, theirs, strict=True):
+    for model, (ours, theirs) in totals.items():
         resamples = np.random.default_rng(0).integers(len(ours), size=(1000, len(ours)))
-        spread = [stats.spearmanr(ours[picks], hours[picks]).statistic for picks in resamples]
-        figures = stats.spearmanr(ours, hours).statistic, *np.percentile(spread, (2.5, 97.5))
-        rows.append([label, *(Number(figure, ".2f") for figure in figures)])
-    columns = ["SUMO", "Spearman's rank correlation", "95% from", "to"]
-    return Table(f"Total time over {len(ours)} grid7 plans", columns, rows)
+        for label, draws in theirs.items():
+            hours = draws.mean(axis=1)
+            spread = [_spearman(ours[picks], hours[picks]) for picks in resamples]
+            interval = np.percentile(spread, (2.5, 97.5))
+            figures = _spearman(ours, hours), *interval, _spearman(*draws.T[:2])
+            rows.append([model, label, *(Number(figure, ".2f") for figure in figures)])
+    columns = ["dbl", "SUMO on", "Rank correlation", "95% from", "to", "Between SUMO's draws"]
+    return Table(f"Spearman's correlation of total time over {len(ours)} plans", columns, rows)
+
+
+def _spearman(first, second):
+    return stats.spearmanr(first, second).statistic
 
 
 def draw_totals(totals, path):
-    ours, *theirs = np.array(list(totals.values())).T
+    """`varied_plans` begins with the three plans that are marked."""
     figure = new_figure(8, 6.4)
-    panels = figure.subplots(2, 2, sharex=True, sharey=True).ravel()
-    for axes, label, hours in zip(panels, SETUPS, theirs, strict=True):
-        axes.axline((ours.min(),) * 2, slope=1, color="0.6", linewidth=1, label="equal")
-        axes.scatter(ours, hours, color="0.45", s=14)
-        for name, marker, colour in zip(("none", FOUND, "all"), "s*^", COLOURS, strict=False):
-            at = list(totals).index(name)
-            axes.scatter(ours[at], hours[at], color=colour, marker=marker, s=80, label=name)
-        axes.set(title=f"SUMO, {label}", xlabel="dbl, person-hours", ylabel="SUMO, person-hours")
-        axes.label_outer()
-    panels[-1].legend(frameon=False, fontsize="small")
+    grid = figure.subplots(len(totals), len(ROUTES), sharex=True, sharey=True)
+    for panels, (model, (ours, theirs)) in zip(grid, totals.items(), strict=True):
+        for axes, (label, draws) in zip(panels, theirs.items(), strict=True):
+            hours = draws.mean(axis=1)
+            axes.axline((ours.min(),) * 2, slope=1, color="0.6", linewidth=1, label="equal")
+            axes.scatter(ours, hours, color="0.45", s=14)
+            for at, (name, marker) in enumerate(zip(("none", FOUND, "all"), "s*^", strict=True)):
+                axes.scatter(ours[at], hours[at], c=COLOURS[at], marker=marker, s=80, label=name)
+            axes.set(xlabel="dbl, person-hours", ylabel="SUMO, person-hours")
+            axes.set_title(f"{model}; SUMO on {label}", fontsize="medium")
+            axes.label_outer()
+    grid[0, -1].legend(frameon=False, fontsize="small", loc="lower right")
     save_figure(figure, path, dpi=100)
 
 
-def gain_tables(lab, title, scenario, plan):
-    """The means of both simulators, without and with the plan; and the verdict on the gain."""
-    cases = {
-        label: [lab.case(scenario, lanes, draws=DRAWS, **setup) for lanes in (None, plan)]
-        for label, setup in SETUPS.items()
-    }
-    measures = ("total_hours", "car_trip_seconds", "bus_hours", "bus_trip_seconds")
+def gain_table(lab, title, scenario, plan, setups):
+    """Both simulators without and with the plan, and the verdict on its gain."""
+    measures = ("total_hours", "car_trip_seconds", "bus_trip_seconds")
 
     def means(pair, side):
         return [Number(case.values(name)[side]) for name in measures for case in pair]
 
-    first = next(iter(cases.values()))
-    mean_rows = [["dbl", *means(first, 0)]]
-    gain_rows = [["dbl", Number(gains(*first)[0], ",.1f"), "", "", ""]]
-    for label, pair in cases.items():
-        saved = gains(*pair)[1]
-        figures = (Number(value, ",.1f") for value in (np.mean(saved), *mean_interval(saved)))
+    rows = []
+    for label, how in setups.items():
+        pair = [lab.case(scenario, lanes, draws=GAIN_DRAWS, **how) for lanes in (None, plan)]
+        ours, saved = gains(*pair)
+        interval = "{:,.0f} to {:,.0f}".format(*mean_interval(saved))
         answer = {True: "confirmed", False: "opposite", None: "not settled"}[confirmed(*pair)]
-        mean_rows.append([f"SUMO, {label}", *means(pair, 1)])
-        gain_rows.append([f"SUMO, {label}", *figures, answer])
-    heads = ("Total h", "Car trip s", "On buses h", "Bus ride s")
+        rows.append([f"SUMO, {label}", *means(pair, 1), Number(np.mean(saved)), interval, answer])
+    heads = ("Total h", "Car trip s", "Bus ride s")
     columns = [column for head in heads for column in (f"{head}: today", "plan")]
-    lanes = f"{plan.sum()} lanes, {scenario.lane_km(plan):.1f} lane-km"
-    return (
-        Table(f"{title}: today and with the plan ({lanes})", ["", *columns], mean_rows),
-        Table(
-            f"{title}: person-hours saved, over {DRAWS} draws",
-            ["", "Saved", "95% from", "to", "Sign"],
-            gain_rows,
-        ),
+    return Table(
+        f"{title}: a plan of {plan.sum()} lanes and {scenario.lane_km(plan):.1f} lane-km",
+        ["", *columns, "Saved h", "95% interval", "Sign"],
+        [["dbl", *means(pair, 0), Number(ours), "", ""], *rows],
     )
