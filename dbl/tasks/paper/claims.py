@@ -22,6 +22,8 @@ from dbl.tasks.paper.published import GAS, LEARNERS
 
 # "About 3 times" is taken to mean within a quarter.
 ABOUT = 0.25
+# "More alike" is taken to mean by a tenth at least.
+CLEARLY = 0.9
 
 Finding = tuple[Iterable[Any], str]
 
@@ -92,7 +94,7 @@ def _costly_middle(case: Case) -> Finding:
 def _optimum_at_ends(case: Case) -> Finding:
     optimum, inner = case.enumeration.optimum, central(case.scenario)
     ends, middles = optimum[~inner].sum(), optimum[inner].sum()
-    text = f"{ends} end blocks and {middles} inner ones" if optimum.any() else "it is empty"
+    text = f"{ends} end and {middles} inner blocks" if optimum.any() else "it is empty"
     return (ends > middles, ends and not middles), text
 
 
@@ -188,7 +190,7 @@ def _listed(figures: dict[str, float], spec: str) -> str:
 
 def _consistency(pool: Pool, case: Case) -> Finding:
     spread = {group: pool.comparison.spread(group) for group in pool.comparison.groups}
-    checks = [spread[learner] < spread[ga] for learner, ga in product(LEARNERS, GAS)]
+    checks = [spread[learner] < CLEARLY * spread[ga] for learner, ga in product(LEARNERS, GAS)]
     return checks, _listed(spread, ".2f")
 
 
