@@ -1,6 +1,7 @@
 """The command in a process of its own."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -10,7 +11,7 @@ import pytest
 from dbl.output.records import find_runs
 from dbl.tasks.context import Context
 from dbl.tasks.optimize import search
-from tests.commands import HELD, ROOT, UNTRACKED, course, dbl, ended, held_pids, started
+from tests.commands import HELD, ROOT, TINY, UNTRACKED, course, dbl, ended, held_pids, started
 
 
 def test_help_shows_examples_and_imports_nothing_heavy():
@@ -64,3 +65,13 @@ def test_the_same_command_continues_after_a_kill_and_after_ctrl_c(tmp_path):
     assert "generation 1," not in output
     uninterrupted = search(Context.create(*UNTRACKED, folder=tmp_path / "whole", quiet=True))
     assert course(find_runs(tmp_path / "outputs")[0]) == course(uninterrupted)
+
+
+def test_the_manuals_own_algorithm_plugs_in(tmp_path):
+    shutil.copytree(ROOT / "docs/examples/plugin", tmp_path, dirs_exist_ok=True)
+    arguments = ("--config-dir", ".", *TINY, "algo=annealing", "tracking.enabled=false")
+    assert dbl(tmp_path, *arguments, "algo.generations=10")[0] == 0
+    (run,) = find_runs(tmp_path / "outputs")
+    assert run.search.algo == "annealing"
+    assert run.outcome.objective < run.baseline.objective
+    assert (tmp_path / "annealing.py").read_text() in (ROOT / "docs/search.md").read_text()

@@ -72,3 +72,8 @@ class Scripted:
 
     def tell(self, plans: Bits, values: Floats) -> None:
         self._told = plans, values
+
+
+def once(plans: Bits) -> Script:
+    """The script of an algorithm that has only one generation."""
+    yield plans

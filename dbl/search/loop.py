@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from dbl.errors import InputError, require, require_range
-from dbl.search.algorithm import Algorithm, Options, Scripted
+from dbl.search.algorithm import Options, Scripted, once
 from dbl.search.cache import Cache
 from dbl.search.log import EvaluationLog
 from dbl.search.problem import Problem
@@ -40,7 +40,7 @@ def search(
     cache = Cache(problem, EvaluationLog(log, problem), limit)
     base = problem.base[np.newaxis]
     algo_rng, repair_rng = np.random.default_rng(seed).spawn(2)
-    algorithm = algo.start(space, algo_rng) if space.size else _only(base[:, free])
+    algorithm = algo.start(space, algo_rng) if space.size else Scripted(once(base[:, free]))
     # Under a cap, the plan that adds nothing is the fallback. The algorithm is told that a plan
     # past the cap is worse than that one, and the worse the further past it is.
     floor = cache.score(base)[0, 0] if problem.cap else -math.inf
@@ -108,10 +108,6 @@ def _evaluation_limit(algo: Options, max_evaluations: int | None, size: int) -> 
         f"algo {algo.name} would never end: set max_evaluations or algo.generations",
     )
     return algo.default_limit(size)
-
-
-def _only(plans: Bits) -> Algorithm:
-    return Scripted(batch for batch in [plans])
 
 
 def _checked(asked: object, size: int, name: str) -> Bits:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dbl.errors import require_range
-from dbl.search.algorithm import Options, Scripted
+from dbl.search.algorithm import Options, Scripted, once
 from dbl.search.space import Bits, Space
 
 
@@ -20,7 +20,7 @@ class RuleOfThumb(Options):
         require_range("algo.steps", self.steps, 1, 100_000)
 
     def start(self, space: Space, rng: np.random.Generator) -> Scripted:
-        return Scripted(plans for plans in [by_merit(space, self.steps)])
+        return Scripted(once(by_merit(space, self.steps)))
 
 
 def by_merit(space: Space, steps: int) -> Bits:

@@ -1,6 +1,6 @@
 """Compare the search algorithms at equal numbers of unique evaluations, for docs/search.md.
 
-No scenario here was used to tune `auto`: that took grid7's demand seeds 101 and 102.
+No scenario here was used to tune `auto`: that took demand seeds 101 to 103.
 """
 
 import argparse
@@ -21,9 +21,9 @@ from dbl.tasks.context import Context
 from dbl.tasks.paper.page import fill_page
 from dbl.tasks.paper.study import SIZES, Study
 from tests.benchmarks.contest import Attempt, Contest, Nevergrad
+from tests.benchmarks.validation import CITY, CITY_FILES
 
 ROOT = Path(__file__).parents[2]
-DATA = ROOT.parent / "shared" / "data"
 STORE = ROOT / "outputs" / "algorithms"
 PAGE = ROOT / "docs" / "search.md"
 
@@ -31,18 +31,10 @@ BASELINES = ("random", "greedy", "local", "rule_of_thumb", "nevergrad")
 EVERY = ("auto", *PAPER_ALGORITHMS, *BASELINES)
 DETERMINISTIC = ("greedy", "rule_of_thumb")
 CITIES = {
-    "porto_alegre": (
-        "network=osm",
-        f"network.path={DATA}/porto_alegre/poa.osm.pbf",
-        f"network.gtfs={DATA}/porto_alegre/poa_gtfs.zip",
-        "network.date=2019-05-14",
-        "network.bbox=[-51.2330,-30.0420,-51.2122,-30.0240]",
-        f"demand.path={DATA}/porto_alegre/poa_hexgrid.csv",
-        "demand.trips_per_hour=26000",
-    ),
-    "tntp_anaheim": (
+    "porto_alegre": lambda folder: (*CITY, *(f"{k}={folder / v}" for k, v in CITY_FILES.items())),
+    "tntp_anaheim": lambda folder: (
         "network=tntp",
-        f"network.path={DATA}/tntp_anaheim",
+        f"network.path={folder}",
         f"network.lines={ROOT}/docs/examples/anaheim_lines.csv",
     ),
 }
@@ -136,10 +128,10 @@ def grid5(sizes):
 
 
 def city(name, sizes):
-    if not (DATA / name).exists():
-        print(f"Skipped {name}: {DATA / name} is absent.")
+    if not (sizes.data / name).exists():
+        print(f"Skipped {name}: {sizes.data / name} is absent (see --data).")
         return {}
-    scenario = dbl.load_scenario(*CITIES[name])
+    scenario = dbl.load_scenario(*CITIES[name](sizes.data / name))
     budget_km = round(BUDGET_SHARE * float(scenario.candidate_km.sum()), 1)
     tables = {}
     for key, km in ((name, None), (f"{name}_budget", budget_km)):
@@ -168,7 +160,7 @@ def city(name, sizes):
 def publish(tables):
     """Write the tables, and put them in the page, whose other tables stay as they are."""
     for name, table in tables.items():
-        write_table(table, STORE / name)
+        write_table(table, STORE, name)
         print(table.markdown(), flush=True)
     marks = re.findall(r"<!-- table: (\w+) -->\n(.*?)<!-- end -->", PAGE.read_text(), re.DOTALL)
     kept = {name: SimpleNamespace(markdown=lambda text=text: text) for name, text in marks}
@@ -179,8 +171,11 @@ def main():
     parts = {"grid5": grid5, "grid7": grid7}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=[*parts, *CITIES], default=[*parts, *CITIES])
-    parser.add_argument("--seeds", type=int, default=3, help="in cities, and of grid7's baselines")
+    parser.add_argument("--seeds", type=int, default=5, help="in cities, and of grid7's baselines")
     parser.add_argument("--evaluations", type=int, default=200, help="of a run in a city")
+    parser.add_argument(
+        "--data", type=Path, default=Path("../shared/data"), help=f"holds {' and '.join(CITIES)}"
+    )
     sizes = parser.parse_args()
     for name in sizes.only:
         publish(parts[name](sizes) if name in parts else city(name, sizes))

@@ -7,6 +7,7 @@ from dbl.analysis.findings import Case, Findings
 from dbl.analysis.robust import Gain, Robustness
 from dbl.output.records import Run
 from dbl.output.report.options import ReportOptions
+from dbl.readers.text import counted
 
 MEASURES = {
     "in_vehicle": "time spent in cars and buses",
@@ -44,10 +45,6 @@ def hours(value: float, signed: bool = False, like: float | None = None) -> str:
 def trip_time(seconds: float) -> str:
     minutes, rest = divmod(round(seconds), 60)
     return f"{minutes} min {rest:02d} s" if minutes else f"{rest} s"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def listed(names: Sequence[str], most: int = 3) -> str:
