@@ -36,5 +36,5 @@ bus_lane_buses_per_hour: 400    # a bus every 9 s: more than a kerb lane serves 
 car_occupancy: 1.2              # commuting
 
 # Chance
-green_loss: 0                   # its value has been measured on the grid only
+green_loss: 0.13                # leaves cars over at a full signal, as in SUMO: see docs/validation.md
 green_seed: 0

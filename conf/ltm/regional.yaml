@@ -36,5 +36,5 @@ bus_lane_buses_per_hour: 400
 car_occupancy: 1                # a model's trip table counts vehicles, which its capacities match
 
 # Chance
-green_loss: 0                   # its value has been measured on the grid only
+green_loss: 0.13
 green_seed: 0

@@ -60,10 +60,11 @@ def validate(options):
     totals = {name: plans.plan_totals(lab, *model) for name, model in models.items()}
     tables["ranks"] = plans.rank_table(totals)
     for key, (name, model) in zip(("grid_gain", "lossy_gain"), models.items(), strict=True):
-        tables[key] = plans.gain_table(lab, f"grid7. {name}", *model, plans.ROUTES)
-    city = problem(*CITY, *(f"{key}='{options.city / name}'" for key, name in CITY_FILES.items()))
-    setups = plans.ROUTES | plans.ROOMIER
-    tables["city_gain"] = plans.gain_table(lab, "Central Porto Alegre", *city, setups)
+        tables[key] = plans.gain_table(lab, f"grid7. {name}", *model)
+    city = (*CITY, *(f"{key}='{options.city / name}'" for key, name in CITY_FILES.items()))
+    for key, loss in (("city_gain", GREEN_LOSS), ("city_fluid_gain", 0)):
+        title = f"Central Porto Alegre, green_loss={loss}"
+        tables[key] = plans.gain_table(lab, title, *problem(*city, f"ltm.green_loss={loss}"))
     plans.draw_totals(totals, options.page.parent / "images/validation_plans.png")
     fill_page(options.page, tables, {})
     print(f"Wrote the tables in {options.page}")

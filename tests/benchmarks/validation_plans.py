@@ -7,12 +7,8 @@ from dbl.analysis.statistics import mean_interval
 from dbl.output.figures import COLOURS, new_figure, save_figure
 from dbl.output.sumo.verdict import confirmed, gains
 from dbl.output.tables import Number, Table
-from tests.benchmarks.validation_lab import ROOMY
 
-ROUTES = {"own routes": {"routes": "sumo"}, "dbl's routes": {"routes": "engine"}}
-ROOMIER = {
-    f"{name}, capacity x {ROOMY}": {**how, "capacity": ROOMY} for name, how in ROUTES.items()
-}
+ROUTES = {"own routes": "sumo", "dbl's routes": "engine"}
 RANK_DRAWS, GAIN_DRAWS = 2, 5
 FOUND = "found by the search"
 
@@ -42,7 +38,7 @@ def varied_plans(grid, found):
 def plan_totals(lab, grid, found):
     """Total hours of each plan: the engine's, and for each kind of routes, SUMO's draws."""
     cases = [
-        [lab.case(grid, plan, draws=RANK_DRAWS, **how) for how in ROUTES.values()]
+        [lab.case(grid, plan, routes, draws=RANK_DRAWS) for routes in ROUTES.values()]
         for plan in varied_plans(grid, found).values()
     ]
     theirs = [[[run.total_hours for run in case.sumo] for case in row] for row in cases]
@@ -86,7 +82,7 @@ def draw_totals(totals, path):
     save_figure(figure, path, dpi=100)
 
 
-def gain_table(lab, title, scenario, plan, setups):
+def gain_table(lab, title, scenario, plan):
     """Both simulators without and with the plan, and the verdict on its gain."""
     measures = ("total_hours", "car_trip_seconds", "bus_trip_seconds")
 
@@ -94,8 +90,8 @@ def gain_table(lab, title, scenario, plan, setups):
         return [Number(case.values(name)[side]) for name in measures for case in pair]
 
     rows = []
-    for label, how in setups.items():
-        pair = [lab.case(scenario, lanes, draws=GAIN_DRAWS, **how) for lanes in (None, plan)]
+    for label, routes in ROUTES.items():
+        pair = [lab.case(scenario, lanes, routes, draws=GAIN_DRAWS) for lanes in (None, plan)]
         ours, saved = gains(*pair)
         interval = "{:,.0f} to {:,.0f}".format(*mean_interval(saved))
         answer = {True: "confirmed", False: "opposite", None: "not settled"}[confirmed(*pair)]
