@@ -191,8 +191,11 @@ class Gain:
         if self.interval is None:
             return f"No gain can be stated for {days}: nearly all of them gridlock."
         mean, low, high = self.interval
+        verb = "saves"
+        if mean < 0:
+            verb, mean, low, high = "costs", -mean, -high, -low
         text = (
-            f"On {days}, the plan saves {mean:,.1f} h on average "
+            f"On {days}, the plan {verb} {mean:,.1f} h on average "
             f"(95% interval {low:,.1f} to {high:,.1f} h) and helps on {self.wins}."
         )
         if left_out := self.draws - len(self.hours):

@@ -88,3 +88,9 @@ def test_gridlocked_days_are_counted_and_kept_out_of_the_mean():
 def test_impossible_options_are_refused_by_name(key, value):
     with pytest.raises(InputError, match=f"robust.{key}"):
         Robustness(**{key: value})
+
+
+def test_a_loss_on_other_days_is_called_a_cost():
+    # Student's t for two degrees of freedom is 4.303, and the standard error 1 / sqrt(3).
+    sentence = Gain((-4.0, -5.0, -6.0), draws=3, jams=0, new_jams=0).sentence()
+    assert "costs 5.0 h on average (95% interval 2.5 to 7.5 h) and helps on 0" in sentence
