@@ -221,10 +221,13 @@ def records(dtype: np.dtype[Any], count: int, **fields: Any) -> Records:
 
 
 def aligned(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
-    """Zeros that start on a cache line. The system hands over their memory as it is touched."""
+    """Zeros on pairs of cache lines of their own, so that no two threads write to one.
+
+    The system hands over their memory as it is touched.
+    """
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    memory = np.zeros(size + 64, np.uint8)
-    start = -memory.ctypes.data % 64
+    memory = np.zeros(size + 256, np.uint8)
+    start = -memory.ctypes.data % 128
     return memory[start : start + size].view(dtype).reshape(shape)
 
 

@@ -181,6 +181,23 @@ def store(typing_context: Any, row: Any, column: Any, vector: Any) -> Any:
     return types.void(row, types.intp, vector), generate
 
 
+@intrinsic
+def prefetch(typing_context: Any, row: Any, column: Any) -> Any:
+    """Ask for the cache line that holds an item. It changes no result."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        start = args[0]
+        if isinstance(row, types.Array):
+            start = context.make_array(row)(context, builder, start).data
+        pointer = builder.bitcast(builder.gep(start, [args[1]]), cgutils.voidptr_t)
+        prototype = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT, _INT, _INT])
+        function = cgutils.get_or_insert_function(builder.module, prototype, "llvm.prefetch.p0")
+        builder.call(function, [pointer, _INT(0), _INT(3), _INT(1)])  # a read of data, to be kept
+        return context.get_dummy_value()
+
+    return types.void(row, types.intp), generate
+
+
 @inlined
 def columns(table: Any) -> Any:
     """The first column of each vector in a row."""

@@ -18,13 +18,20 @@ from dbl.engine.links import check_gridlock, count_flows, meter_flows, meter_lon
 from dbl.engine.loops import kernel, span
 from dbl.engine.mode_choice import choose_modes
 from dbl.engine.nodes import cross_node
+from dbl.engine.prefetching import (
+    LEAST_COSTS,
+    RECORDS_AHEAD,
+    ROWS_AHEAD,
+    prefetch_records,
+    prefetch_rows,
+)
 from dbl.engine.routing import price_approaches, update_link_costs, update_origin_costs
 from dbl.engine.signals import set_green_shares
 from dbl.engine.simd import FLUSH_SUBNORMALS, swap_subnormal_mode
 
 _KERNEL_MODULES = (
-    *("buses", "cohorts", "layout", "links", "loops", "mode_choice", "nodes", "routing"),
-    *("signals", "simd", "supply", "time_loop", "turning"),
+    *("buses", "cohorts", "layout", "links", "loops", "mode_choice", "nodes", "prefetching"),
+    *("routing", "signals", "simd", "supply", "time_loop", "turning"),
 )
 
 
@@ -57,8 +64,13 @@ def offer_flows(traffic: Traffic, trips: Trips, constants: Constants, step: int)
 @kernel
 def cross_nodes(traffic: Traffic, step: int, weighted: bool) -> None:
     # Any order gives the same flows. Going to and fro starts on what the cache still holds.
-    for node in traffic.nodes[:: 1 if step & 1 else -1]:
-        cross_node(traffic, node, weighted)
+    nodes = traffic.nodes[:: 1 if step & 1 else -1]
+    prefetch_until = len(nodes) - RECORDS_AHEAD if traffic.costs.size > LEAST_COSTS else 0
+    for position in span(0, len(nodes)):
+        if position < prefetch_until:
+            prefetch_records(traffic, nodes[position + RECORDS_AHEAD])
+            prefetch_rows(traffic, nodes[position + ROWS_AHEAD])
+        cross_node(traffic, nodes[position], weighted)
 
 
 @kernel

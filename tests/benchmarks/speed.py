@@ -1,7 +1,11 @@
 """One evaluation beside SUMO and UXsim, and two threads beside one."""
 
+import hashlib
 import statistics
 import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from timeit import timeit
 
 import numpy as np
 
@@ -61,18 +65,19 @@ def city_beside_sumo(scenario):
 
 
 def threads():
+    """Hashing shares nothing between threads, so it shows what the machine itself allows."""
     scenario = dbl.load_scenario("network=grid7")
-    plans = varied_plans(scenario, 40)
-    evaluators = [dbl.Evaluator(scenario, threads=count) for count in (1, 2)]
-    rounds = []
-    for _ in range(1 + 3 * ROUNDS):
-        rounds.append([])
-        for evaluator in evaluators:
-            began = time.perf_counter()
-            evaluator(plans)
-            rounds[-1].append(time.perf_counter() - began)
-    one_s, two_s = np.median(rounds[1:], axis=0)
+    plans, blocks = varied_plans(scenario, 40), [bytes(10_000_000)] * 40
+
+    def hashing(count):
+        with ThreadPoolExecutor(count) as pool:
+            list(pool.map(hashlib.sha256, blocks))
+
+    jobs = [partial(dbl.Evaluator(scenario, threads=count), plans) for count in (1, 2)]
+    jobs += [partial(hashing, count) for count in (1, 2)]
+    rounds = np.array([[timeit(job, number=1) for job in jobs] for _ in range(41)])[1:]
+    ours, control = np.median(rounds[:, ::2] / rounds[:, 1::2], axis=0)
     print(
-        f"A generation of 40 on grid7: {one_s * 1000:.0f} ms on one thread and "
-        f"{two_s * 1000:.0f} ms on two, {one_s / two_s:.2f} times as fast"
+        f"A generation of 40 on grid7 is {ours:.2f} times as fast on two threads as on one, "
+        f"and plain hashing {control:.2f} times: medians of {len(rounds)} rounds"
     )

@@ -5,6 +5,7 @@ import pytest
 
 from dbl import InputError
 from dbl.engine import Evaluator
+from dbl.engine.prefetching import LEAST_COSTS
 from dbl.scenario import Settings
 from dbl.scenario.grid import Grid, UniformDemand, grid_scenario
 from tests.engine.networks import random_scenario, road, small
@@ -64,3 +65,12 @@ def test_no_demand_and_no_plans():
 def test_malformed_plans_are_refused(plans):
     with pytest.raises(InputError, match="plan"):
         Evaluator(grid_scenario(Grid("g", 3, (1,))))(plans)
+
+
+def test_a_network_large_enough_for_prefetching_keeps_its_cars():
+    settings = Settings(window_start_s=0.0, horizon_s=90.0)
+    scenario = grid_scenario(Grid(size=17, bus_streets=()), UniformDemand(40_000), settings)
+    assert len(scenario.roads.links) * len(scenario.demand.zones) > LEAST_COSTS
+    # Demand ramps up over 900 s. Of the first 90 s of it, under 2% is near enough to arrive.
+    car_hours = 40_000 / 3600 / 900 * 90**3 / 6 / 3600
+    assert Evaluator(scenario)(np.zeros((1, 0), bool))[0] == pytest.approx(car_hours, rel=0.02)
