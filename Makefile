@@ -7,6 +7,8 @@ SUITABLE := import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 14))
 PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11; do \
 	$$name -c '$(SUITABLE)' 2>/dev/null && echo $$name && break; done)
 TABLES := table1 table2 table3 table4 table5 table6
+# The install compiles nothing, so each module must keep its bytecode from its first use.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: help run ui test lint bench algorithms validate paper paper-quick paper-docs figures $(TABLES)
 
