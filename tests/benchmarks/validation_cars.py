@@ -24,8 +24,10 @@ def signal_table(lab):
     rows = []
     for flow in (310, 610, 910, 1130, 1500):
         theory_s = 400 / SPEED_M_S + uniform_delay_s(flow) if flow < 1200 else math.nan
-        rows.append([Number(flow), Number(theory_s, ".1f"), *_trip_cells(lab, street(flow))])
-    return Table("One signal: the mean trip, s", ["Cars an hour", "Theory", *_TRIP_COLUMNS], rows)
+        lossy = Number(_with(street(flow), green_loss=GREEN_LOSS).car_trip_seconds, ".1f")
+        rows.append([Number(flow), Number(theory_s, ".1f"), *_trip_cells(lab, street(flow)), lossy])
+    columns = ["Cars an hour", "Theory", *_TRIP_COLUMNS, f"dbl, green_loss={GREEN_LOSS}"]
+    return Table("One signal: the mean trip, s", columns, rows)
 
 
 def corridor_table(lab):
