@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from dbl.engine import layout
 from dbl.engine.layout import Links, Meters, Reals, Records, aligned, column, padded, records
 from dbl.engine.simd import LANES
-from dbl.scenario import Roads, Scenario
+from dbl.scenario import Roads, Scenario, Settings
 
 # Travel time is estimated on about this much of a link's end. On the whole of a long link, cars
 # that have yet to cross it would pass for a queue, and routes would swing on empty roads.
@@ -25,6 +25,12 @@ def empty_times_s(roads: Roads, count: int = 0) -> Reals:
         for green in signal.greens:
             times_s[green.link] += (signal.cycle_s - green.duration_s) ** 2 / (2 * signal.cycle_s)
     return times_s
+
+
+def unmetered_steps(free_flow_s: Reals, settings: Settings) -> NDArray[np.int64]:
+    """The whole steps of free flow that lie before each link's metered end."""
+    steps = (free_flow_s - METERED_S) // settings.step_s
+    return np.clip(steps, 0, settings.max_steps).astype(np.int64)
 
 
 def _timings(roads: Roads, step_s: float) -> tuple[Records, NDArray[np.int64]]:
@@ -45,7 +51,7 @@ def link_meters(scenario: Scenario, count: int) -> Meters:
     """Meters for `count` approaches, of which the origins need nothing set."""
     free_flow_s = np.array([link.free_flow_s for link in scenario.roads.links])
     prior_s, step_s = empty_times_s(scenario.roads), scenario.settings.step_s
-    far_steps = np.clip((free_flow_s - METERED_S) // step_s, 0, scenario.settings.max_steps)
+    far_steps = unmetered_steps(free_flow_s, scenario.settings)
     long = np.flatnonzero(far_steps)
     return Meters(
         held=column((), count),

@@ -155,12 +155,17 @@ def row_of(typing_context: Any, table: Any, index: Any) -> Any:
     return types.CPointer(table.dtype)(table, index), generate
 
 
-def _address(context: Any, builder: Any, kind: Any, args: Any) -> Any:
+def _item(context: Any, builder: Any, kind: Any, args: Any) -> Any:
+    """A pointer to item `args[1]` of the row or array `args[0]`."""
     start = args[0]
     if isinstance(kind, types.Array):
         start = context.make_array(kind)(context, builder, start).data
+    return builder.gep(start, [args[1]])
+
+
+def _address(context: Any, builder: Any, kind: Any, args: Any) -> Any:
     vector_type = context.get_value_type(_VectorType(kind.dtype))
-    return builder.bitcast(builder.gep(start, [args[1]]), vector_type.as_pointer())
+    return builder.bitcast(_item(context, builder, kind, args), vector_type.as_pointer())
 
 
 @intrinsic
@@ -186,10 +191,7 @@ def prefetch(typing_context: Any, row: Any, column: Any) -> Any:
     """Ask for the cache line that holds an item. It changes no result."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        start = args[0]
-        if isinstance(row, types.Array):
-            start = context.make_array(row)(context, builder, start).data
-        pointer = builder.bitcast(builder.gep(start, [args[1]]), cgutils.voidptr_t)
+        pointer = builder.bitcast(_item(context, builder, row, args), cgutils.voidptr_t)
         prototype = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT, _INT, _INT])
         function = cgutils.get_or_insert_function(builder.module, prototype, "llvm.prefetch.p0")
         builder.call(function, [pointer, _INT(0), _INT(3), _INT(1)])  # a read of data, to be kept

@@ -32,9 +32,14 @@ def drawn_plans(model: Surrogate, space: Space, count: int, rng: np.random.Gener
     effects = mean + np.sqrt(variance) * rng.normal(size=(count, space.size))
     plans = effects < 0
     for row in np.flatnonzero(~space.fits(plans)):
-        order = (effects[row] / space.prices).argsort()
-        plans[row] = space.fill(order[plans[row, order]])
+        plans[row] = _cut_to_budget(space, plans[row], effects[row])
     return plans
+
+
+def _cut_to_budget(space: Space, plan: Bits, effects: Floats) -> Bits:
+    """The lanes of `plan` that fit, taking first those that save most for their price."""
+    order = (effects / space.prices).argsort()
+    return space.fill(order[plan[order]])
 
 
 class Proposal:
@@ -98,8 +103,7 @@ class Proposal:
         leap = plan ^ (gains >= max(np.sort(gains)[-count], 0))
         if self.space.fits(leap):
             return leap
-        order = (np.where(plan, gains, -gains) / self.space.prices).argsort()
-        return self.space.fill(order[leap[order]])
+        return _cut_to_budget(self.space, leap, np.where(plan, gains, -gains))
 
     def _mutate(self, plans: Bits) -> Bits:
         """Flip one lane of each plan or, one time in four, two that meet."""

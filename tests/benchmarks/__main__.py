@@ -1,11 +1,9 @@
 """Measure speed, scale and overhead. Run it on an idle Linux machine: see docs/performance.md."""
 
 import argparse
-from pathlib import Path
 
 import dbl
-from tests.benchmarks import bounds, learning, overhead, scale, speed
-from tests.benchmarks.validation import CITY, CITY_FILES
+from tests.benchmarks import bounds, learning, overhead, porto_alegre, scale, speed
 
 PARTS = ("peers", "bounds", "threads", "memory", "scale", "learning", "overhead")
 
@@ -14,16 +12,11 @@ def main():
     parser = argparse.ArgumentParser(prog="python -m tests.benchmarks", description=__doc__)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--seeds", type=int, default=30, help="runs in the sweep for overhead")
-    parser.add_argument(
-        "--city",
-        type=Path,
-        default=Path("../shared/data/porto_alegre"),
-        help=f"the folder of {', '.join(CITY_FILES.values())}",
-    )
+    porto_alegre.add_city_option(parser)
     options = parser.parse_args()
     centre = whole = None
-    if all((options.city / name).exists() for name in CITY_FILES.values()):
-        centre = (*CITY, *(f"{key}={options.city / name}" for key, name in CITY_FILES.items()))
+    if all((options.city / name).exists() for name in porto_alegre.FILES.values()):
+        centre = porto_alegre.overrides(options.city)
         whole = (*(each for each in centre if "bbox" not in each), "demand.zones=200")
     else:
         print(f"Porto Alegre is left out: its files are not in {options.city} (see --city).")

@@ -20,8 +20,8 @@ from dbl.output.tables import Number, Table, write_table
 from dbl.tasks.context import Context
 from dbl.tasks.paper.page import fill_page
 from dbl.tasks.paper.study import SIZES, Study
+from tests.benchmarks import porto_alegre
 from tests.benchmarks.contest import Attempt, Contest, Nevergrad
-from tests.benchmarks.validation import CITY, CITY_FILES
 
 ROOT = Path(__file__).parents[2]
 STORE = ROOT / "outputs" / "algorithms"
@@ -31,7 +31,7 @@ BASELINES = ("random", "greedy", "local", "rule_of_thumb", "nevergrad")
 EVERY = ("auto", *PAPER_ALGORITHMS, *BASELINES)
 DETERMINISTIC = ("greedy", "rule_of_thumb")
 CITIES = {
-    "porto_alegre": lambda folder: (*CITY, *(f"{k}={folder / v}" for k, v in CITY_FILES.items())),
+    "porto_alegre": porto_alegre.overrides,
     "tntp_anaheim": lambda folder: (
         "network=tntp",
         f"network.path={folder}",

@@ -9,32 +9,17 @@ from dbl.output.sumo.programs import sumo_home
 from dbl.tasks.context import Context
 from dbl.tasks.optimize import search
 from dbl.tasks.paper.page import fill_page
+from tests.benchmarks import porto_alegre
 from tests.benchmarks import validation_cars as cars
 from tests.benchmarks import validation_plans as plans
 from tests.benchmarks.validation_lab import GREEN_LOSS, Lab
 
 ROOT = Path(__file__).resolve().parents[2]
-CITY_FILES = {
-    "network.path": "poa.osm.pbf",
-    "network.gtfs": "poa_gtfs.zip",
-    "demand.path": "poa_hexgrid.csv",
-}
-CITY = (
-    "network=osm",
-    "network.bbox=[-51.2330,-30.0420,-51.2122,-30.0240]",
-    "network.date=2019-05-14",
-    "demand.trips_per_hour=26000",
-)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--city",
-        type=Path,
-        default=Path("../shared/data/porto_alegre"),
-        help=f"the folder of {', '.join(CITY_FILES.values())}",
-    )
+    porto_alegre.add_city_option(parser)
     parser.add_argument("--resume", action="store_true", help="reuse the finished SUMO runs")
     parser.add_argument("--page", type=Path, default=ROOT / "docs/validation.md")
     try:
@@ -45,7 +30,7 @@ def main():
 
 def validate(options):
     sumo_home()
-    for name in CITY_FILES.values():
+    for name in porto_alegre.FILES.values():
         require((options.city / name).is_file(), f"{options.city} has no {name}: see --city")
     lab = Lab("outputs/validation", options.resume)
     grid, found = problem("network=grid7", "algo=auto")
@@ -61,7 +46,7 @@ def validate(options):
     tables["ranks"] = plans.rank_table(totals)
     for key, (name, model) in zip(("grid_gain", "lossy_gain"), models.items(), strict=True):
         tables[key] = plans.gain_table(lab, f"grid7. {name}", *model)
-    city = (*CITY, *(f"{key}='{options.city / name}'" for key, name in CITY_FILES.items()))
+    city = porto_alegre.overrides(options.city)
     for key, loss in (("city_gain", GREEN_LOSS), ("city_fluid_gain", 0)):
         title = f"Central Porto Alegre, green_loss={loss}"
         tables[key] = plans.gain_table(lab, title, *problem(*city, f"ltm.green_loss={loss}"))

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.signal import lfilter
 
-from dbl.engine.link_tables import METERED_S, empty_times_s
+from dbl.engine.link_tables import empty_times_s, unmetered_steps
 from dbl.engine.results import Floats, Trace
 from dbl.engine.trip_tables import constants_of
 from dbl.errors import require
@@ -53,7 +53,7 @@ def _perceived_times(scenario: Scenario, trace: Trace) -> Floats:
     constants, step_s = constants_of(scenario.settings), scenario.settings.step_s
     free_s = np.array([link.free_flow_s for link in scenario.roads.links])
     # Only the end of a long link is metered. The part before it counts at free flow.
-    far_steps = np.maximum((free_s - METERED_S) // step_s, 0).astype(int)
+    far_steps = unmetered_steps(free_s, scenario.settings)
     earlier = np.maximum(np.arange(len(trace.times_s))[:, None] - far_steps, 0)
     far_cars = trace.link_entered - np.take_along_axis(trace.link_entered, earlier, axis=0)
     near_s = trace.link_vehicle_s - cumulative_trapezoid(far_cars, dx=step_s, axis=0, initial=0)
