@@ -115,7 +115,7 @@ def load_scenario(*overrides: str) -> "Scenario":
     return scenario_of(plain(compose(*overrides)))
 
 
-def scenario_of(config: Mapping[str, Any]) -> "Scenario":
+def scenario_of(config: Mapping[str, Any], threads: int | None = None) -> "Scenario":
     from dbl.importing.pipeline import build_scenario
     from dbl.scenario.scenario import OBJECTIVES
 
@@ -123,8 +123,8 @@ def scenario_of(config: Mapping[str, Any]) -> "Scenario":
     require_choice("objective", config["objective"], OBJECTIVES)
     fit = typed(config["fit"], "fit") if "fit" in config else None
     if config["objective"] != "net_benefit":
-        return build_scenario(network, demand, settings, config["objective"], fit)
-    studied = build_scenario(network, demand, settings, case_of(config).measure, fit)
+        return build_scenario(network, demand, settings, config["objective"], fit, threads)
+    studied = build_scenario(network, demand, settings, case_of(config).measure, fit, threads)
     return replace(studied, objective="net_benefit", year=year_of(config, studied))
 
 

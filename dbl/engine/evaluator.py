@@ -1,5 +1,6 @@
 """Score plans on one scenario, a batch spread over threads."""
 
+import math
 import os
 import queue
 from collections.abc import Iterator
@@ -83,6 +84,11 @@ class Evaluator:
     def _run(self, plan: NDArray[np.bool_]) -> Outcome:
         with self._simulation() as simulation:
             outcome = simulation.run(plan)
+            require(
+                math.isfinite(outcome.objective),
+                f"the simulation of {self.scenario.name} gave no number, which is a fault in dbl: "
+                "a slightly different ltm.step_s or robust.seed may get past it",
+            )
         if self._pricing and not plan.any():
             self._pricing.today = outcome
         return self._priced(plan, outcome)
@@ -103,10 +109,9 @@ class Evaluator:
             simulation = (
                 CitySimulation(model) if isinstance(model, CityModel) else Simulation(model)
             )
-        try:
-            yield simulation
-        finally:
-            self._idle.put(simulation)
+        yield simulation
+        # One that failed is dropped, since its scratch rows could spoil the next run.
+        self._idle.put(simulation)
 
     def _checked(self, plans: ArrayLike) -> NDArray[np.bool_]:
         batch, count = np.asarray(plans), len(self.scenario.candidates)

@@ -1,19 +1,13 @@
 """Fetch a node's data a little before it is crossed: a whole city's outgrows the caches."""
 
-from dbl.engine.layout import TINY_VEH, Record, Table, Traffic
+from dbl.engine.layout import TINY_VEH, Record, Traffic
 from dbl.engine.loops import kernel, span
-from dbl.engine.simd import columns, prefetch, row_of
+from dbl.engine.simd import prefetch, prefetch_row
 
 # With fewer links x zones than this, the data stay in the caches, and asking only costs time.
 LEAST_COSTS = 1_000_000
 # How many nodes ahead. The records come first, since they say which rows to fetch.
 RECORDS_AHEAD, ROWS_AHEAD = 4, 2
-
-
-@kernel
-def _prefetch_row(table: Table, index: int) -> None:
-    for column in columns(table):
-        prefetch(row_of(table, index), column)
 
 
 @kernel
@@ -43,9 +37,9 @@ def prefetch_rows(traffic: Traffic, node: Record) -> None:
         sending, front = traffic.flows.sending[approach.index], traffic.cohorts[approach.front]
         if sending > TINY_VEH and approach.cohorts:
             choosing |= approach.ways > 1
-            _prefetch_row(traffic.mixes, approach.front)
+            prefetch_row(traffic.mixes, approach.front)
             if sending - front.vehicles > TINY_VEH and approach.cohorts > 1:
                 prefetch(traffic.cohorts, front.next)
-                _prefetch_row(traffic.mixes, front.next)
+                prefetch_row(traffic.mixes, front.next)
     for slot in span(node.exit_from, node.exit_to if choosing else 0):
-        _prefetch_row(traffic.costs, traffic.exits[slot].link)
+        prefetch_row(traffic.costs, traffic.exits[slot].link)

@@ -17,6 +17,7 @@ from numba.extending import models, overload, register_model
 from dbl.engine.loops import inlined, intrinsic, kernel, span
 
 LANES = 16
+CACHE_LINE = 64
 EXP2_LIMIT = 120.0
 
 Row = Any
@@ -186,24 +187,47 @@ def store(typing_context: Any, row: Any, column: Any, vector: Any) -> Any:
     return types.void(row, types.intp, vector), generate
 
 
+def _ask_for(builder: Any, start: Any, size: int) -> None:
+    pointer = builder.bitcast(start, cgutils.voidptr_t)
+    prototype = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT, _INT, _INT])
+    function = cgutils.get_or_insert_function(builder.module, prototype, "llvm.prefetch.p0")
+    for offset in range(0, size, CACHE_LINE):
+        line = builder.gep(pointer, [_INT(offset)])
+        builder.call(function, [line, _INT(0), _INT(3), _INT(1)])  # a read of data, to be kept
+
+
 @intrinsic
 def prefetch(typing_context: Any, row: Any, column: Any) -> Any:
     """Ask for the cache line that holds an item. It changes no result."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pointer = builder.bitcast(_item(context, builder, row, args), cgutils.voidptr_t)
-        prototype = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT, _INT, _INT])
-        function = cgutils.get_or_insert_function(builder.module, prototype, "llvm.prefetch.p0")
-        builder.call(function, [pointer, _INT(0), _INT(3), _INT(1)])  # a read of data, to be kept
+        _ask_for(builder, _item(context, builder, row, args), 1)
         return context.get_dummy_value()
 
     return types.void(row, types.intp), generate
+
+
+@intrinsic
+def prefetch_record(typing_context: Any, records: Any, index: Any) -> Any:
+    """As `prefetch`, for a record that is longer than a line."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        _ask_for(builder, _item(context, builder, records, args), records.dtype.size)
+        return context.get_dummy_value()
+
+    return types.void(records, types.intp), generate
 
 
 @inlined
 def columns(table: Any) -> Any:
     """The first column of each vector in a row."""
     return span(0, table.shape[-1], LANES)
+
+
+@kernel
+def prefetch_row(table: Any, index: int) -> None:
+    for column in columns(table):
+        prefetch(row_of(table, index), column)
 
 
 @kernel

@@ -33,16 +33,21 @@ def build_scenario(
     settings: Settings,
     objective: str = "in_vehicle",
     fit: FitOptions | None = None,
+    threads: int | None = None,
 ) -> Scenario:
     """Generate a grid, or import files. Any network takes any demand."""
     check_size(steps=settings.max_steps)
     if isinstance(network, Grid) and isinstance(demand, UniformDemand):
         return replace(grid_scenario(network, demand, settings), objective=objective)
-    return replace(import_scenario(network, demand, settings, fit), objective=objective)
+    return replace(import_scenario(network, demand, settings, fit, threads), objective=objective)
 
 
 def import_scenario(
-    network: FileNetwork | Grid, demand: Any, settings: Settings, fit: FitOptions | None = None
+    network: FileNetwork | Grid,
+    demand: Any,
+    settings: Settings,
+    fit: FitOptions | None = None,
+    threads: int | None = None,
 ) -> Scenario:
     network, demand = _at_home(network), _at_home(demand)
     inputs = [*_files(network, "network"), *_files(demand, "demand")]
@@ -50,7 +55,7 @@ def import_scenario(
         inputs.append(Path(network.path).parent)
     fit = fit or FitOptions()
     options = (network, demand, asdict(settings), fit)
-    return cached_scenario(options, inputs, lambda: _build(network, demand, settings, fit))
+    return cached_scenario(options, inputs, lambda: _build(network, demand, settings, fit, threads))
 
 
 def _at_home(options: Any) -> Any:
@@ -81,7 +86,11 @@ def _files(options: Any, group: str) -> Iterator[Path]:
 
 
 def _build(
-    network: FileNetwork | Grid, options: Any, settings: Settings, fit: FitOptions
+    network: FileNetwork | Grid,
+    options: Any,
+    settings: Settings,
+    fit: FitOptions,
+    threads: int | None,
 ) -> Scenario:
     from dbl.importing.candidates.finding import find_candidates
     from dbl.importing.demand.level import set_level
@@ -138,7 +147,7 @@ def _build(
         from dbl.importing.fit.fitting import fit_scenario
         from dbl.importing.fit.parameters import Freedom
 
-        scenario = fit_scenario(scenario, fit, Freedom.of(options, scenario))
+        scenario = fit_scenario(scenario, fit, Freedom.of(options, scenario), threads)
     return scenario.with_notes(*count_unserved(scenario.roads, scenario.demand))
 
 

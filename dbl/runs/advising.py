@@ -77,9 +77,8 @@ def with_corridors(context: Context, run: Run) -> Run:
 @lru_cache(maxsize=1)  # A run writes them, prints them and reports them.
 def corridors_of(context: Context) -> list[Ranked]:
     allowed = contenders(context)
-    today = context.evaluator.trace(np.zeros_like(allowed), context.scenario.settings.horizon_s)
     with context.progress("Ranking the corridors", 1) as bar:
-        return rank_corridors(context.sampler, today, allowed, bar.update)
+        return rank_corridors(context.sampler, context.today, allowed, bar.update)
 
 
 def _checked(

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from dbl.analysis.pruning import Pruning
     from dbl.analysis.sampling import Sampler
     from dbl.engine import Evaluator, Outcome
+    from dbl.engine.results import Trace
     from dbl.runs.cluster import Cluster
 
 DRAWS_LOG = "draws.log"
@@ -108,7 +109,7 @@ class Context:
         keys = ("network", "demand", "ltm", "fit", "objective")
         priced = ("case", "robust") * (self.options.objective == "net_benefit")
         problem = {key: self.values[key] for key in (*keys, *priced) if key in self.values}
-        return _scenario(json.dumps(problem), _stamps(problem))
+        return _scenario(json.dumps(problem), _stamps(problem), self.threads)
 
     @cached_property
     def case(self) -> "CaseOptions":
@@ -205,6 +206,12 @@ class Context:
     def baseline(self) -> "Outcome":
         """The modelled day with no new lane."""
         return self.evaluator.evaluate(np.zeros(len(self.scenario.candidates), dtype=bool))
+
+    @cached_property
+    def today(self) -> "Trace":
+        """The same day, with its buses and its counts in the window."""
+        none = np.zeros(len(self.scenario.candidates), dtype=bool)
+        return self.evaluator.trace(none, self.scenario.settings.horizon_s)
 
     @property
     def needs_proof(self) -> bool:
@@ -335,8 +342,8 @@ def _stamps(value: Any) -> tuple[int, ...]:
 
 # The jobs of a sweep mostly share one problem, so the last one is kept.
 @lru_cache(maxsize=1)
-def _scenario(problem: str, stamps: tuple[int, ...]) -> Scenario:
-    return scenario_of(json.loads(problem))
+def _scenario(problem: str, stamps: tuple[int, ...], threads: int | None) -> Scenario:
+    return scenario_of(json.loads(problem), threads)
 
 
 @lru_cache(maxsize=1)

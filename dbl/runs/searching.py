@@ -32,8 +32,7 @@ def problem_of(context: Context) -> tuple[PlanEvaluator, Problem]:
     scenario, robust = context.scenario, context.robust
     scores = CachedEvaluator(context.search_evaluator)
     # A noise-aware search needs only the hints, so no fixed draw is set up on its account.
-    none = np.zeros(len(scenario.candidates), dtype=bool)
-    today = context.evaluator.trace(none) if context.noise_aware else None
+    today = context.today if context.noise_aware else None
     problem = build_problem(scenario, scores, context.constraints, today)
     context.warn_of_unpriced()
     if is_screened(context):

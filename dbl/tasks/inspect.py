@@ -49,8 +49,7 @@ def run(options: Inspect, context: Context) -> None:
     if options.figures:
         import_view.write_import_map(scenario, folder / "import.png")
     if options.simulate:
-        plan = np.zeros(len(scenario.candidates), bool)
-        trace = context.evaluator.trace(plan, scenario.settings.horizon_s)
+        trace = context.today
         times = bus_times(scenario, trace)
         baseline = import_view.baseline_text(trace.outcome, times, options.lines_shown)
         context.say(f"\n{baseline}")
@@ -58,7 +57,7 @@ def run(options: Inspect, context: Context) -> None:
         import_view.write_bus_times(scenario, times, folder, options.figures)
         write_run(
             context.record(
-                plan,
+                np.zeros(len(scenario.candidates), bool),
                 trace.outcome,
                 baseline=trace.outcome,
                 wall_seconds=time.perf_counter() - began,

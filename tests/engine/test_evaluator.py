@@ -8,7 +8,7 @@ from dbl.engine import Evaluator
 from dbl.engine.prefetching import LEAST_COSTS
 from dbl.scenario import Settings
 from dbl.scenario.grid import Grid, UniformDemand, grid_scenario
-from tests.engine.networks import random_scenario, road, small
+from tests.engine.networks import random_scenario, road, small, with_junctions
 
 
 def test_threads_order_and_earlier_plans_change_nothing():
@@ -74,3 +74,24 @@ def test_a_network_large_enough_for_prefetching_keeps_its_cars():
     # Demand ramps up over 900 s. Of the first 90 s of it, under 2% is near enough to arrive.
     car_hours = 40_000 / 3600 / 900 * 90**3 / 6 / 3600
     assert Evaluator(scenario)(np.zeros((1, 0), bool))[0] == pytest.approx(car_hours, rel=0.02)
+
+
+def test_prefetching_changes_no_result_of_the_city_model(monkeypatch):
+    for seed in range(4):
+        scenario, plan = random_scenario(seed, 3.0)
+        scenario, found = with_junctions(scenario, seed), []
+        for least in (0, np.inf):
+            monkeypatch.setattr("dbl.engine.city.simulation.LEAST_BYTES", least)
+            found.append(Evaluator(scenario).evaluate(plan))
+        assert found[0] == found[1]
+
+
+def test_a_run_that_gives_no_number_is_reported_and_spoils_no_later_one():
+    scenario, plan = random_scenario(1, 3.0)
+    evaluator = Evaluator(with_junctions(scenario, 1))
+    expected, capacity = evaluator([plan]), evaluator._model.traffic.designs["capacity"]
+    kept, capacity[:] = capacity.copy(), np.nan
+    with pytest.raises(InputError, match="gave no number"):
+        evaluator([plan])
+    capacity[:] = kept
+    assert evaluator([plan]) == expected

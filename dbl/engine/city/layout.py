@@ -86,6 +86,7 @@ class Rules(NamedTuple):
     priority_s: float
     friction_removed: float
     retime_steps: int
+    prefetch: bool
 
 
 class Traffic(NamedTuple):

@@ -21,10 +21,15 @@ def enter(traffic: Traffic, approach: Record, mix: Row, cars: float) -> None:
         turn, summed = traffic.turns[index], single(0.0)
         row, shares = row_of(traffic.mixes, index), row_of(traffic.shares, index)
         kept = (turn.running + turn.queued) / turn.stored
-        for column in columns(traffic.mixes):
-            new = load(mix, column) * load(shares, column)
-            store(row, column, load(row, column) * kept + new)
-            summed += new
+        if approach.onward == 1:  # Its shares are all 1, and need not be read.
+            for column in columns(traffic.mixes):
+                store(row, column, load(row, column) * kept + load(mix, column))
+                summed += load(mix, column)
+        else:
+            for column in columns(traffic.mixes):
+                new = load(mix, column) * load(shares, column)
+                store(row, column, load(row, column) * kept + new)
+                summed += new
         turn.entering = total(summed)
         onward += turn.entering
     # The rows are rounded, so the counts are made to add up.

@@ -4,7 +4,8 @@ Costs are in bits, as in ../routing.py. Where routes are given, a turn's share i
 times the odds that the way on has become slower or faster than it is today.
 """
 
-from dbl.engine.city.layout import Rules, Traffic
+from dbl.engine.city.layout import NONE, Rules, Traffic
+from dbl.engine.city.prefetching import prefetch_sweep
 from dbl.engine.layout import FAR_BITS, NO_ZONE, UNREACHABLE, Constants, Record
 from dbl.engine.loops import kernel, span
 from dbl.engine.simd import columns, exp2, load, maximum, minimum, row_of, store
@@ -130,14 +131,18 @@ def update_routes(
     habits = len(traffic.habits) > 0
     if habits and choice >= len(traffic.today_s):
         return
-    for index in traffic.sweep:
-        time_turns(traffic, rules, constants, traffic.approaches[index])
+    for approach in traffic.approaches:
+        if approach.design != NONE:
+            time_turns(traffic, rules, constants, approach)
     for number in span(0, len(traffic.turns) if rehearsing and habits else 0):
         traffic.today_s[choice, number] = traffic.turns[number].time_s
     for _ in span(1, constants.route_sweeps):
         for index in traffic.sweep:
             relax(traffic, constants, index)
-    for index in traffic.sweep:
+    for place in span(0, len(traffic.sweep)):
+        if rules.prefetch:
+            prefetch_sweep(traffic, place)
+        index = traffic.sweep[place]
         relax(traffic, constants, index)
         if traffic.approaches[index].onward > 1:
             choose_turns(traffic, constants, index)

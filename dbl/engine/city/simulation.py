@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dbl.engine.city.layout import NONE, Rules, Traffic
+from dbl.engine.city.prefetching import LEAST_BYTES
 from dbl.engine.city.road_tables import road_tables
 from dbl.engine.city.time_loop import compiled_loop
 from dbl.engine.city.traffic_tables import retime_steps, route_steps, traffic_tables
@@ -32,6 +33,7 @@ class CityModel(ModelBase):
             priority_s=float(settings.priority_s),
             friction_removed=float(settings.friction_removed),
             retime_steps=retime_steps(settings),
+            prefetch=sum(array.nbytes for array in self.traffic) >= LEAST_BYTES,
         )
         if not settings.retime and self.traffic.signals["assumed"].any():
             today = CitySimulation(self).rehearse(settings.window_step)

@@ -4,20 +4,19 @@ from dbl.engine.buses import count_rides
 from dbl.engine.city.buses import move_buses
 from dbl.engine.city.layout import Rules, Traffic
 from dbl.engine.city.nodes import check_gridlock, cross_node
+from dbl.engine.city.prefetching import prefetch_nodes
 from dbl.engine.city.routing import update_routes
 from dbl.engine.city.signals import retime, set_greens
 from dbl.engine.compiling import CompiledLoop, source_digest
 from dbl.engine.layout import Constants, Fleet, Trips
+from dbl.engine.loops import span
 from dbl.engine.mode_choice import choose_modes
 from dbl.engine.simd import FLUSH_SUBNORMALS, swap_subnormal_mode
 
 _KERNEL_MODULES = (
     *("buses", "layout", "loops", "mode_choice", "signals", "simd"),
-    *(
-        f"city/{name}"
-        for name in ("buses", "lanes", "layout", "nodes", "queues", "routing", "signals")
-    ),
-    "city/time_loop",
+    *(f"city/{name}" for name in ("buses", "lanes", "layout", "nodes", "prefetching", "queues")),
+    *(f"city/{name}" for name in ("routing", "signals", "time_loop")),
 )
 
 
@@ -44,7 +43,10 @@ def _define_loop() -> CompiledLoop:
             if clock.choose_mode:
                 choose_modes(traffic, fleet, trips, constants, step, False)
             set_greens(traffic, step * constants.step_s, constants.step_s)
-            for node in traffic.nodes:
+            for index in span(0, len(traffic.nodes)):
+                if rules.prefetch:
+                    prefetch_nodes(traffic, index, step)
+                node = traffic.nodes[index]
                 cross_node(traffic, rules, node, clock.demand_s, step, constants.step_s)
             move_buses(traffic, fleet, trips, constants, rules, step)
             if clock.check_gridlock:

@@ -37,7 +37,10 @@ _FEWEST_SITES = 5
 
 
 def fit_scenario(
-    scenario: Scenario, options: FitOptions, freedom: Freedom | None = None
+    scenario: Scenario,
+    options: FitOptions,
+    freedom: Freedom | None = None,
+    threads: int | None = None,
 ) -> Scenario:
     """The scenario fitted to its evidence, with `fit` and notes on how well. Else the same one."""
     if not (options.acts_on(scenario.settings) and Observations(scenario).rows()):
@@ -45,7 +48,7 @@ def fit_scenario(
     if scenario.evidence.counts and scenario.demand.synthetic:
         scenario = with_open_gateways(scenario)
     rows = Observations(scenario).rows()
-    fitter = _Fitter(scenario, rows, options, freedom or Freedom())
+    fitter = _Fitter(scenario, rows, options, freedom or Freedom(), threads)
     if (start := fitter.start()) is None:
         text = (
             "The model is not fitted to the evidence, since its roads gridlock: check the demand."
@@ -80,8 +83,14 @@ class _Fitter:
     """`held_back` is whether a step was refused for jamming the roads."""
 
     def __init__(
-        self, scenario: Scenario, rows: list[Row], options: FitOptions, freedom: Freedom
+        self,
+        scenario: Scenario,
+        rows: list[Row],
+        options: FitOptions,
+        freedom: Freedom,
+        threads: int | None,
     ) -> None:
+        self._threads = threads
         self._rows, self._options, self.held_back = rows, options, False
         evidence, lines, settings = scenario.evidence, scenario.transit.lines, scenario.settings
         window_s = settings.horizon_s - settings.window_start_s
@@ -166,7 +175,7 @@ class _Fitter:
         values = self._parameters.values(normals)
         scenario = self._parameters.scenario_at(values, False)
         busy = replace(scenario, demand=scenario.demand.scaled(1 + BUSIER))
-        with ThreadPoolExecutor(2) as pool:
+        with ThreadPoolExecutor(self._threads) as pool:
             peak, busier = pool.map(survey, (scenario, busy), (self._runs, 1))
         state = self._state(peak, values)
         return Trial(normals, values, state, busier, self.read(state))

@@ -40,7 +40,7 @@ def test_the_slopes_are_those_of_the_cost(freedom):
     counts = (Flow((4,), 500), Flow((0,), 300, onto=(1,)))
     scenario = replace(made, evidence=Evidence(times, counts=counts))
     rows = Observations(scenario).rows()
-    fitter = _Fitter(scenario, rows, FitOptions(), freedom)
+    fitter = _Fitter(scenario, rows, FitOptions(), freedom, 1)
     trial = fitter.start()
     objective = Objective(rows, np.ones(len(rows)), np.full(len(trial.state.peak.flows), 10.0))
     local, rng = Local(fitter._parameters, objective, trial), np.random.default_rng(0)
