@@ -5,6 +5,7 @@ import argparse
 import dbl
 from tests.benchmarks import (
     bounds,
+    city_bounds,
     cluster,
     large_city,
     learning,
@@ -20,6 +21,7 @@ PARTS = (
     "cities",
     "bounds",
     "rows",
+    "city_bounds",
     "threads",
     "cluster",
     "memory",
@@ -57,6 +59,7 @@ def main():
         "cities": cities,
         "bounds": bounds.main,
         "rows": row_widths.main,
+        "city_bounds": lambda: centre and city_bounds.main(centre),
         "threads": speed.threads,
         "cluster": lambda: cluster.main((*whole, *AS_FOUND) if whole else ("network=grid7",)),
         "memory": scale.run_memory,

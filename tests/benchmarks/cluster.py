@@ -9,16 +9,17 @@ import numpy as np
 from dbl.analysis.draws import FRESH_STREAM
 from dbl.analysis.sampling import Sampler
 from dbl.runs.context import Context
+from dbl.search.cache import EvaluationCache
 from tests import dask_cluster
 from tests.commands import wait_for
 
-PLANS, DRAWS, ROUNDS = 8, 4, 2
+PLANS, DRAWS, ROUNDS = 8, 6, 3
 
 
-def on_draws(context, plans):
+def on_draws(sampler, plans):
     """Fresh draws are set up anew each time, as in a search."""
-    sampler = Sampler(context.scenario, context.robust, 1, workers=context.cluster)
-    return sampler.table(FRESH_STREAM, DRAWS, plans[:2])
+    sampler.store = EvaluationCache()
+    return sampler.table(FRESH_STREAM, DRAWS, plans)
 
 
 def main(overrides):
@@ -33,9 +34,10 @@ def main(overrides):
             wait_for(lambda s=running.scheduler, count=count: len(s.workers) == count)
             contexts.append(local.variant(f"cluster.address={running.scheduler_address}"))
             stack.callback(contexts[-1].close)
+        samplers = [Sampler(c.scenario, c.robust, 1, workers=c.cluster) for c in contexts]
         kinds = {
             "on one day": [partial(context.evaluator.outcomes, plans) for context in contexts],
-            "on fresh draws": [partial(on_draws, context, plans) for context in contexts],
+            f"on each of {DRAWS} draws": [partial(on_draws, each, plans) for each in samplers],
         }
         for kind, jobs in kinds.items():
             # This first round also loads the engine and the scenario on each worker.

@@ -17,10 +17,12 @@ from dbl.analysis.gain import Gain
 from dbl.analysis.sampling import Sampler
 from dbl.analysis.screening import Neighbourhoods, promise, screen
 from dbl.output.records import load_run
+from tests.benchmarks.city_bounds import WarmStart
 from tests.benchmarks.out_of_sample import EXPECTED, interval_text
 from tests.benchmarks.scale import PEAK_OF_COMMAND
 
 DRAWS = 16
+OPENING_S = 1200
 
 
 def whole_run(overrides):
@@ -28,18 +30,21 @@ def whole_run(overrides):
     folder = Path("outputs/benchmarks/city").resolve()
     command = (sys.executable, "-m", "dbl", *overrides, f"hydra.run.dir='{folder}'", "resume=false")
     with tempfile.TemporaryDirectory() as cache:
-        began_s = time.perf_counter()
+        began_s = time.time()
         peak_kb = subprocess.check_output(
             (sys.executable, "-c", PEAK_OF_COMMAND, *command),
             env=os.environ | {"DBL_CACHE_DIR": cache},
         )
-    minutes, run = (time.perf_counter() - began_s) / 60, load_run(folder)
+    minutes, run = (time.time() - began_s) / 60, load_run(folder)
     gain = (run.extras["held_out"][f"{end}_hours"] for end in ("mean", "low", "high"))
     print(
         f"All Porto Alegre, {len(run.plan)} candidates: {minutes:.1f} min and "
         f"{int(peak_kb) / 2**20:.2f} GB. The verdict is {run.extras['verdict']}, "
         f"at {interval_text(gain)} h"
     )
+    for name in ("screening.csv", "corridors.csv", "case.xlsx", "report.html"):
+        if (path := folder / name).exists():
+            print(f"  {name} after {(path.stat().st_mtime - began_s) / 60:.1f} min")
 
 
 def shortcuts(overrides):
@@ -53,6 +58,14 @@ def shortcuts(overrides):
         today, *others = sampler.table(stream, DRAWS, [~every, *np.diag(every)])
         return np.array([Gain.between(today, each).mean for each in others])
 
+    def warm():
+        gains = []
+        for index in range(DRAWS):
+            run = WarmStart(plain.draw(CORRIDOR_STREAM, index).scenario, OPENING_S)
+            gains.append([run.outcome(plan) for plan in (~every, *np.diag(every))])
+        today, *others = zip(*gains, strict=True)
+        return np.array([Gain.between(today, each).mean for each in others])
+
     def screened():
         around = Neighbourhoods(large.thinned, keys.reach_m)
         draws = (large.draw(SCREEN_STREAM, k).scenario for k in range(keys.draws))
@@ -61,6 +74,7 @@ def shortcuts(overrides):
     truth = alone(plain, CHECK_STREAM)
     ways = {
         "the same way, on other draws": lambda: alone(plain, CORRIDOR_STREAM),
+        f"on those, from a stored state at {OPENING_S} s": warm,
         "without back streets, in longer steps": lambda: alone(large, PARTS_STREAM),
         "screened": screened,
     }
@@ -71,6 +85,8 @@ def shortcuts(overrides):
         print(
             f"  {name}: rank correlation {spearmanr(truth, hours).statistic:.2f}; the first "
             f"quarter holds {gains[: len(gains) // 4].sum() / gains.sum():.0%} of all gains; "
+            f"{(hours > 0).sum()} gain, by {np.maximum(hours, 0).sum():.1f} h, and the rest lose "
+            f"{-np.minimum(hours, 0).sum():.0f} h; "
             f"{time.process_time() - began_s:.0f} CPU s",
             flush=True,
         )
