@@ -91,6 +91,7 @@ RENAMED = {
     "VAGUE": "RELATIVE_NOISE",
     "by_merit": "by_benefit",
     "make_busy": "level_by_congestion",
+    "second_opinion": "cases_in_sumo",
 }
 # Released, but no longer used: an exit in SUMO now has a lane for each that feeds it.
 EXIT_LANES = 4

@@ -15,6 +15,7 @@ from dbl.config import typed
 from dbl.engine.results import Trace
 from dbl.errors import require, require_choice, require_range
 from dbl.files import write_text
+from dbl.moved import forward
 from dbl.output.records import FORMAT_VERSION, write_run
 from dbl.output.sumo_verdict import (
     Case,
@@ -73,7 +74,7 @@ class Verify:
 
 
 def run(options: Verify, context: Context) -> None:
-    today, planned = second_opinion(options, context)
+    today, planned = cases_in_sumo(options, context)
     summary, words = summary_table(today, planned), verdict(today, planned)
     if (checkable(context.scenario, context.plan) != context.plan).any():
         words += " SUMO cannot check signal priority, so both columns leave it out of the plan."
@@ -100,7 +101,7 @@ def run(options: Verify, context: Context) -> None:
     context.say(f"To watch it, run `sumo-gui -c {CONFIG}` in {example}")
 
 
-def second_opinion(options: Verify, context: Context) -> tuple[Case, Case | None]:
+def cases_in_sumo(options: Verify, context: Context) -> tuple[Case, Case | None]:
     """Today's case, and the plan's if it adds a lane. Finished SUMO runs are not repeated."""
     sumo_home()
     scenario, own = context.scenario, _uses_own_files(options, context)
@@ -220,3 +221,6 @@ def _plain(case: Case) -> dict[str, object]:
         return asdict(measures) | {"line_seconds": lines}
 
     return {"dbl": record(case.engine), "sumo": [record(measures) for measures in case.sumo]}
+
+
+__getattr__ = forward(__name__, "tasks.verify")
