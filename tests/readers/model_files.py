@@ -8,7 +8,8 @@ from dbl.importing.sources import GmnsNetwork, TntpNetwork
 from tests.readers.road_sketches import lonlat
 
 ROOT = Path(__file__).parents[2]
-DATA = ROOT.parent / "shared" / "data"
+# Public data sets, a folder each, as the benchmarks also look for them. They do not ship with dbl.
+DATA = ROOT / "data"
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the public data sets are not here")
 
 # Zones 1 and 2 at the ends of the road 3-4-5, and a way round by 6.

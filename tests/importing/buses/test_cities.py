@@ -7,11 +7,11 @@ import pytest
 
 from dbl.importing.buses.gtfs import fit_patterns
 from dbl.readers.gtfs.timetable import read_timetable
-from tests.readers.road_sketches import ROOT, read, said
+from tests.readers.model_files import DATA, needs_data
+from tests.readers.road_sketches import read, said
 
-DATA = ROOT.parent / "shared/data"
 PEAK = (7 * 3600, 8 * 3600)
-pytestmark = pytest.mark.skipif(not DATA.exists(), reason="../shared/data is absent")
+pytestmark = needs_data
 
 
 def setting_out(timetable):

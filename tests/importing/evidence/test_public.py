@@ -26,10 +26,10 @@ from dbl.readers.options import RoadImport
 from dbl.scenario import Call, Line, Stop, Transit
 from tests.importing.evidence.streets import by_stops, without_feed
 from tests.readers.gtfs.feeds import Options
-from tests.readers.road_sketches import ROOT, network, said
+from tests.readers.model_files import DATA, needs_data
+from tests.readers.road_sketches import network, said
 
-DATA = ROOT.parent / "shared/data"
-pytestmark = pytest.mark.skipif(not DATA.exists(), reason="../shared/data is absent")
+pytestmark = needs_data
 
 
 def rows_of(path, delimiter=","):
