@@ -60,7 +60,7 @@ bench: $(VENV)/.bench ## measure speed, scale and overhead, beside SUMO and UXsi
 algorithms: $(VENV)/.bench ## compare the search algorithms at equal numbers of evaluations
 	$(PY) -m tests.benchmarks.algorithms $(ARGS)
 
-validate: $(VENV)/.bench ## set the engine beside SUMO, and rewrite the tables in docs/validation.md
+validate: $(VENV)/.bench ## set the engine beside SUMO, and rewrite docs/validation-tables.md
 	$(PY) -m tests.benchmarks.validation $(ARGS)
 
 $(VENV)/.base: EXTRAS :=

@@ -1,4 +1,4 @@
-"""Set the engine beside SUMO, and rewrite the tables and figures of docs/validation.md."""
+"""Set the engine beside SUMO, and rewrite the tables and figures of the manual."""
 
 import argparse
 import json
@@ -26,7 +26,7 @@ from tests.benchmarks.validation_junctions import junction_table
 from tests.benchmarks.validation_lab import Lab
 
 DOCS = places.ROOT / "docs"
-PAGES = (DOCS / "validation.md", DOCS / "validation-tables.md")
+PAGE = DOCS / "validation-tables.md"
 # The city model was developed on the first. The others were run only afterwards.
 MODELS = {
     "Bologna": "sumo_bologna/run.sumocfg",
@@ -145,8 +145,7 @@ def main():
                 print(f"Left out {name}: {options.data} has no {missing[0]} (see --data).")
                 continue
             tables = parts[name](options)
-            for page in PAGES:
-                fill_tables(page, tables)
+            fill_tables(PAGE, tables)
             print(*(table.markdown() for table in tables.values()), sep="\n", flush=True)
     except InputError as error:
         sys.exit(str(error))

@@ -2,14 +2,14 @@
 # The keys that every network read from files has.
 name: null                 # for titles; null takes it from network.path
 bbox: null                 # keep the roads inside [west,south,east,north], in degrees; 500 km across at most
-polygon: null              # keep the roads inside the polygons of this GeoJSON file
+polygon: null              # keep the roads inside the polygons of this GIS file
 lines: null                # a CSV of bus lines; it adds to the feed if both are given
 gtfs: null                 # a GTFS feed as a zip or a folder, or a list of them: [a.zip,b.zip]
 date: null                 # YYYY-MM-DD; null picks a typical weekday
 start: "07:00"             # the time window that sets bus frequencies and the signal plan
 end: "08:00"
 ridership: null            # a CSV of the riders on each line
-through_load: null         # riders from outside on each GTFS bus that crosses the edge; null estimates them
+through_load: null         # riders from outside on each GTFS bus that crosses the edge, or each SUMO bus; null estimates them
 observed: null             # bus times, positions, speeds, counts or loads: a file, a folder or a list
 timezone: null             # of those observations' city, as Europe/London; null takes the feed's
 match_radius_m: 60         # a GTFS stop or shape farther than this from a road is not on it
