@@ -29,6 +29,7 @@ PARTS = (
     "learning",
     "overhead",
     "shortcuts",
+    "growth",
     "whole",
 )
 # The whole city's default level, which spares the parts that only simulate it a long import.
@@ -54,6 +55,10 @@ def main():
         if centre:
             speed.city_beside_sumo(dbl.load_scenario(*centre))
 
+    def growth():
+        large_city.whole_run("centre", centre)
+        large_city.whole_run("inner", (*whole, f"network.bbox={scale.INNER_CITY}"))
+
     runs = {
         "peers": speed.grid_beside_peers,
         "cities": cities,
@@ -67,7 +72,8 @@ def main():
         "learning": learning.main,
         "overhead": lambda: overhead.main(options.seeds),
         "shortcuts": lambda: centre and large_city.shortcuts(centre),
-        "whole": lambda: whole and large_city.whole_run(whole),
+        "growth": lambda: whole and growth(),
+        "whole": lambda: whole and large_city.whole_run("city", whole),
     }
     for part in options.only:
         runs[part]()

@@ -1,4 +1,4 @@
-"""All of Porto Alegre from files to verdict, and what each shortcut costs in ranking."""
+"""Porto Alegre at three sizes from files to verdict, and what each shortcut costs in ranking."""
 
 import os
 import subprocess
@@ -25,9 +25,9 @@ DRAWS = 16
 OPENING_S = 1200
 
 
-def whole_run(overrides):
+def whole_run(name, overrides):
     """The default command with an empty import cache, in a folder that is kept."""
-    folder = Path("outputs/benchmarks/city").resolve()
+    folder = Path("outputs/benchmarks", name).resolve()
     command = (sys.executable, "-m", "dbl", *overrides, f"hydra.run.dir='{folder}'", "resume=false")
     with tempfile.TemporaryDirectory() as cache:
         began_s = time.time()
@@ -38,13 +38,13 @@ def whole_run(overrides):
     minutes, run = (time.time() - began_s) / 60, load_run(folder)
     gain = (run.extras["held_out"][f"{end}_hours"] for end in ("mean", "low", "high"))
     print(
-        f"All Porto Alegre, {len(run.plan)} candidates: {minutes:.1f} min and "
+        f"Porto Alegre ({name}), {len(run.plan)} candidates: {minutes:.1f} min and "
         f"{int(peak_kb) / 2**20:.2f} GB. The verdict is {run.extras['verdict']}, "
         f"at {interval_text(gain)} h"
     )
-    for name in ("screening.csv", "corridors.csv", "case.xlsx", "report.html"):
-        if (path := folder / name).exists():
-            print(f"  {name} after {(path.stat().st_mtime - began_s) / 60:.1f} min")
+    for file in ("screening.csv", "corridors.csv", "case.xlsx", "report.html"):
+        if (path := folder / file).exists():
+            print(f"  {file} after {(path.stat().st_mtime - began_s) / 60:.1f} min")
 
 
 def shortcuts(overrides):
