@@ -1,4 +1,4 @@
-"""Two Dask workers against one, on loopback, beside the same batches in this process."""
+"""Two Dask workers against one, on loopback, beside one and two threads of this process."""
 
 from contextlib import ExitStack
 from functools import partial
@@ -13,7 +13,8 @@ from dbl.search.cache import EvaluationCache
 from tests import dask_cluster
 from tests.commands import wait_for
 
-PLANS, DRAWS, ROUNDS = 8, 6, 3
+# Many short rounds, since the machine's speed drifts within minutes.
+PLANS, DRAWS, ROUNDS = 8, 2, 9
 
 
 def on_draws(sampler, plans):
@@ -26,7 +27,7 @@ def main(overrides):
     local = Context.create(*overrides, "robust=expected", "threads=1")
     plans = np.random.default_rng(0).random((PLANS, len(local.scenario.candidates))) < 0.1
     with ExitStack() as stack:
-        contexts = [local]
+        contexts = [local, local.variant("threads=2")]
         for count in (1, 2):
             running = stack.enter_context(dask_cluster.scheduler())
             for _ in range(count):
@@ -34,19 +35,21 @@ def main(overrides):
             wait_for(lambda s=running.scheduler, count=count: len(s.workers) == count)
             contexts.append(local.variant(f"cluster.address={running.scheduler_address}"))
             stack.callback(contexts[-1].close)
-        samplers = [Sampler(c.scenario, c.robust, 1, workers=c.cluster) for c in contexts]
+        samplers = [Sampler(c.scenario, c.robust, c.threads, workers=c.cluster) for c in contexts]
         kinds = {
-            "on one day": [partial(context.evaluator.outcomes, plans) for context in contexts],
-            f"on each of {DRAWS} draws": [partial(on_draws, each, plans) for each in samplers],
+            "2 plans on one day": [
+                partial(each.evaluator.outcomes, plans[:2]) for each in contexts
+            ],
+            f"{PLANS} plans a draw": [partial(on_draws, each, plans) for each in samplers],
         }
         for kind, jobs in kinds.items():
             # This first round also loads the engine and the scenario on each worker.
             here, *spread = (job() for job in jobs)
-            assert spread == [here, here]
-            rounds = [[timeit(job, number=1) for job in jobs] for _ in range(ROUNDS)]
-            alone_s, one_s, two_s = np.median(rounds, axis=0)
+            assert spread == [here] * len(spread)
+            rounds = np.array([[timeit(job, number=1) for job in jobs] for _ in range(ROUNDS)])
+            threads, workers = np.median(rounds[:, ::2] / rounds[:, 1::2], axis=0)
             print(
-                f"{local.scenario.name}, {PLANS} simulations {kind}: two Dask workers are "
-                f"{one_s / two_s:.2f} times as fast as one, which takes {one_s / alone_s:.2f} "
-                f"times as long as one local thread ({alone_s:.2f} s)"
+                f"{local.scenario.name}, {kind}: two Dask workers are {workers:.2f} times as fast "
+                f"as one, and two local threads {threads:.2f} times. One worker takes "
+                f"{np.median(rounds[:, 2] / rounds[:, 0]):.2f} times as long as one thread"
             )
