@@ -22,7 +22,9 @@ def test_only_the_kept_candidates_are_searched_and_ranked(tmp_path, monkeypatch)
     ranked = read_table(tmp_path / "corridors.csv").text("corridor_ids")
     assert {name for row in ranked for name in row.split()} == {*ids[kept]}
     assert run.extras["held_out"]["draws"] == 6
-    assert screening.SCREENING in (tmp_path / "report.html").read_text("utf-8")
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert screening.SCREENING in page
+    assert "most promising corridors" in page and "Every corridor" not in page
 
     monkeypatch.delattr(screening, "screen")
     again = Context.create(*LARGE, folder=tmp_path, quiet=True)
