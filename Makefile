@@ -9,9 +9,9 @@ PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11; do \
 TABLES := table1 table2 table3 table4 table5 table6
 FLOORS := .venv-floors
 # Quick tests that between them use every dependency.
-FLOOR_TESTS := tests/config tests/readers/formats tests/readers/osm tests/readers/test_gmns.py \
-	tests/importing/demand/test_matrix.py tests/output/test_store.py tests/test_example_town.py \
-	tests/tasks/test_report.py::test_a_search_ends_with_a_report_that_costs_little tests/test_sweeps.py
+FLOOR_TESTS := tests/app/config tests/inputs/tables tests/inputs/osm tests/inputs/test_gmns.py \
+	tests/inputs/demand/test_matrix.py tests/output/test_store.py tests/test_example_town.py \
+	tests/app/tasks/test_report.py::test_a_search_ends_with_a_report_that_costs_little tests/app/test_sweeps.py
 # The install compiles nothing, so each module must keep its bytecode from its first use.
 unexport PYTHONDONTWRITEBYTECODE
 

@@ -3,13 +3,12 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from dbl import moved
 from dbl.errors import InputError
 from dbl.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from dbl.api import evaluate, optimize
-    from dbl.config import load_scenario
+    from dbl.app.api import evaluate, optimize
+    from dbl.app.config import load_scenario
     from dbl.engine import Evaluator
     from dbl.output.result import Result, load_result
 
@@ -23,16 +22,14 @@ __all__ = [
     "optimize",
 ]
 
-moved.install()
-
 # Imported on first use, so that `dbl --help` does not wait for numba.
 _HOMES = {
     "Evaluator": "dbl.engine",
     "Result": "dbl.output.result",
-    "evaluate": "dbl.api",
+    "evaluate": "dbl.app.api",
     "load_result": "dbl.output.result",
-    "load_scenario": "dbl.config",
-    "optimize": "dbl.api",
+    "load_scenario": "dbl.app.config",
+    "optimize": "dbl.app.api",
 }
 
 

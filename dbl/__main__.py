@@ -1,4 +1,4 @@
-from dbl.cli import main
+from dbl.app.cli import main
 
 if __name__ == "__main__":
     main()

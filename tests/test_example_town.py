@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import dbl
+from dbl.app.runs.context import Context
+from dbl.app.tasks.dispatch import run_task
+from dbl.inputs.tables.table import read_table
 from dbl.output.records import load_run
-from dbl.readers.formats.table import read_table
-from dbl.runs.context import Context
-from dbl.tasks.dispatch import run_task
 
 ROOT = Path(__file__).parents[1]
 TOWN = ROOT / "docs/examples/town"

@@ -1,10 +1,6 @@
 import ast
 from graphlib import TopologicalSorter
-from importlib import import_module
 
-import pytest
-
-from dbl import moved
 from tests.commands import ROOT
 
 
@@ -27,12 +23,3 @@ def imports_by_module():
 def test_no_module_imports_itself_through_others():
     graph = imports_by_module()
     assert set(graph) <= set(TopologicalSorter(graph).static_order())
-
-
-@pytest.mark.parametrize(("target", "released"), moved.RELEASED_TARGETS.items())
-def test_a_released_target_names_the_same_class(target, released):
-    def locate(path):
-        module, _, name = path.rpartition(".")
-        return getattr(import_module(module), name)
-
-    assert locate(released) is locate(target)

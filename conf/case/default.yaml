@@ -1,6 +1,6 @@
 # The business case, and the prices of objective=net_benefit. See docs/business-case.md.
 # A null price takes the placeholder in brackets: a round figure with no source, marked in every output.
-_target_: dbl.analysis.case.options.CaseOptions
+_target_: dbl.appraisal.options.CaseOptions
 enabled: null            # null: for every plan that is checked on draws, except on the paper's grids
 traced_draws: 16         # of the check's draws, those followed bus by bus, for routes, zones and car-km
 measure: in_vehicle      # the time that objective=net_benefit values: in_vehicle, door_to_door or logsum

@@ -1,5 +1,5 @@
 # Synthetic trips from a gravity model, for a network that has no trip table.
-_target_: dbl.importing.sources.GravityDemand
+_target_: dbl.pipeline.sources.GravityDemand
 path: null                    # population and jobs, in a table or GIS file; null guesses them from the roads
 zones: 40                     # gateways included; an evaluation's time grows with each 16
 trips_per_hour: null          # person trips by both modes, at the peak

@@ -1,5 +1,5 @@
 # Trips from a table: CSV or xlsx (long or square), OMX or TNTP.
-_target_: dbl.importing.sources.MatrixDemand
+_target_: dbl.pipeline.sources.MatrixDemand
 path: null                    # null: the trip table in the network's folder
 tables: []                    # the OMX tables or CSV columns to add up, where there are several
 lookup: null                  # the OMX lookup that holds the zone ids, where there are several

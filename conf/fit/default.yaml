@@ -1,5 +1,5 @@
 # Fit the model to the timetable, and to whatever network.observed holds. See docs/fit.md.
-_target_: dbl.importing.fit.options.FitOptions
+_target_: dbl.calibration.options.FitOptions
 enabled: true
 kept_out: 0.2      # the share of the observations that is kept out at first, to measure the error
 seed: 0            # of that choice

@@ -8,7 +8,7 @@ defaults:
   - override /robust@_global_.robust: expected
   - _self_
 
-_target_: dbl.importing.sources.GmnsNetwork
+_target_: dbl.pipeline.sources.GmnsNetwork
 path: ???                  # the folder with node.csv and link.csv
 speed_unit: null           # km/h, mph or m/s; null: config.csv's, or else by the unit of length
 driving_side: null         # left or right; null goes by how divided roads are drawn, and else is right

@@ -7,7 +7,7 @@ defaults:
   - override /robust@_global_.robust: expected
   - _self_
 
-_target_: dbl.importing.sources.OsmNetwork
+_target_: dbl.pipeline.sources.OsmNetwork
 path: ???                  # .pbf, or XML or Overpass JSON, plain or compressed with gzip or bzip2
 driving_side: auto         # left or right; auto goes by the way roundabouts turn
 simplify:

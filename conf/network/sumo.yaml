@@ -7,7 +7,7 @@ defaults:
   - override /robust@_global_.robust: expected
   - _self_
 
-_target_: dbl.importing.sources.SumoNetwork
+_target_: dbl.pipeline.sources.SumoNetwork
 path: ???                  # a .sumocfg or a .net.xml, gzipped or not, or a folder with one
 route_files: null          # a file or a list, in place of the configuration's
 additional_files: null     # likewise: stops, vehicle types, signal programs and TAZ

@@ -8,7 +8,7 @@ defaults:
   - override /robust@_global_.robust: expected
   - _self_
 
-_target_: dbl.importing.sources.TntpNetwork
+_target_: dbl.pipeline.sources.TntpNetwork
 path: ???                  # the folder, or the *_net.tntp file in it
 time_unit: null            # of free-flow times: s, min, h or 0.01h; null: the header's, or else min
 capacity_factor: 1         # turns the file's capacities into vehicles an hour

@@ -1,5 +1,5 @@
 # Fit the choice parameters to the effects of building every lane, and write them as an ltm config.
-_target_: dbl.tasks.calibrate.Calibrate
+_target_: dbl.app.tasks.calibrate.Calibrate
 name: calibrate
 parameters: [theta, beta_in, beta_out, bus_constant]  # the ltm keys that may move
 max_trials: 500             # sets of values to try; each takes two evaluations

@@ -1,5 +1,5 @@
 # Evaluate every plan of up to 24 free candidates, and show how the lanes depend on each other.
-_target_: dbl.tasks.enumerate.Enumerate
+_target_: dbl.app.tasks.enumerate.Enumerate
 name: enumerate
 store: outputs/enumerations  # holds the values, a folder for each scenario; all shards share it
 shards: 1       # parts to split the work into

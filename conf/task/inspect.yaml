@@ -1,5 +1,5 @@
 # Show what was read, assumed and dropped, and write the editable table of candidates.
-_target_: dbl.tasks.inspect.Inspect
+_target_: dbl.app.tasks.inspect.Inspect
 name: inspect
 simulate: true    # run the city as it is, and set bus times beside the timetable
 figures: true     # draw the import and the bus times

@@ -1,4 +1,4 @@
 # Search for the best plan, and set it beside no lanes and all lanes.
-_target_: dbl.tasks.optimize.Optimize
+_target_: dbl.app.tasks.optimize.Optimize
 name: optimize
 figures: null   # draw the map and the convergence plot; null: yes, except in a sweep

@@ -1,5 +1,5 @@
 # Reproduce the paper. Only what is missing or stale is simulated.
-_target_: dbl.tasks.paper.Paper
+_target_: dbl.app.tasks.paper.Paper
 name: paper
 study: full     # full, quick (a few minutes) or tiny (seconds, for the tests)
 make: all       # all, figures, or one table by its file name, such as table4

@@ -1,6 +1,6 @@
 # Trade-offs between lane-km, cars and buses, and an order of construction. See docs/planning.md.
 # Each search uses algo= and keeps the constraints. With plan=, that plan is the one put in order.
-_target_: dbl.tasks.pareto.Pareto
+_target_: dbl.app.tasks.pareto.Pareto
 name: pareto
 budgets: 4         # searches under a limit on lane-km, spaced evenly below the best plan's
 balances: 3        # searches that weigh car time against bus time, from all car to all bus

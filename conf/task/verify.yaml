@@ -1,5 +1,5 @@
 # Run today's roads and the plan given by plan= in SUMO, beside the engine. Needs the extra `sumo`.
-_target_: dbl.tasks.verify.Verify
+_target_: dbl.app.tasks.verify.Verify
 name: verify
 draws: 3          # SUMO runs of each, with other cars drawn from the same trip table
 model: ltm        # SUMO's model: ltm (queues), or micro (car following; slower, always gives way)

@@ -3,7 +3,7 @@
 import hashlib
 import tempfile
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
@@ -14,13 +14,15 @@ from numba import njit, typeof
 _compiling = threading.Lock()
 
 
-def source_digest(modules: Iterable[str]) -> int:
-    """A number for a loop's closure that changes with the engine's modules of these names.
+def source_digest(*folders: str) -> int:
+    """A number for a loop's closure that changes with the kernels in these folders of the engine.
 
     Numba notices a change only in the cached function's own file, but its cache key includes the
     function's closure.
     """
-    sources = (Path(__file__).parent / f"{name}.py" for name in modules)
+    engine = Path(__file__).parent
+    sources = [engine / "loops.py", engine / "simd.py"]
+    sources += [file for folder in folders for file in sorted((engine / folder).glob("*.py"))]
     return int(hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()[:15], 16)
 
 

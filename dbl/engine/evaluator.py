@@ -11,12 +11,12 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dbl.engine import tracing
 from dbl.engine.city.simulation import CityModel, CitySimulation
+from dbl.engine.grid import tracing
+from dbl.engine.grid.simulation import Model, Simulation
+from dbl.engine.grid.state import SimulationBase
 from dbl.engine.pricing import Pricing
 from dbl.engine.results import Outcome, Trace
-from dbl.engine.simulation import Model, Simulation
-from dbl.engine.state import SimulationBase
 from dbl.errors import require, require_positive, require_range
 from dbl.scenario import Scenario
 

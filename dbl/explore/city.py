@@ -11,16 +11,16 @@ from pathlib import Path
 from ruamel.yaml import YAML, YAMLError
 from ruamel.yaml.comments import CommentedMap, CommentedSeq
 
-from dbl.analysis.problem import candidate_rules
-from dbl.config.project import key_of, split_project
+from dbl.app.config.project import key_of, split_project
+from dbl.app.runs.context import Context
 from dbl.errors import InputError, require
+from dbl.evaluation.problem import candidate_rules
 from dbl.explore.history import Step, content_of
 from dbl.explore.inputs import Inputs, aside_of
 from dbl.explore.study import Simulations, traffic_key
 from dbl.explore.table import Rows, carried, names_in, stretches_on
-from dbl.readers.bbox import check_bbox
-from dbl.readers.formats.text import read_text
-from dbl.runs.context import Context
+from dbl.inputs.roads.bbox import check_bbox
+from dbl.inputs.tables.text import read_text
 from dbl.scenario import Candidate, Scenario
 
 _TABLE = "network.candidates.table"

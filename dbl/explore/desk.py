@@ -10,10 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
-from dbl.analysis.evaluation import Plan
-from dbl.config.project import is_project, key_of, quoted
-from dbl.config.run import run_folder
+from dbl.app.config.project import is_project, key_of, quoted
+from dbl.app.config.run import run_folder
+from dbl.app.runs.context import Context
 from dbl.errors import require, require_choice, require_range
+from dbl.evaluation.memory import Plan
 from dbl.explore.city import City
 from dbl.explore.history import Content, History, Step, content_of
 from dbl.explore.inputs import Inputs
@@ -22,9 +23,8 @@ from dbl.explore.plans import DRAFT, Loaded, Plans, file_stem, load_plan, plan_t
 from dbl.explore.study import Drawer
 from dbl.explore.table import number_text
 from dbl.files import write_text
+from dbl.inputs.tables.text import counted
 from dbl.output.records import load_run, plan_bits
-from dbl.readers.formats.text import counted
-from dbl.runs.context import Context
 from dbl.scenario.candidates import exclusions, require_compatible
 from dbl.scenario.scenario import RULES
 

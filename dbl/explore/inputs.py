@@ -7,14 +7,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from dbl.config import typed
-from dbl.config.loading import scenario_of
+from dbl.app.config import typed
+from dbl.app.config.loading import scenario_of
+from dbl.app.runs.context import Context
 from dbl.errors import InputError
 from dbl.explore.history import content_of
 from dbl.files import atomic_path, expand_home
-from dbl.importing.cache import files_in
-from dbl.importing.candidates.finding import find_candidates
-from dbl.runs.context import Context
+from dbl.inputs.candidates.finding import find_candidates
+from dbl.pipeline.cache import files_in
 from dbl.scenario import Scenario
 
 # With a given level of demand, an import skips its slowest part.

@@ -8,11 +8,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from dbl.analysis.sampling import Sampler
+from dbl.app.runs.context import Context
 from dbl.errors import InputError
+from dbl.evaluation.sampling import Sampler
 from dbl.explore.study import Simulations, Stopped, traffic_key
 from dbl.files import explain_failure
-from dbl.runs.context import Context
 from dbl.scenario import Scenario
 
 logger = logging.getLogger(__name__)

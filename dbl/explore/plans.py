@@ -8,13 +8,13 @@ from urllib.parse import quote, unquote
 
 import numpy as np
 
-from dbl.analysis.evaluation import Plan
 from dbl.errors import InputError, require
+from dbl.evaluation.memory import Plan
 from dbl.explore.table import id_now
+from dbl.inputs.plan import link_ids, read_plan
+from dbl.inputs.tables.table import read_table
+from dbl.inputs.tables.text import clean_cell, counted
 from dbl.output.spreadsheet import csv_text
-from dbl.readers.formats.table import read_table
-from dbl.readers.formats.text import clean_cell, counted
-from dbl.readers.plan import link_ids, read_plan
 from dbl.scenario import Scenario
 
 DRAFT = "draft"

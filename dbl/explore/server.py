@@ -15,7 +15,7 @@ from flask import Blueprint, Flask, Response, abort, request, send_from_director
 from werkzeug.exceptions import HTTPException
 from werkzeug.serving import BaseWSGIServer, make_server
 
-from dbl.config.schema import build
+from dbl.app.config.schema import build
 from dbl.errors import InputError, require
 from dbl.explore import views
 from dbl.explore.desk import EXPORTED, EXPORTS, Desk

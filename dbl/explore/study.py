@@ -9,15 +9,15 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from dbl.analysis.bus_times import BusTime, bus_times
-from dbl.analysis.corridors import Corridor, find_corridors
-from dbl.analysis.draws import CHECK_STREAM
-from dbl.analysis.evaluation import Plan
-from dbl.analysis.findings import Case, trace_case
-from dbl.analysis.gain import mean_with_interval
-from dbl.analysis.sampling import Sampler
+from dbl.app.runs.context import Context
 from dbl.engine import Evaluator, Outcome
-from dbl.runs.context import Context
+from dbl.evaluation.corridors.grouping import Corridor, find_corridors
+from dbl.evaluation.draws import CHECK_STREAM
+from dbl.evaluation.effects.bus_times import BusTime, bus_times
+from dbl.evaluation.effects.findings import Case, trace_case
+from dbl.evaluation.gain import mean_with_interval
+from dbl.evaluation.memory import Plan
+from dbl.evaluation.sampling import Sampler
 from dbl.scenario import Scenario
 
 # Draws are added this many at a time.

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from dbl.importing.candidates.table import narrow_stretches
+from dbl.inputs.candidates.table import narrow_stretches
+from dbl.inputs.tables.table import match_id, read_table
+from dbl.inputs.tables.text import clean_cell
 from dbl.output.spreadsheet import csv_text
-from dbl.readers.formats.table import match_id, read_table
-from dbl.readers.formats.text import clean_cell
 from dbl.scenario import Candidate, Roads, Scenario
 from dbl.scenario.candidates import form_in
 

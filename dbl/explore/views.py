@@ -7,23 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from dbl.analysis.bus_times import timetable_ratio
-from dbl.analysis.evaluation import Plan
-from dbl.analysis.gain import Gain, mean_outcome
-from dbl.config import typed
+from dbl.app.config import typed
 from dbl.errors import InputError
+from dbl.evaluation.effects.bus_times import timetable_ratio
+from dbl.evaluation.gain import Gain, mean_outcome
+from dbl.evaluation.memory import Plan
 from dbl.explore.city import City
 from dbl.explore.desk import LIMITS, Desk
 from dbl.explore.study import Simulations
+from dbl.inputs.osm.outline import main_roads
+from dbl.inputs.tables.geo import to_lonlat
+from dbl.inputs.tables.text import counted
 from dbl.output.case.words import hour_note
 from dbl.output.report import wording
 from dbl.output.report.map_data import network_data, plan_data
 from dbl.output.report.options import ReportOptions
 from dbl.output.report.tables import rounded
 from dbl.output.report.view import effect
-from dbl.readers.formats.geo import to_lonlat
-from dbl.readers.formats.text import counted
-from dbl.readers.osm.outline import main_roads
 from dbl.scenario import Scenario
 
 # Degrees of main roads, around the present area, on which a new one can be drawn.

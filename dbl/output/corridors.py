@@ -9,7 +9,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from dbl.analysis.ranking import Ranked
+from dbl.evaluation.corridors.ranking import Ranked
 from dbl.output.records import Run, plan_bits
 from dbl.output.spreadsheet import write_csv
 from dbl.scenario import Scenario

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from dbl.analysis.headroom import Pinch
-from dbl.analysis.streets import lane_name
 from dbl.errors import InputError
+from dbl.evaluation.corridors.streets import lane_name
+from dbl.evaluation.verdict.headroom import Pinch
+from dbl.inputs.tables.table import read_table
 from dbl.output.spreadsheet import write_csv
-from dbl.readers.formats.table import read_table
 from dbl.scenario import Scenario
 
 COUNT_SHEET = "to_count.csv"

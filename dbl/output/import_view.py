@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from dbl.analysis.bus_times import BusTime, timetable_ratio
 from dbl.engine.results import Outcome
+from dbl.evaluation.effects.bus_times import BusTime, timetable_ratio
+from dbl.inputs.tables.geo import to_lonlat
+from dbl.inputs.tables.text import counted
 from dbl.output.figures import COLOURS, new_figure, save_figure
 from dbl.output.maps import draw_map
 from dbl.output.spreadsheet import write_csv
-from dbl.readers.formats.geo import to_lonlat
-from dbl.readers.formats.text import counted
 from dbl.scenario import Evidence, Scenario
 from dbl.scenario.candidates import first_designs
 

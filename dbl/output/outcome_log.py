@@ -4,9 +4,8 @@ import json
 from dataclasses import astuple
 from pathlib import Path
 
-from dbl.analysis.evaluation import CachedEvaluator, PlanEvaluator
 from dbl.engine.results import Outcome
-from dbl.moved import forward, released_arguments
+from dbl.evaluation.memory import CachedEvaluator, PlanEvaluator
 from dbl.search.log import Log
 
 
@@ -24,7 +23,6 @@ class OutcomeLog(Log[Outcome]):
         return name, Outcome(*figures)
 
 
-@released_arguments(judge="evaluator")
 class LoggedEvaluator(CachedEvaluator):
     """A cache whose outcomes outlive the process. `restored` counts those that it found."""
 
@@ -32,6 +30,3 @@ class LoggedEvaluator(CachedEvaluator):
         log = OutcomeLog(path, key, resume)
         super().__init__(evaluator, log)
         self.restored = len(log)
-
-
-__getattr__ = forward(__name__, "output.outcome_log", "search.log")

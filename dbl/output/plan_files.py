@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dbl.files import write_text
+from dbl.inputs.plan import link_ids
 from dbl.output.geopackage import write_geopackage
 from dbl.output.records import Run, gain_figures, plan_bits
 from dbl.output.spreadsheet import write_csv
-from dbl.readers.plan import link_ids
 from dbl.scenario import Roads, Scenario
 
 FORMAT_VERSION = 1
@@ -132,6 +132,6 @@ def _coordinates(roads: Roads, link: int) -> list[list[float]]:
     points = np.array(roads.geometry(link), dtype=np.float64)
     if roads.crs is None:
         return points.round(2).tolist()
-    from dbl.readers.formats.geo import to_lonlat
+    from dbl.inputs.tables.geo import to_lonlat
 
     return np.column_stack(to_lonlat(points[:, 0], points[:, 1], roads.crs)).round(6).tolist()

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from dbl.engine.results import Outcome
 from dbl.errors import InputError, require
 from dbl.files import write_text
+from dbl.output.migration import migrate_config
 
 FORMAT_VERSION = 1
 RESULT = "result.json"
@@ -142,6 +143,7 @@ def load_run(folder: Path | str) -> Run:
         record = json.loads(path.read_text(encoding="utf-8-sig"))
         found = record["format_version"]
         require(found == FORMAT_VERSION, f"its format is {found}, and ours {FORMAT_VERSION}")
+        record["config"] = migrate_config(record["config"])
         return Run(
             path.parent,
             plan=plan_bits(record["plan"]),

@@ -10,9 +10,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from dbl.errors import require
+from dbl.inputs.tables.text import clean_cell
 from dbl.output.corridors import CORRIDORS
 from dbl.output.records import Run, load_run, plan_bits
-from dbl.readers.formats.text import clean_cell
 
 # Ids and street names can look like numbers, or like "NA".
 _TEXT = (

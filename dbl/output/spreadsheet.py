@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from dbl.files import write_text
-from dbl.readers.formats.table import safe_cell
+from dbl.inputs.tables.table import safe_cell
 
 
 def csv_text(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

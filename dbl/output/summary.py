@@ -6,8 +6,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from dbl.analysis.streets import by_design
 from dbl.engine.results import Outcome
+from dbl.evaluation.corridors.streets import by_design
 from dbl.output.case import words
 from dbl.output.case.workbook import WORKBOOK
 from dbl.output.records import Run, plan_bits, plan_text

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dbl.analysis.statistics import mean_interval
+from dbl.evaluation.statistics import mean_interval
 from dbl.output.tables import Cell, Number, Table
 from dbl.scenario import Scenario
 from dbl.sumo.own.flows import EdgeFlow

@@ -6,9 +6,9 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from dbl.analysis.gain import verdict_of
-from dbl.analysis.pareto import Point
-from dbl.analysis.streets import by_street, lane_name
+from dbl.evaluation.corridors.streets import by_street, lane_name
+from dbl.evaluation.gain import verdict_of
+from dbl.evaluation.trade_offs.pareto import Point
 from dbl.output.figures import new_figure, save_figure
 from dbl.output.plan_files import SUFFIXES, gain_facts, write_plan
 from dbl.output.records import plan_bits

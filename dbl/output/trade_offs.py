@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from dbl.analysis.pareto import Point
 from dbl.errors import InputError, require
+from dbl.evaluation.trade_offs.pareto import Point
 from dbl.files import write_text
 from dbl.output.figures import COLOURS
 

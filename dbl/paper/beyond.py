@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dbl.analysis.evaluation import percent_change
-from dbl.analysis.statistics import mean_interval, rate_interval
+from dbl.evaluation.memory import percent_change
+from dbl.evaluation.statistics import mean_interval, rate_interval
 from dbl.output.records import Run, plan_bits, plan_text
 from dbl.output.tables import Cell, Number, Rows, Table
 from dbl.paper import published

@@ -13,15 +13,15 @@ from typing import Any
 import numpy as np
 from omegaconf import OmegaConf
 
-from dbl.analysis.enumeration import Enumeration, Evaluate, same_answers
-from dbl.config.run import canonical
+from dbl.app.config.run import canonical
+from dbl.app.runs.context import Context
+from dbl.app.runs.enumerating import Enumerate, enumerate_plans
+from dbl.app.runs.searching import problem_of, search
 from dbl.engine import Outcome
 from dbl.errors import InputError
 from dbl.output.records import RESULT, Run, load_run, plan_bits
 from dbl.output.study.pool import PAPER_ALGORITHMS, Pool, pool
-from dbl.runs.context import Context
-from dbl.runs.enumerating import Enumerate, enumerate_plans
-from dbl.runs.searching import problem_of, search
+from dbl.research.enumeration import Enumeration, Evaluate, same_answers
 from dbl.scenario import Scenario
 
 # The keys of a run's config, beyond its scenario, that decide what the search finds.

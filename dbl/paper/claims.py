@@ -12,16 +12,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dbl.analysis.calibration import effects
-from dbl.analysis.evaluation import percent_change
-from dbl.analysis.linkage import LaneEffect, lane_effects
-from dbl.analysis.statistics import CONFIDENCE, difference_interval, equivalent, mean_interval
-from dbl.moved import released_arguments
+from dbl.evaluation.memory import percent_change
+from dbl.evaluation.statistics import CONFIDENCE, difference_interval, equivalent, mean_interval
 from dbl.output.study.pool import Pool
 from dbl.output.tables import Table
 from dbl.paper import published
 from dbl.paper.case import Case
 from dbl.paper.published import GAS, LEARNERS
+from dbl.research.calibration import effects
+from dbl.research.linkage import LaneEffect, lane_effects
 from dbl.scenario import Scenario
 
 # "About 3 times" is taken to mean within a quarter.
@@ -36,7 +35,6 @@ Finding = tuple[Iterable[Any], str]
 Test = Callable[..., Finding]
 
 
-@released_arguments(judge="test")
 @dataclass(frozen=True)
 class Claim:
     """`test` gives its result, and the figures behind it. `method` names it."""

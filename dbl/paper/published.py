@@ -4,7 +4,7 @@ Bayrak and Guler, Transportation Research Record, doi:10.1177/03611981221148490.
 running text.
 """
 
-from dbl.analysis.calibration import Target
+from dbl.research.calibration import Target
 
 # Table 1, in percent, and the lanes whose effect is near zero
 LANE_EFFECT_RANGE = (-3.39, 4.60)

@@ -5,10 +5,10 @@ from functools import cached_property
 from itertools import product
 from pathlib import Path
 
+from dbl.app.runs.context import Context
 from dbl.output.records import Run
 from dbl.output.study.pool import Pool
 from dbl.paper.case import Case
-from dbl.runs.context import Context
 
 # Other readings of the small grid: the name of a folder, what it changes, and its overrides.
 SMALL_VARIANTS = {

@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
-from dbl.analysis.calibration import effects
 from dbl.output.study import comparison_tables, linkage
 from dbl.output.study.pool import PAPER_ALGORITHMS, Pool, label
 from dbl.output.tables import Number, Rows, Table
 from dbl.paper import published
 from dbl.paper.case import Case, search_config
 from dbl.paper.study import Study
+from dbl.research.calibration import effects
 
 
 def _noted(table: Table, note: str) -> Table:

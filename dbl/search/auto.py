@@ -6,7 +6,6 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from dbl.errors import require_range
-from dbl.moved import forward
 from dbl.search.acquisition import Proposal, drawn_plans
 from dbl.search.algorithm import BatchOptions
 from dbl.search.rule_of_thumb import by_benefit
@@ -131,6 +130,3 @@ def warp(values: Floats, first_plans: int) -> Floats:
     sound = behind[behind < abs(values.min())]
     early = (sound if len(sound) else behind)[: max(first_plans, len(gaps) // 4)]
     return 2 * np.log1p(np.minimum(gaps / np.median(early), WORST_GAP))
-
-
-__getattr__ = forward(__name__, "search.auto")

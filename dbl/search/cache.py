@@ -5,7 +5,6 @@ from typing import TypeVar
 
 import numpy as np
 
-from dbl.moved import forward
 from dbl.search.space import Bits
 
 Value = TypeVar("Value")
@@ -33,6 +32,3 @@ class EvaluationCache(dict[str, Value]):
         if missing := self.missing(names, plans):
             self.add(dict(zip(missing, evaluate(np.array(list(missing.values()))), strict=True)))
         return [self[name] for name in names]
-
-
-__getattr__ = forward(__name__, "search.tally")

@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from dbl.errors import require
-from dbl.moved import released_arguments
 from dbl.search.rivals import Rivals
 from dbl.search.space import Bits, Floats, Indices, Space
 from dbl.search.stretches import Stretches
@@ -39,7 +38,6 @@ class Noise:
     stretch_charge: float = 0.0
 
 
-@released_arguments(merit="benefits")
 @dataclass(frozen=True, eq=False)
 class Problem:
     """`evaluate` maps plans x bits to one value a plan, and must be deterministic.

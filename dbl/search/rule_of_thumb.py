@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from dbl.errors import require_range
-from dbl.moved import forward
 from dbl.search.algorithm import Options, Scripted, once
 from dbl.search.space import Bits, Space
 
@@ -32,6 +31,3 @@ def by_benefit(space: Space, steps: int) -> Bits:
     plans = np.zeros((len(counts), space.size), dtype=bool)
     plans[:, order] = np.arange(len(order)) < counts[:, np.newaxis]
     return plans
-
-
-__getattr__ = forward(__name__, "search.rule_of_thumb")

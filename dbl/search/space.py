@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from dbl.moved import released_arguments
 from dbl.search.rivals import Rivals
 from dbl.search.rivals import flips as flips
 from dbl.search.stretches import Stretches
@@ -16,7 +15,6 @@ Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
 
-@released_arguments(merit="benefits")
 @dataclass(frozen=True, eq=False)
 class Space:
     """Plans of `size` bits, with forced and forbidden lanes already taken out.

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from dbl.moved import released_arguments
 from dbl.search.space import Bits, Floats, Indices, Space
 
 # The most pairs that a lane has on average: a bus station can join dozens of lanes.
@@ -54,7 +53,6 @@ class Surrogate:
         self._logs = self._prior.copy()
         self._momentum, self._square, self._steps = 0 * self._prior, 0 * self._prior, 0
 
-    @released_arguments(vagueness="extra_noise")
     def fit(self, plans: Bits, values: Floats, extra_noise: Floats, steps: int) -> None:
         """Condition on `values`. `extra_noise` is a variance added to that of each."""
         self._signs, self._features = self._encode(plans)

@@ -10,14 +10,14 @@ from pathlib import Path
 import numpy as np
 
 import dbl
-from dbl.analysis.problem import Constraints, build_problem
-from dbl.config import compose, typed
+from dbl.app.config import compose, typed
+from dbl.app.runs.context import Context
+from dbl.evaluation.problem import Constraints, build_problem
 from dbl.output.records import plan_bits
 from dbl.output.study.pool import PAPER_ALGORITHMS
 from dbl.output.tables import Number, Table, write_table
 from dbl.paper.page import fill_tables
 from dbl.paper.study import SIZES, Study
-from dbl.runs.context import Context
 from tests.benchmarks import city_runs, out_of_sample, places
 from tests.benchmarks.contest import Attempt, Contest, Nevergrad
 

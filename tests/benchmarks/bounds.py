@@ -8,7 +8,8 @@ from numba import njit, types
 from numba.core import cgutils
 
 import dbl
-from dbl.engine import time_loop
+from dbl.engine.grid import time_loop
+from dbl.engine.grid.simulation import Model, Simulation
 from dbl.engine.loops import intrinsic, span
 from dbl.engine.simd import (
     FLUSH_SUBNORMALS,
@@ -19,7 +20,6 @@ from dbl.engine.simd import (
     store,
     swap_subnormal_mode,
 )
-from dbl.engine.simulation import Model, Simulation
 
 PHASES = ("shortest times", "mode choice", "sending and receiving", "nodes", "buses and counts")
 

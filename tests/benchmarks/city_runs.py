@@ -5,9 +5,9 @@ import subprocess
 import sys
 
 import dbl
+from dbl.inputs.tables.table import read_table
 from dbl.output.records import RESULT, load_run, plan_bits
 from dbl.output.tables import Number
-from dbl.readers.formats.table import read_table
 from tests.benchmarks import places
 from tests.benchmarks.out_of_sample import Judging, interval_text
 

@@ -6,9 +6,9 @@ from timeit import timeit
 
 import numpy as np
 
-from dbl.analysis.draws import FRESH_STREAM
-from dbl.analysis.sampling import Sampler
-from dbl.runs.context import Context
+from dbl.app.runs.context import Context
+from dbl.evaluation.draws import FRESH_STREAM
+from dbl.evaluation.sampling import Sampler
 from dbl.search.cache import EvaluationCache
 from tests import dask_cluster
 from tests.commands import wait_for

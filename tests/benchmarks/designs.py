@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 import dbl
-from dbl.analysis.gain import mean_with_interval
-from dbl.analysis.streets import by_design
+from dbl.evaluation.corridors.streets import by_design
+from dbl.evaluation.gain import mean_with_interval
 from dbl.output.records import load_run, plan_bits
 from dbl.output.tables import Number, Table, write_table
 from dbl.output.terminal import new_console

@@ -18,10 +18,10 @@ from urllib.request import ProxyHandler, Request, build_opener
 
 import numpy as np
 
+from dbl.app.runs.context import Context
+from dbl.app.tasks.dispatch import run_task
 from dbl.explore.desk import Desk
 from dbl.explore.server import listening, make_page_server
-from dbl.runs.context import Context
-from dbl.tasks.dispatch import run_task
 from tests.benchmarks import places, porto_alegre
 
 POLL_S = 0.3  # As in dbl/explore/static/link.js

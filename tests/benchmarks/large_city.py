@@ -12,10 +12,10 @@ import numpy as np
 from scipy.stats import spearmanr
 
 import dbl
-from dbl.analysis.draws import CHECK_STREAM, CORRIDOR_STREAM, PARTS_STREAM, SCREEN_STREAM
-from dbl.analysis.gain import Gain
-from dbl.analysis.sampling import Sampler
-from dbl.analysis.screening import Neighbourhoods, promise, screen
+from dbl.evaluation.draws import CHECK_STREAM, CORRIDOR_STREAM, PARTS_STREAM, SCREEN_STREAM
+from dbl.evaluation.gain import Gain
+from dbl.evaluation.sampling import Sampler
+from dbl.evaluation.screening import Neighbourhoods, promise, screen
 from dbl.output.records import load_run
 from tests.benchmarks.city_bounds import WarmStart
 from tests.benchmarks.out_of_sample import EXPECTED, interval_text

@@ -11,11 +11,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import dbl
-from dbl.analysis.draws import CHECK_STREAM, Robustness
-from dbl.analysis.gain import Gain, mean_with_interval
-from dbl.analysis.sampling import Sampler
-from dbl.config import compose, typed
+from dbl.app.config import compose, typed
 from dbl.engine.evaluator import available_cores
+from dbl.evaluation.draws import CHECK_STREAM, Robustness
+from dbl.evaluation.gain import Gain, mean_with_interval
+from dbl.evaluation.sampling import Sampler
 from dbl.files import write_text
 from dbl.output.outcome_log import OutcomeLog
 from dbl.output.records import plan_bits, plan_text

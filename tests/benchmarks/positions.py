@@ -14,9 +14,9 @@ from pathlib import Path
 
 import duckdb
 
-from dbl.readers.observations import stream
-from tests.importing.evidence.streets import observe, seconds
-from tests.readers.gtfs.feeds import lat_lon
+from dbl.inputs.observations import stream
+from tests.inputs.evidence.streets import observe, seconds
+from tests.inputs.gtfs.feeds import lat_lon
 
 PINGS_A_RUN, GAP_S, SPEED_M_S = 20, 10, 6
 

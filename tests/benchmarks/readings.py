@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 import dbl
-from dbl.analysis.evaluation import percent_change
-from dbl.analysis.problem import build_problem
+from dbl.evaluation.memory import percent_change
+from dbl.evaluation.problem import build_problem
 from dbl.output.tables import Number, Table, write_table
 from dbl.paper.page import fill_page
 from dbl.search import Options, search

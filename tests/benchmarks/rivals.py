@@ -7,15 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from dbl.analysis.draws import FRESH_STREAM, Robustness
-from dbl.analysis.evaluation import CachedEvaluator
-from dbl.analysis.gain import hours_gained
-from dbl.analysis.problem import Constraints, build_problem, noise_of
-from dbl.analysis.pruning import Pruning
-from dbl.analysis.recommendation import recommend
-from dbl.analysis.robust import search_evaluator
-from dbl.analysis.sampling import Sampler
 from dbl.engine import Evaluator
+from dbl.evaluation.draws import FRESH_STREAM, Robustness
+from dbl.evaluation.gain import hours_gained
+from dbl.evaluation.memory import CachedEvaluator
+from dbl.evaluation.problem import Constraints, build_problem, noise_of
+from dbl.evaluation.robust import search_evaluator
+from dbl.evaluation.sampling import Sampler
+from dbl.evaluation.verdict.pruning import Pruning
+from dbl.evaluation.verdict.recommendation import recommend
 from dbl.search import search
 from dbl.search.auto import Auto
 from dbl.search.noisy.loop import BLOCK

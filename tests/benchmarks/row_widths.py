@@ -6,8 +6,8 @@ from unittest.mock import patch
 import numpy as np
 
 import dbl
-from dbl.engine import layout
-from dbl.engine.simulation import Model, Simulation
+from dbl.engine.grid import layout
+from dbl.engine.grid.simulation import Model, Simulation
 from tests.benchmarks.speed import evaluation_s, varied_plans
 
 ROUNDS = 7

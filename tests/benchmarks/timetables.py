@@ -14,11 +14,11 @@ import numpy as np
 from scipy import stats
 
 import dbl
+from dbl.calibration.fitting import fit_scenario
+from dbl.calibration.observations import possible
+from dbl.calibration.options import FitOptions
+from dbl.calibration.parameters import Freedom
 from dbl.engine.city.survey import survey
-from dbl.importing.fit.fitting import fit_scenario
-from dbl.importing.fit.observations import possible
-from dbl.importing.fit.options import FitOptions
-from dbl.importing.fit.parameters import Freedom
 from dbl.output.tables import Number, Table
 from dbl.output.terminal import new_console
 from tests.benchmarks.places import overrides

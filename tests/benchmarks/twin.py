@@ -19,14 +19,14 @@ from xml.etree import ElementTree as ET
 
 import numpy as np
 
-from dbl.analysis.headroom import uncounted_pinches
-from dbl.config import compose, typed
+from dbl.app.config import compose, typed
+from dbl.app.runs.advising import corridors_of
+from dbl.app.runs.context import Context
+from dbl.calibration.level import geh
 from dbl.engine.city.survey import survey
-from dbl.importing.demand.level import geh
+from dbl.evaluation.verdict.headroom import uncounted_pinches
 from dbl.output.tables import Number, Table
 from dbl.output.terminal import new_console
-from dbl.runs.advising import corridors_of
-from dbl.runs.context import Context
 from dbl.sumo.own.copy import Model, Trial
 from dbl.sumo.own.measure import own_measures
 from dbl.sumo.own.run import run_trial

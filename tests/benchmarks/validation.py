@@ -8,14 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from dbl.analysis.statistics import mean_interval
+from dbl.app.runs.context import Context
+from dbl.app.tasks.optimize import search
 from dbl.errors import InputError
+from dbl.evaluation.statistics import mean_interval
 from dbl.output.records import load_run, plan_bits
 from dbl.output.tables import Number, Table
 from dbl.paper.page import fill_tables
-from dbl.runs.context import Context
 from dbl.sumo.programs import sumo_home
-from dbl.tasks.optimize import search
 from tests.benchmarks import places
 from tests.benchmarks import validation_cars as cars
 from tests.benchmarks import validation_city as city

@@ -3,8 +3,8 @@
 import math
 from dataclasses import replace
 
-from dbl.analysis.evaluation import percent_change
 from dbl.engine import Evaluator
+from dbl.evaluation.memory import percent_change
 from dbl.output.tables import Number, Table
 from dbl.sumo.export import Setup
 from tests.benchmarks.peers import FASTEST, cars_only

@@ -12,12 +12,12 @@ from pathlib import Path
 import numpy as np
 from scipy import stats
 
-from dbl.config import typed
+from dbl.app.config import typed
+from dbl.app.runs.context import Context
 from dbl.engine import Evaluator
 from dbl.errors import InputError
 from dbl.output.tables import Number, Table
 from dbl.output.terminal import new_console
-from dbl.runs.context import Context
 from dbl.scenario import Candidate
 from dbl.sumo.own.copy import Model
 from dbl.sumo.own.flows import edge_flows

@@ -6,8 +6,8 @@ None of these cases was among those on which the model's constants were set.
 import math
 from dataclasses import replace
 
-from dbl.analysis.evaluation import percent_change
-from dbl.analysis.statistics import mean_interval
+from dbl.evaluation.memory import percent_change
+from dbl.evaluation.statistics import mean_interval
 from dbl.output.tables import Number, Table
 from tests.benchmarks.crossings import WINDOW_S, Crossing, delays, prepared
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from dbl.analysis.statistics import mean_interval
+from dbl.evaluation.statistics import mean_interval
 from dbl.output.figures import COLOURS, new_figure, save_figure
 from dbl.output.sumo_verdict import confirmed, gains
 from dbl.output.tables import Number, Table

@@ -11,8 +11,8 @@ from types import SimpleNamespace
 
 import numpy as np
 
+from dbl.engine.grid.road_tables import sweep_order
 from dbl.engine.itineraries import find_itineraries
-from dbl.engine.road_tables import sweep_order
 
 
 class Road:

@@ -12,9 +12,9 @@ import llvmlite.binding
 import numpy as np
 import pytest
 
-from dbl.config import load_scenario
+from dbl.app.config import load_scenario
 from dbl.engine import Evaluator
-from dbl.engine.simulation import Model, Simulation
+from dbl.engine.grid.simulation import Model, Simulation
 from dbl.scenario.grid import Grid, UniformDemand, grid_scenario
 from tests.engine.networks import random_scenario, road, small
 from tests.engine.reference import Reference

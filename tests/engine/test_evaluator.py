@@ -5,7 +5,7 @@ import pytest
 
 from dbl import InputError
 from dbl.engine import Evaluator
-from dbl.engine.prefetching import LEAST_COSTS
+from dbl.engine.grid.prefetching import LEAST_COSTS
 from dbl.scenario import Settings
 from dbl.scenario.grid import Grid, UniformDemand, grid_scenario
 from tests.engine.networks import random_scenario, road, small, with_junctions

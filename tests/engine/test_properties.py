@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from dbl.engine import Evaluator
-from dbl.engine.simulation import Model, Simulation
+from dbl.engine.grid.simulation import Model, Simulation
 from tests.engine.networks import random_scenario, with_junctions
 
 # Trips a second, from light traffic to far past capacity.

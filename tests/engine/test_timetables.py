@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from dbl.analysis.draws import CHECK_STREAM, LATE_S, Robustness, make_draw
 from dbl.engine import Evaluator
+from dbl.evaluation.draws import CHECK_STREAM, LATE_S, Robustness, make_draw
 from dbl.scenario import Transit
 from tests.engine.networks import bus_line, road, small
 

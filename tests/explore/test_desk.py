@@ -9,14 +9,14 @@ from dataclasses import replace
 import pytest
 
 import dbl
-from dbl.config.project import read_project
+from dbl.app.config.project import read_project
+from dbl.app.runs.context import Context
 from dbl.explore.city import with_keys
 from dbl.explore.desk import Desk
 from dbl.explore.plans import file_stem
 from dbl.explore.server import MAX_REQUEST_BYTES, listening, make_app
 from dbl.explore.study import traffic_key
 from dbl.explore.table import carried
-from dbl.runs.context import Context
 from tests.commands import TINY, wait_for
 from tests.explore.towns import BRIDGE, RULED_OUT, WIDENED, quick_town
 
@@ -105,7 +105,7 @@ def test_nothing_is_read_without_the_token_or_from_outside_the_exports(client):
         ("[" * 100_000, 400),
         ('{"name": ["a"]}', 400),
         ('{"name": "\\ud800"}', 400),
-        ('{"name": {"_target_": "dbl.config.run.Tracking"}}', 400),
+        ('{"name": {"_target_": "dbl.app.config.run.Tracking"}}', 400),
     ],
     ids=["large", "deep", "list", "surrogate", "class"],
 )

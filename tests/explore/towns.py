@@ -1,6 +1,6 @@
 """The example town as a project that is quick to import and to search."""
 
-from dbl.tasks import init
+from dbl.app.tasks import init
 
 QUICK = """
 threads: 1

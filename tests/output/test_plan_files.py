@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from dbl.errors import InputError
+from dbl.inputs.plan import read_plan
+from dbl.inputs.tables.geo import read_features
 from dbl.output.plan_files import write_plan
 from dbl.output.records import plan_text
-from dbl.readers.formats.geo import read_features
-from dbl.readers.plan import read_plan
 from dbl.scenario.grid import Grid, grid_scenario
-from tests.readers.formats.workbooks import workbook
+from tests.inputs.tables.workbooks import workbook
 
 PLAN = np.array([1, 0, 0, 1, 0, 0, 0, 1], dtype=bool)
 NAMES = ("=1+1", 'Av. São João, "norte"', "@SUM(A1)", "-x")

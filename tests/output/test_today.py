@@ -1,8 +1,8 @@
 import pytest
 
+from dbl.app.runs.context import Context
+from dbl.app.tasks.dispatch import run_task
 from dbl.output.records import load_run
-from dbl.runs.context import Context
-from dbl.tasks.dispatch import run_task
 from tests.test_example_town import BRIDGE_APPROACH, CITY, TOWN
 
 

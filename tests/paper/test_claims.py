@@ -5,8 +5,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from dbl.analysis.comparison import Attempt, Comparison
 from dbl.paper import claims
+from dbl.research.comparison import Attempt, Comparison
 
 # For each algorithm: hours, plans tried, improving generations, and the generation of the best.
 AS_PUBLISHED = {

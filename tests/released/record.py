@@ -23,11 +23,11 @@ from pathlib import Path
 from unittest.mock import patch
 
 import dbl
-from dbl.config import compose
-from dbl.config.run import run_folder
-from dbl.config.schema import plain
+from dbl.app.config import compose
+from dbl.app.config.run import run_folder
+from dbl.app.config.schema import plain
+from dbl.app.tasks.dispatch import Context, run_task
 from dbl.search.pbil import ProbabilityVector
-from dbl.tasks.dispatch import Context, run_task
 
 HERE = Path(__file__).resolve().parent
 RELEASE = Path(dbl.__file__).resolve().parents[1]

@@ -14,11 +14,11 @@ from pathlib import Path
 
 import pytest
 
+from dbl.app.runs.context import Context
+from dbl.app.tasks.dispatch import run_task
 from dbl.output.records import find_runs, load_run, plan_text, write_run
 from dbl.output.store import open_store
 from dbl.output.trade_offs import load_trade_offs
-from dbl.runs.context import Context
-from dbl.tasks.dispatch import run_task
 from tests.released.upgrade import as_released
 
 SAMPLES = Path(__file__).parent / "samples"

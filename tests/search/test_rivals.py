@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from dbl.analysis.enumeration import Enumeration, PlanSpace, first_of_rivals
-from dbl.config import compose, typed
+from dbl.app.config import compose, typed
 from dbl.errors import InputError
+from dbl.research.enumeration import Enumeration, PlanSpace, first_of_rivals
 from dbl.search import Budget, Noise, Problem, search
 from dbl.search.auto import Auto
 from dbl.search.noisy.choice import Chooser

@@ -2,12 +2,12 @@
 
 import math
 
-from dbl.engine.buses import count_ride, dispatch, make_call, reach_node
 from dbl.engine.city.lanes import gaps
 from dbl.engine.city.layout import NONE, QUEUED, Rules, Traffic
 from dbl.engine.city.queues import NO_VEH
 from dbl.engine.city.signals import ask_priority, next_green
-from dbl.engine.layout import Constants, Fleet, Record, Trips
+from dbl.engine.grid.buses import count_ride, dispatch, make_call, reach_node
+from dbl.engine.grid.layout import Constants, Fleet, Record, Trips
 from dbl.engine.loops import kernel, span
 
 # A bus does not wait behind less than this much of a car.

@@ -9,7 +9,7 @@ import numpy as np
 
 from dbl.engine.city import layout
 from dbl.engine.city.layout import ORIGIN_LANES
-from dbl.engine.layout import Indices, Reals, Records, records
+from dbl.engine.grid.layout import Indices, Reals, Records, records
 from dbl.scenario import Link, Settings
 from dbl.scenario.candidates import CAR_LANES
 

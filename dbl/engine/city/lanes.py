@@ -4,7 +4,7 @@ import math
 
 from dbl.engine.city.layout import NONE, ORIGIN_LANES, Rules, Traffic
 from dbl.engine.city.queues import LAST_VEH, NO_VEH, random_service
-from dbl.engine.layout import Record
+from dbl.engine.grid.layout import Record
 from dbl.engine.loops import kernel, span
 
 # Opposed cars that clear the junction from each lane as its green ends, if they found no gap (HCM).

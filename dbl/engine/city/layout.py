@@ -7,7 +7,7 @@ counted at the stop line, while the link's backward wave decides how much room t
 
 from typing import NamedTuple
 
-from dbl.engine.layout import Indices, Reals, Records, Table, record_type
+from dbl.engine.grid.layout import Indices, Reals, Records, Table, record_type
 
 NONE = 2**32 - 1
 # The lanes' worth of cars that an origin may press into a road with no room to spare.

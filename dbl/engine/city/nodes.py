@@ -3,7 +3,7 @@
 from dbl.engine.city.lanes import discharge, offer, press
 from dbl.engine.city.layout import FREE, IDLE, NONE, QUEUED, Rules, Traffic
 from dbl.engine.city.queues import NO_VEH, join_queues, lagged
-from dbl.engine.layout import NO_ZONE, Constants, Record
+from dbl.engine.grid.layout import NO_ZONE, Constants, Record
 from dbl.engine.loops import kernel, span
 from dbl.engine.simd import Row, columns, load, row_of, single, store, total
 

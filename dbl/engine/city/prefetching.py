@@ -4,7 +4,7 @@ A record names those that it leads to, so each kind is asked for a few places af
 """
 
 from dbl.engine.city.layout import QUEUED, Traffic
-from dbl.engine.layout import Record
+from dbl.engine.grid.layout import Record
 from dbl.engine.loops import kernel, span
 from dbl.engine.simd import prefetch, prefetch_record, prefetch_row
 

@@ -3,7 +3,7 @@
 import math
 
 from dbl.engine.city.layout import Traffic
-from dbl.engine.layout import Reals, Record
+from dbl.engine.grid.layout import Reals, Record
 from dbl.engine.loops import kernel, span
 
 # A queue of fewer cars than this is let go whole, and one of fewer than the next is none.

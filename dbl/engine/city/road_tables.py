@@ -16,8 +16,8 @@ from dbl.engine.city.design_tables import DesignTables, Measure
 from dbl.engine.city.graph import Graph
 from dbl.engine.city.layout import NONE
 from dbl.engine.city.turn_tables import habits, turn_tables
-from dbl.engine.layout import NO_ZONE, ORIGIN, Indices, Reals, Records, records, runs
-from dbl.engine.road_tables import sweep_order
+from dbl.engine.grid.layout import NO_ZONE, ORIGIN, Indices, Reals, Records, records, runs
+from dbl.engine.grid.road_tables import sweep_order
 from dbl.scenario import Scenario, Settings
 
 

@@ -6,7 +6,7 @@ times the odds that the way on has become slower or faster than it is today.
 
 from dbl.engine.city.layout import NONE, Rules, Traffic
 from dbl.engine.city.prefetching import prefetch_sweep
-from dbl.engine.layout import FAR_BITS, NO_ZONE, UNREACHABLE, Constants, Record
+from dbl.engine.grid.layout import FAR_BITS, NO_ZONE, UNREACHABLE, Constants, Record
 from dbl.engine.loops import kernel, span
 from dbl.engine.simd import columns, exp2, load, maximum, minimum, row_of, store
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dbl.engine.city import layout
-from dbl.engine.layout import records, runs
+from dbl.engine.grid.layout import records, runs
 from dbl.scenario import Roads, Signal
 
 Windows = tuple[tuple[float, float, bool], ...]

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from dbl.engine.city.layout import NONE, Rules, Traffic
-from dbl.engine.layout import Record
+from dbl.engine.grid.layout import Record
+from dbl.engine.grid.signals import EDGE_S
 from dbl.engine.loops import kernel, span
-from dbl.engine.signals import EDGE_S
 
 # Time for people to cross, however little traffic a phase has, and the most of a cycle's green
 # that all phases' least greens may take.

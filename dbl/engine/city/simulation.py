@@ -8,10 +8,10 @@ from dbl.engine.city.prefetching import LEAST_BYTES
 from dbl.engine.city.road_tables import road_tables
 from dbl.engine.city.time_loop import compiled_loop
 from dbl.engine.city.traffic_tables import retime_steps, route_steps, traffic_tables
-from dbl.engine.layout import Reals
-from dbl.engine.road_tables import bits_per_s
-from dbl.engine.state import ModelBase, SimulationBase
-from dbl.engine.trip_tables import PRIOR_VEH, STATED_STEP_S
+from dbl.engine.grid.layout import Reals
+from dbl.engine.grid.road_tables import bits_per_s
+from dbl.engine.grid.state import ModelBase, SimulationBase
+from dbl.engine.grid.trip_tables import PRIOR_VEH, STATED_STEP_S
 from dbl.scenario import Scenario
 
 

@@ -1,6 +1,5 @@
 """The time loop of the city model."""
 
-from dbl.engine.buses import count_rides
 from dbl.engine.city.buses import move_buses
 from dbl.engine.city.layout import Rules, Traffic
 from dbl.engine.city.nodes import check_gridlock, cross_node
@@ -8,20 +7,15 @@ from dbl.engine.city.prefetching import prefetch_nodes
 from dbl.engine.city.routing import update_routes
 from dbl.engine.city.signals import retime, set_greens
 from dbl.engine.compiling import CompiledLoop, source_digest
-from dbl.engine.layout import Constants, Fleet, Trips
+from dbl.engine.grid.buses import count_rides
+from dbl.engine.grid.layout import Constants, Fleet, Trips
+from dbl.engine.grid.mode_choice import choose_modes
 from dbl.engine.loops import span
-from dbl.engine.mode_choice import choose_modes
 from dbl.engine.simd import FLUSH_SUBNORMALS, swap_subnormal_mode
-
-_KERNEL_MODULES = (
-    *("buses", "layout", "loops", "mode_choice", "signals", "simd"),
-    *(f"city/{name}" for name in ("buses", "lanes", "layout", "nodes", "prefetching", "queues")),
-    *(f"city/{name}" for name in ("routing", "signals", "time_loop")),
-)
 
 
 def _define_loop() -> CompiledLoop:
-    digest = source_digest(_KERNEL_MODULES)
+    digest = source_digest("grid", "city")
 
     def advance(
         traffic: Traffic,

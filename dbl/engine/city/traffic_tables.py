@@ -6,8 +6,8 @@ from dbl.engine.city import layout
 from dbl.engine.city.layout import NONE, Traffic
 from dbl.engine.city.road_tables import RoadTables
 from dbl.engine.city.signal_tables import SignalTables
-from dbl.engine.layout import UNREACHABLE, Records, records, table
-from dbl.engine.road_tables import bits_per_s
+from dbl.engine.grid.layout import UNREACHABLE, Records, records, table
+from dbl.engine.grid.road_tables import bits_per_s
 from dbl.scenario import Scenario, Settings
 
 RETIME_S = 300.0

@@ -6,7 +6,7 @@ import numpy as np
 
 from dbl.engine.city import layout
 from dbl.engine.city.graph import Graph
-from dbl.engine.layout import Records, Table, records, runs, table
+from dbl.engine.grid.layout import Records, Table, records, runs, table
 from dbl.scenario import Demand, Link, Movement, Roads
 
 # A queue crosses the line at about this speed, so a turn that allows less lowers its flow.

@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from dbl.analysis.gain import Gain
 from dbl.engine.pricing import hour_value
+from dbl.evaluation.gain import Gain
 from dbl.scenario import Scenario
 
 Case = Mapping[str, Any]

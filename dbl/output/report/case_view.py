@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from dbl.analysis.evaluation import percent_change
+from dbl.evaluation.memory import percent_change
 from dbl.output.case.words import Case, route_name, zone_name
 from dbl.scenario import Scenario
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from dbl.analysis.findings import Case, Findings
-from dbl.analysis.streets import by_street, lane_name, street_name
+from dbl.evaluation.corridors.streets import by_street, lane_name, street_name
+from dbl.evaluation.effects.findings import Case, Findings
+from dbl.inputs.tables.geo import to_lonlat
 from dbl.output.report.options import ReportOptions
 from dbl.output.report.tables import jam_hides_worth, partners, rounded
-from dbl.readers.formats.geo import to_lonlat
 from dbl.scenario import Roads, Scenario
 from dbl.scenario.candidates import FORMS
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from dbl.analysis.findings import Findings
-from dbl.analysis.gain import Gain
-from dbl.analysis.ranking import Ranked
 from dbl.engine.pricing import hour_value
+from dbl.evaluation.corridors.ranking import Ranked
+from dbl.evaluation.effects.findings import Findings
+from dbl.evaluation.gain import Gain
 from dbl.files import write_text
 from dbl.output.case.workbook import WORKBOOK
 from dbl.output.corridors import CORRIDORS

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dbl.analysis.findings import Findings
-from dbl.analysis.streets import lane_name, street_name
 from dbl.engine.results import Floats
+from dbl.evaluation.corridors.streets import lane_name, street_name
+from dbl.evaluation.effects.findings import Findings
 from dbl.scenario.candidates import bus_lane_links
 
 Columns = dict[str, Sequence[object]]

@@ -10,11 +10,11 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.ticker import LogLocator
 
-from dbl.analysis.bus_delay import buses_today, claim_of
-from dbl.analysis.evaluation import flipped
-from dbl.analysis.findings import Findings
-from dbl.analysis.ranking import Ranked
-from dbl.importing.fit.quality import NAMES, fit_summary, poor_fit
+from dbl.calibration.quality import NAMES, fit_summary, poor_fit
+from dbl.evaluation.corridors.ranking import Ranked
+from dbl.evaluation.effects.findings import Findings
+from dbl.evaluation.memory import flipped
+from dbl.evaluation.verdict.bus_delay import buses_today, claim_of
 from dbl.output.figures import COLOURS
 from dbl.output.report.charts import chart
 from dbl.scenario import Match, Roads

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from dbl.analysis.evaluation import percent_change
-from dbl.analysis.findings import Case, Findings
-from dbl.analysis.gain import Gain
-from dbl.analysis.streets import by_design, by_street, lane_name
-from dbl.analysis.travellers import bus_hours, car_hours
 from dbl.engine.pricing import HOURS
 from dbl.engine.results import Outcome
+from dbl.evaluation.corridors.streets import by_design, by_street, lane_name
+from dbl.evaluation.effects.findings import Case, Findings
+from dbl.evaluation.effects.travellers import bus_hours, car_hours
+from dbl.evaluation.gain import Gain
+from dbl.evaluation.memory import percent_change
 from dbl.output.records import Run, plan_bits
 from dbl.output.report.tables import busiest, jam_hides_worth
 from dbl.output.report.wording import LEVEL_PERCENT, hours_saved

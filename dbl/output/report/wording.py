@@ -5,16 +5,16 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from dbl.analysis.draws import spreads
-from dbl.analysis.findings import Case, Findings
-from dbl.analysis.robust import Gain, Robustness
-from dbl.analysis.sensitivity import UNKNOWNS
-from dbl.analysis.streets import only_lanes
+from dbl.evaluation.corridors.streets import only_lanes
+from dbl.evaluation.draws import spreads
+from dbl.evaluation.effects.findings import Case, Findings
+from dbl.evaluation.robust import Gain, Robustness
+from dbl.evaluation.verdict.sensitivity import UNKNOWNS
+from dbl.inputs.tables.clock import clock_text, service_date, service_window
+from dbl.inputs.tables.text import counted
 from dbl.output.case import words
 from dbl.output.records import Run
 from dbl.output.report.options import ReportOptions
-from dbl.readers.formats.clock import clock_text, service_date, service_window
-from dbl.readers.formats.text import counted
 from dbl.scenario import Scenario
 
 MEASURES = {

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from dbl.analysis.calibration import PARAMETERS, Target, Trial
 from dbl.output.tables import Cell, Number, Rows, Table
+from dbl.research.calibration import PARAMETERS, Target, Trial
 
 EFFECT_NAMES = {
     "bus_share_percent": "Bus share with no lanes, %",

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from dbl.analysis.statistics import mean_interval
 from dbl.engine.results import Outcome
+from dbl.evaluation.statistics import mean_interval
 from dbl.output.records import plan_text
 from dbl.output.study.pool import Pool
 from dbl.output.tables import Number, Rows, Table

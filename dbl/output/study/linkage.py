@@ -3,10 +3,10 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from dbl.analysis import linkage
-from dbl.analysis.enumeration import Enumeration, Plans
 from dbl.output.figures import COLOURS, new_figure
 from dbl.output.tables import Number, Table
+from dbl.research import linkage
+from dbl.research.enumeration import Enumeration, Plans
 from dbl.scenario import Scenario
 
 

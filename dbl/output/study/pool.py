@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from dbl.analysis.comparison import Attempt, Comparison
-from dbl.analysis.draws import Robustness
-from dbl.analysis.enumeration import same_answers
 from dbl.errors import require
+from dbl.evaluation.draws import Robustness
 from dbl.output.records import Run, SearchRecord, plan_bits
+from dbl.research.comparison import Attempt, Comparison
+from dbl.research.enumeration import same_answers
 
 PAPER_ALGORITHMS = ("ga1", "ga2", "boa", "pbil")
 

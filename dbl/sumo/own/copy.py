@@ -7,11 +7,11 @@ from functools import cache
 from pathlib import Path
 from xml.etree import ElementTree as ET
 
-from dbl.importing.sumo.model import model_period
-from dbl.readers.sumo.config import read_config
-from dbl.readers.sumo.elements import items, root_of
-from dbl.readers.sumo.options import SumoOptions
-from dbl.readers.sumo.vehicles import BUSES, OFF_ROAD
+from dbl.inputs.sumo.config import read_config
+from dbl.inputs.sumo.elements import items, root_of
+from dbl.inputs.sumo.model import model_period
+from dbl.inputs.sumo.options import SumoOptions
+from dbl.inputs.sumo.vehicles import BUSES, OFF_ROAD
 from dbl.scenario import Settings
 from dbl.sumo.net import Net
 from dbl.sumo.own.lanes import build

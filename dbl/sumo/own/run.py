@@ -9,7 +9,7 @@ from pathlib import Path
 from xml.etree import ElementTree as ET
 
 from dbl.files import atomic_path
-from dbl.readers.sumo.vehicles import BUSES
+from dbl.inputs.sumo.vehicles import BUSES
 from dbl.sumo.own.copy import (
     BUS_ROUTES,
     CONFIG,

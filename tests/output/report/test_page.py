@@ -10,12 +10,12 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from dbl.analysis.findings import examine
-from dbl.analysis.robust import Robustness
 from dbl.engine import Evaluator
+from dbl.evaluation.effects.findings import examine
+from dbl.evaluation.robust import Robustness
+from dbl.inputs.tables.geo import local_crs
 from dbl.output.report.options import ReportOptions
 from dbl.output.report.page import Background, write_report
-from dbl.readers.formats.geo import local_crs
 from dbl.scenario import Note
 from tests.formulas import bits, small_grid
 

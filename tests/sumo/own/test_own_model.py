@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 
 import dbl
+from dbl.app.runs.context import Context
+from dbl.app.tasks.dispatch import run_task
 from dbl.errors import InputError
-from dbl.runs.context import Context
 from dbl.scenario import Candidate
 from dbl.sumo.net import Net
 from dbl.sumo.own.copy import CONFIG, NETWORK, Model, Trial, read_xml, write_copy
@@ -18,7 +19,6 @@ from dbl.sumo.own.measure import own_measures
 from dbl.sumo.own.run import Record, run_trial
 from dbl.sumo.programs import NO_SCHEMAS, run_program, write_config
 from dbl.sumo.works import Work
-from dbl.tasks.dispatch import run_task
 
 pytestmark = pytest.mark.skipif(
     not importlib.util.find_spec("sumo"), reason="the extra `sumo` is not installed"

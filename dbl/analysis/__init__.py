@@ -1,1 +1,0 @@
-"""What plans and runs mean: linkage, comparisons, the worth of each lane."""

@@ -1,0 +1,1 @@
+"""The config, run folders, tasks, the command and the Python interface."""

@@ -1,0 +1,180 @@
+"""The keys outside any group, which conf/config.yaml explains, and the name of a run's folder."""
+
+import hashlib
+import json
+import re
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from functools import cache
+from pathlib import Path, PurePath
+from typing import Any
+
+import yaml
+
+from dbl.app.config.schema import typed
+from dbl.errors import require, require_range
+from dbl.output.migration import as_released
+
+# A wheel carries conf/ inside the package; a checkout has it beside the package.
+_PACKAGE = Path(__file__).resolve().parents[2]
+CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+GROUPS = ("task", "network", "demand", "ltm", "algo", "prune", "robust", "report", "case", "fit")
+# A whole config that was written before the later groups is still one.
+FIRST_GROUPS = GROUPS[:8]
+# Keys that change how a run is carried out or shown, but not its result.
+INCIDENTAL = ("threads", "resume", "report", "tracking", "cluster", "hydra")
+_SCHEDULER = re.compile(r"((tcp|tls)://)?([\w.-]+|\[[\da-fA-F:]+\]):\d{1,5}")
+# Keys added since the first stored runs, with their defaults. At its default, a key is left out of
+# the digest, so that a stored run keeps its folder.
+ADDED_KEYS: dict[str, object] = {
+    "network.lanes_from": "file",
+    "network.driving_side": None,
+    "network.candidates.designs": ["take", "setback", "kerb"],
+    "network.candidates.setback_m": 85,
+    "network.candidates.jump_m": 85,
+    "network.observed": None,
+    "network.timezone": None,
+    "algo.simulations": 4000,
+    "algo.simulations_per_lane": 30,
+    "min_stretch_m": None,
+    "prune.stretch_hours": 0.2,
+    "robust.corridor_draws": 16,
+    "robust.coarse_steps": 1,
+    "robust.edge_elasticity": -0.5,
+    "robust.unknowns.friction": None,
+    "robust.jam_share": 0.01,
+    "robust.screening": None,
+    "robust.unknowns": None,
+    "task.own_files": True,
+}
+
+
+@dataclass(frozen=True)
+class Tracking:
+    enabled: bool = True
+    uri: str = "sqlite:///outputs/mlflow.db"
+    experiment: str | None = None
+
+    def __post_init__(self) -> None:
+        require(self.uri, "tracking.uri is empty")
+
+
+@dataclass(frozen=True)
+class ClusterOptions:
+    address: str | None = None
+    timeout_s: float = 60.0
+
+    def __post_init__(self) -> None:
+        require(
+            self.address is None or _SCHEDULER.fullmatch(self.address),
+            f"cluster.address must be a Dask scheduler's, as tcp://HOST:8786, not {self.address!r}",
+        )
+        require_range("cluster.timeout_s", self.timeout_s, 0.1)
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    seed: int = 0
+    threads: int | None = None
+    objective: str = "in_vehicle"
+    plan: str = "none"
+    max_evaluations: int | None = None
+    budget_km: float | None = None
+    budget_cost: float | None = None
+    max_car_rise_percent: float | None = None
+    forced: tuple[str, ...] = ()
+    forbidden: tuple[str, ...] = ()
+    resume: bool = True
+    tracking: Tracking = field(default_factory=Tracking)
+    min_stretch_m: float | None = None
+    cluster: ClusterOptions = field(default_factory=ClusterOptions)
+
+    def __post_init__(self) -> None:
+        require(self.seed >= 0, f"seed must be at least 0, not {self.seed}")
+        for key, low, high in (
+            ("threads", 1, 4096),
+            ("max_evaluations", 1, 1e9),
+            ("budget_km", 0, float("inf")),
+            ("budget_cost", 0, float("inf")),
+            ("max_car_rise_percent", 0, float("inf")),
+            ("min_stretch_m", 0, float("inf")),
+        ):
+            if getattr(self, key) is not None:
+                require_range(key, getattr(self, key), low, high)
+
+
+def digest(config: Mapping[str, Any]) -> str:
+    """The same for two configs that ask for the same result."""
+    kept = {key: value for key, value in config.items() if key not in INCIDENTAL}
+    kept["task"] = {key: value for key, value in config["task"].items() if key != "figures"}
+    if config["task"].get("name") == "report":
+        kept["report"] = config["report"]
+    # Prices change no search for time that has no budget_cost, so that can be priced afresh.
+    searches = config["task"].get("name") == "optimize" and config.get("objective") != "net_benefit"
+    if (searches and config.get("budget_cost") is None) or kept.get("case") == default_case():
+        kept.pop("case", None)
+    text = json.dumps(as_released(canonical(kept)), sort_keys=True, default=str)
+    return hashlib.sha256(text.encode()).hexdigest()[:10]
+
+
+@cache
+def default_case() -> object:
+    return yaml.safe_load((CONF / "case" / "default.yaml").read_bytes())
+
+
+def algo_name(config: Mapping[str, Any]) -> str:
+    algo = config["algo"]
+    return str(algo.get("name") or str(algo.get("_target_")).rpartition(".")[2].lower())
+
+
+def noise_aware(config: Mapping[str, Any]) -> bool:
+    """Whether a search meets fresh draws: the config asks for them, and the algorithm can."""
+    from dbl.search import Options
+
+    if config["robust"].get("measure") != "expected":
+        return False
+    algo = typed(config["algo"], "algo")
+    return isinstance(algo, Options) and bool(algo.noisy_limit(1))
+
+
+def run_folder(config: Mapping[str, Any]) -> str:
+    """Where a run goes below outputs/, such as optimize/grid7/pbil-seed0-1f2e3d4c5b."""
+    task, network = config["task"].get("name"), config["network"]
+    if task in ("sync", "ui"):
+        return task
+    place = network.get("name") or PurePath(str(network.get("path"))).name.partition(".")[0]
+    if source := config["task"].get("run"):
+        place = PurePath(str(source).removesuffix("result.json")).parent.name or "run"
+    label = f"{algo_name(config)}-seed{config['seed']}-" if task == "optimize" else ""
+    return f"{_slug(task)}/{_slug(place)}/{_slug(label)}{digest(config)}"
+
+
+def _slug(text: object) -> str:
+    return re.sub(r"[^\w-]+", "_", str(text))[:60]
+
+
+@cache
+def _added_defaults() -> dict[str, object]:
+    """`ADDED_KEYS`, and those that classes declare. These load numpy, which `--help` need not."""
+    from dbl.calibration.options import FitOptions
+    from dbl.scenario.later import later_defaults
+    from dbl.scenario.settings import Settings
+
+    return {
+        **ADDED_KEYS,
+        **{f"ltm.{name}": default for name, default in later_defaults(Settings)},
+        "fit": {"_target_": "dbl.calibration.options.FitOptions", **asdict(FitOptions())},
+    }
+
+
+def canonical(value: Any, prefix: str = "") -> Any:
+    """Make 5.0 and 5 one value, and leave out the added keys that are at their defaults."""
+    if isinstance(value, dict):
+        return {
+            str(key): canonical(item, f"{prefix}{key}.")
+            for key, item in value.items()
+            if _added_defaults().get(f"{prefix}{key}", ...) != item
+        }
+    if isinstance(value, list):
+        return [canonical(item, prefix) for item in value]
+    return int(value) if isinstance(value, float) and value.is_integer() else value

@@ -1,0 +1,91 @@
+"""The business case of a run's plan: into its record, and into a workbook."""
+
+import hashlib
+import json
+from dataclasses import replace
+from typing import Any
+
+from dbl.app.config.run import canonical, default_case
+from dbl.app.runs.context import Context
+from dbl.appraisal.accounts import business_case
+from dbl.appraisal.options import PLACEHOLDERS
+from dbl.inputs.tables.clock import clock_text, service_window
+from dbl.output.case.workbook import WORKBOOK, write_workbook
+from dbl.output.records import Run, plan_bits, plan_text, write_run
+
+
+def store_case(context: Context, run: Run) -> Run:
+    """Price a finished search. One stored without the group stays as it is until a key is set."""
+    keys = context.values.get("case", default_case())
+    if "case" not in run.config and keys == default_case():
+        return run
+    priced = replace(with_case(context, run), config=run.config | {"case": keys})
+    if (priced.extras, priced.config) != (run.extras, run.config):
+        write_run(priced)
+    return priced
+
+
+def with_case(context: Context, run: Run) -> Run:
+    """The case is that of the run's plan, or with none, of its shortlist."""
+    options, stored = context.case, run.extras.get("case")
+    extras = {key: value for key, value in run.extras.items() if key != "case"}
+    shortlisted = not run.plan.any() and "shortlist" in extras
+    plan = plan_bits(extras["shortlist"]) if shortlisted else run.plan
+    usual = context.scenario.year or (context.needs_proof and "held_out" in extras)
+    if not (plan.any() and (usual if options.enabled is None else options.enabled)):
+        (context.folder / WORKBOOK).unlink(missing_ok=True)
+        return replace(run, extras=extras)
+    asked = [plan_text(plan), context.scenario.fingerprint, context.year.key]
+    asked += [canonical(context.values.get(group)) for group in ("case", "robust")]
+    key = hashlib.sha256(json.dumps(asked, sort_keys=True).encode()).hexdigest()[:10]
+    if stored and stored.get("key") == key:
+        case = stored
+    else:
+        with context.progress("Making the business case", 1) as bar:
+            figures = business_case(
+                context.sampler,
+                context.year,
+                plan,
+                context.robust.draws_for(context.scenario, options.traced_draws),
+                context.threads,
+                bar.update,
+            )
+        subject = "the shortlist" if shortlisted else "the plan"
+        case = {"subject": subject, "plan": plan_text(plan), "key": key, **figures}
+        case["inputs"] = _inputs(context, case)
+        _name_periods(context, case["periods"])
+    write_workbook(context.folder / WORKBOOK, case, context.scenario)
+    return replace(run, extras=extras | {"case": case})
+
+
+def _inputs(context: Context, case: dict[str, Any]) -> list[dict[str, Any]]:
+    """The keys that the figures rest on."""
+    parking = case["parking_spaces"]
+    priced = {lane["design"] for lane in case["lanes"] if not lane["own_cost"]}
+    options, prices, values = context.case, context.year.prices, []
+    for key in PLACEHOLDERS:
+        name, _, design = key.partition(".")
+        unused = design not in {"", *priced} or (key == "parking_hour_cost" and not parking)
+        if hasattr(prices, name) and not unused:
+            value = getattr(prices, name)[design] if design else getattr(prices, name)
+            values += [(key, value, key in prices.placeholders)]
+        elif not (unused or context.has_own_year):
+            values += [(key, options.value(key), options.given(key) is None)]
+    for name, period in () if context.has_own_year else options.counted.items():
+        guessed = period.traffic is None and not period.path
+        values += [(f"periods.{name}.hours", period.hours, False)]
+        values += [(f"periods.{name}.traffic", period.level, guessed)]
+    return [{"key": f"case.{key}", "value": x, "placeholder": guess} for key, x, guess in values]
+
+
+def _name_periods(context: Context, periods: list[dict[str, Any]]) -> None:
+    network, (studied, *others) = context.values["network"], periods
+    studied["name"], studied["window"] = "studied period", ""
+    windows = [(row, context.case.periods.get(row["name"])) for row in others]
+    for row, period in windows:
+        row["window"] = " to ".join(map(clock_text, period.window_s)) if period else ""
+    if "start" in network:
+        window_s = service_window(str(network["start"]), str(network["end"]))
+        hour = window_s[0] / 3600
+        studied["name"] = "morning" if hour < 10 else "midday" if hour < 15 else "evening"
+        studied["window"] = " to ".join(map(clock_text, window_s))

@@ -1,0 +1,360 @@
+"""What a task is given: the config, its folder, and the scenario and evaluator on first use."""
+
+import json
+import os
+import sys
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from dataclasses import fields
+from functools import cached_property, lru_cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+from omegaconf import DictConfig, OmegaConf
+
+from dbl.app.config import compose, typed
+from dbl.app.config.loading import case_of, scenario_of, year_of
+from dbl.app.config.run import GROUPS, RunOptions, algo_name, noise_aware, run_folder
+from dbl.app.config.schema import build, plain
+from dbl.output.records import Run, load_run
+from dbl.output.store import without_password
+from dbl.output.terminal import Bar, new_console, progress
+from dbl.scenario import Prices, Scenario, Year
+
+if TYPE_CHECKING:
+    from dbl.app.runs.cluster import Cluster
+    from dbl.appraisal.options import CaseOptions
+    from dbl.engine import Evaluator, Outcome
+    from dbl.engine.results import Trace
+    from dbl.evaluation.draws import Robustness
+    from dbl.evaluation.memory import PlanEvaluator
+    from dbl.evaluation.problem import Constraints
+    from dbl.evaluation.sampling import Sampler
+    from dbl.evaluation.verdict.pruning import Pruning
+
+DRAWS_LOG = "draws.log"
+
+
+class Context:
+    """`values` is the config as plain dicts, and `cores` this job's share of the machine.
+
+    A `scenario` takes the place of the one that the config would build.
+    """
+
+    def __init__(
+        self,
+        config: DictConfig,
+        folder: Path | None = None,
+        *,
+        overrides: Sequence[str] = (),
+        config_dirs: Sequence[str] = (),
+        sweep: bool = False,
+        cores: int | None = None,
+        quiet: bool = False,
+        scenario: Scenario | None = None,
+    ) -> None:
+        self._given = scenario
+        self.config = config
+        self.values: dict[str, Any] = plain(config)
+        loose = {key: value for key, value in self.values.items() if key not in GROUPS}
+        self.options: RunOptions = build(RunOptions, loose)
+        self.folder = Path(folder or Path("outputs", run_folder(self.values)))
+        self.overrides = tuple(overrides)
+        self.config_dirs = tuple(config_dirs)
+        self.sweep = sweep
+        self.threads = self.options.threads or cores
+        self.console = new_console(quiet)
+
+    @classmethod
+    def create(cls, *overrides: str, folder: Path | None = None, quiet: bool = False) -> "Context":
+        """The context that the command line would give for these overrides."""
+        return cls(compose(*overrides), folder, overrides=overrides, quiet=quiet)
+
+    @classmethod
+    def of_run(cls, folder: Path, quiet: bool = False) -> "Context":
+        """The context in which a finished run was made."""
+        run = load_run(folder)
+        start = (run.folder / run.working_folder).resolve()
+        # Only the command that is given an address may use it.
+        config = {key: value for key, value in run.config.items() if key != "cluster"}
+        if start != Path.cwd():
+            named = config.keys() & {"network", "demand", "case"}
+            config |= {key: _anchored(config[key], start) for key in named}
+        return cls(OmegaConf.create(config), run.folder, quiet=quiet)
+
+    def variant(self, *overrides: str, folder: Path | None = None, quiet: bool = True) -> "Context":
+        """This run's overrides and then these. A new choice for a group drops its old keys."""
+        replaced = {text.partition("=")[0] for text in overrides}
+        kept = [
+            text
+            for text in self.overrides
+            if not {(key := text.lstrip("+~").partition("=")[0]), key.partition(".")[0]} & replaced
+        ]
+        return Context(
+            compose(*kept, *overrides, config_dirs=self.config_dirs),
+            folder,
+            overrides=(*kept, *overrides),
+            config_dirs=self.config_dirs,
+            sweep=self.sweep,
+            cores=self.threads,
+            quiet=quiet,
+        )
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        if self._given:
+            return self._given
+        keys = ("network", "demand", "ltm", "fit", "objective")
+        priced = ("case", "robust") * (self.options.objective == "net_benefit")
+        problem = {key: self.values[key] for key in (*keys, *priced) if key in self.values}
+        return _scenario(json.dumps(problem), _stamps(problem), self.threads)
+
+    @cached_property
+    def case(self) -> "CaseOptions":
+        return case_of(self.values)
+
+    @property
+    def prices(self) -> Prices:
+        return self.scenario.year.prices if self.scenario.year else self.case.prices()
+
+    @property
+    def has_own_year(self) -> bool:
+        """Whether a scenario from Python brings prices and periods in place of the config's."""
+        return bool(self._given and self._given.year)
+
+    @cached_property
+    def year(self) -> Year:
+        return self.scenario.year or year_of(self.values, self.scenario, not self._given)
+
+    @cached_property
+    def evaluator(self) -> "Evaluator":
+        if self.cluster:
+            from dbl.app.runs.cluster import ClusterEvaluator
+
+            return ClusterEvaluator(self.scenario, self.cluster)
+        return _evaluator(self.scenario, self.threads)
+
+    @cached_property
+    def search_evaluator(self) -> "PlanEvaluator":
+        """One value for each plan: on the modelled day, or on a robust config's fixed draws."""
+        from dbl.evaluation.robust import search_evaluator
+
+        robust, threads = self.robust, self.threads
+        return search_evaluator(self.evaluator, self.scenario, robust, threads, self.cluster)
+
+    @cached_property
+    def cluster(self) -> "Cluster | None":
+        if self.options.cluster.address is None:
+            return None
+        from dbl.app.runs.cluster import Cluster
+
+        return Cluster(self.options.cluster, self.scenario, self.robust, self.options.seed)
+
+    def close(self) -> None:
+        """Leave the cluster, if the run has used one."""
+        if cluster := vars(self).get("cluster"):
+            cluster.close()
+
+    @cached_property
+    def algo(self) -> Any:
+        return typed(self.values["algo"], "algo")
+
+    @cached_property
+    def robust(self) -> Any:
+        return typed(self.values["robust"], "robust")
+
+    @cached_property
+    def noise_aware(self) -> bool:
+        return noise_aware(self.values)
+
+    @cached_property
+    def pruning(self) -> "Pruning":
+        return typed(self.values["prune"], "prune")
+
+    @property
+    def min_hours(self) -> float | None:
+        return self.pruning.min_hours_for(algo_name(self.values))
+
+    @cached_property
+    def sampler(self) -> "Sampler":
+        """The run's draws. Under a robust search, what they gave is kept in its folder."""
+        from dbl.evaluation.sampling import Sampler
+        from dbl.output.outcome_log import OutcomeLog
+
+        scenario, robust = self.scenario, self.robust
+        if robust.measure == "none":
+            if self.cluster:
+                return Sampler(scenario, robust, workers=self.cluster)
+            return _sampler(scenario, robust, self.threads)
+        log = OutcomeLog(self.folder / DRAWS_LOG, self.draws_key, self.options.resume)
+        return Sampler(scenario, robust, self.threads, self.options.seed, log, self.cluster)
+
+    @property
+    def draws_key(self) -> str:
+        """The same for two runs whose draws give the same outcomes."""
+        from dbl.evaluation.draws import spreads
+
+        scenario, robust = self.scenario, self.robust
+        widths = spreads(scenario, robust.unknowns) if robust.unknowns else {}
+        problem = f"{scenario.fingerprint} {self.baseline.objective:.3g}"
+        large = f" {robust.screening}" * robust.is_large(scenario)
+        return f"{problem} {robust.key} {widths} {robust.corridor_draws} with buses{large}"
+
+    @cached_property
+    def baseline(self) -> "Outcome":
+        """The modelled day with no new lane."""
+        return self.evaluator.evaluate(np.zeros(len(self.scenario.candidates), dtype=bool))
+
+    @cached_property
+    def today(self) -> "Trace":
+        """The same day, with its buses and its counts in the window."""
+        none = np.zeros(len(self.scenario.candidates), dtype=bool)
+        return self.evaluator.trace(none, self.scenario.settings.horizon_s)
+
+    @property
+    def needs_proof(self) -> bool:
+        """False only for the paper's problem, one day on a grid, whose plan stands as found."""
+        on_grid = not self._given and "path" not in self.values["network"]
+        return (
+            self.robust.measure != "none" or not on_grid or self.options.objective == "net_benefit"
+        )
+
+    @cached_property
+    def constraints(self) -> "Constraints":
+        from dbl.evaluation.problem import Constraints
+
+        keys = (key.name for key in fields(Constraints) if key.name != "prices")
+        prices = None if self.options.budget_cost is None else self.prices
+        return Constraints(**{key: getattr(self.options, key) for key in keys}, prices=prices)
+
+    @cached_property
+    def plan(self) -> NDArray[np.bool_]:
+        return self.read_plan(self.options.plan)
+
+    def read_plan(self, source: str | Path) -> NDArray[np.bool_]:
+        """`none`, `all`, a bit string, a plan file or a run folder, as this scenario's plan."""
+        from dbl.inputs.plan import read_plan
+
+        return read_plan(source, self.scenario, self.warn)
+
+    def warn_of_unpriced(self) -> None:
+        from dbl.evaluation.problem import cost_key, unpriced_designs
+
+        lanes = unpriced_designs(self.scenario, self.constraints)
+        if keys := sorted({f"case.{cost_key(self.scenario.candidates[k])}" for k in lanes}):
+            self.warn(
+                f"budget_cost leaves out the designs that have no cost: set {', '.join(keys)}"
+            )
+
+    def warn_of_edits(self, run: Run) -> None:
+        from dbl.inputs.plan import edited_plans
+
+        for path in edited_plans(run.folder, run.plan, self.scenario):
+            self.warn(f"{path} was edited, and this is the run's own plan: plan={path} uses yours")
+
+    def record(self, plan: NDArray[np.bool_], outcome: "Outcome", **more: Any) -> Run:
+        """A record of this run with a plan and its outcome. `more` are further fields of `Run`."""
+        from dbl.inputs.plan import layout_of
+
+        scenario = self.scenario
+        tracking = self.values["tracking"] | {"uri": without_password(self.options.tracking.uri)}
+        return Run(
+            self.folder,
+            self.values["task"].get("name", ""),
+            scenario.name,
+            scenario.fingerprint,
+            scenario.objective,
+            plan,
+            scenario.lane_km(plan),
+            outcome,
+            layout=layout_of(scenario),
+            caveats=scenario.caveats,
+            credits=scenario.credits,
+            working_folder=_working_folder(self.folder),
+            config=self.values | {"tracking": tracking},
+            **more,
+        )
+
+    def say(self, text: str = "") -> None:
+        self.console.print(text, soft_wrap=True)
+
+    def warn(self, text: str) -> None:
+        print(f"Warning: {text}", file=sys.stderr)
+
+    @property
+    def shown_folder(self) -> Path:
+        """The run's folder, from the working folder if it lies inside."""
+        inside = self.folder.is_relative_to(Path.cwd())
+        return self.folder.relative_to(Path.cwd()) if inside else self.folder
+
+    def say_caveats(self) -> None:
+        for caveat in self.scenario.caveats:
+            self.console.print(f"Caveat: {caveat}", style="yellow", soft_wrap=True)
+
+    def progress(self, label: str, total: float) -> AbstractContextManager[Bar]:
+        return progress(self.console, label, total)
+
+
+def _working_folder(run_folder: Path) -> str:
+    try:
+        return os.path.relpath(Path.cwd(), run_folder.resolve())
+    except ValueError:  # On Windows, no relative path leads to another drive.
+        return str(Path.cwd())
+
+
+def _exists(path: Path) -> bool:
+    return os.path.exists(path)  # noqa: PTH110 (pathlib raises on text too long to be a name)
+
+
+def _at_home(text: str) -> Path:
+    return Path(os.path.expanduser(text))  # noqa: PTH111 (pathlib raises on an unknown user)
+
+
+def _anchored(value: Any, start: Path) -> Any:
+    """A config group in which the paths that lead somewhere from `start` are made absolute."""
+    if isinstance(value, dict):
+        return {
+            k: item if k in ("name", "currency") else _anchored(item, start)
+            for k, item in value.items()
+        }
+    if isinstance(value, list):
+        return [_anchored(item, start) for item in value]
+    is_path = isinstance(value, str) and value and _exists(start / value)
+    return str(start / value) if is_path else value
+
+
+def _stamps(value: Any) -> tuple[int, ...]:
+    """When each file that the config names, or that lies in a folder it names, last changed."""
+    if isinstance(value, dict | list):
+        items = value.values() if isinstance(value, dict) else value
+        return tuple(stamp for item in items for stamp in _stamps(item))
+    if not (isinstance(value, str) and value and _exists(path := _at_home(value))):
+        return ()
+    from dbl.pipeline.cache import files_in
+
+    files = [path, *files_in(path)] if path.is_dir() else [path]
+    if path.suffix.lower() == ".shp":
+        files += sorted(file for file in path.parent.iterdir() if file.stem == path.stem)
+    return tuple(file.stat().st_mtime_ns for file in files if _exists(file))
+
+
+# The jobs of a sweep mostly share one problem, so the last one is kept.
+@lru_cache(maxsize=1)
+def _scenario(problem: str, stamps: tuple[int, ...], threads: int | None) -> Scenario:
+    return scenario_of(json.loads(problem), threads)
+
+
+@lru_cache(maxsize=1)
+def _evaluator(scenario: Scenario, threads: int | None) -> "Evaluator":
+    from dbl.engine import Evaluator
+
+    return Evaluator(scenario, threads=threads)
+
+
+@lru_cache(maxsize=1)
+def _sampler(scenario: Scenario, robust: "Robustness", threads: int | None) -> "Sampler":
+    from dbl.evaluation.sampling import Sampler
+
+    return Sampler(scenario, robust, threads)

@@ -1,0 +1,56 @@
+"""The objective of every plan, or of one shard of them, kept in a store that shards share."""
+
+import hashlib
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from dbl.app.runs.context import Context
+from dbl.app.runs.searching import problem_of
+from dbl.errors import require, require_range
+from dbl.evaluation.memory import CachedEvaluator
+from dbl.research.enumeration import BlockStore, Enumeration, Evaluate, PlanSpace, first_of_rivals
+
+
+@dataclass(frozen=True)
+class Enumerate:
+    store: Path = Path("outputs", "enumerations")
+    shards: int = 1
+    shard: int = 0
+    figures: bool = True
+
+    def __post_init__(self) -> None:
+        require_range("task.shards", self.shards, 1)
+        require_range("task.shard", self.shard, 0, self.shards - 1)
+
+
+def enumerate_plans(context: Context, options: Enumerate | None = None) -> Enumeration | None:
+    """Compute what this shard lacks. None if other shards have still to finish."""
+    options = options or Enumerate()
+    _, problem = problem_of(context)
+    evaluator: Evaluate = context.search_evaluator
+    if problem.rivals:
+        evaluator = first_of_rivals(CachedEvaluator(context.search_evaluator), problem.rivals)
+    barred = (*problem.forbidden, *np.flatnonzero(problem.rivals.of(problem.base)).tolist())
+    marks = dict.fromkeys(problem.forced, "1") | dict.fromkeys(barred, "0")
+    space = PlanSpace("".join(marks.get(index, "?") for index in range(problem.size)))
+    require(space.free, "there is nothing to enumerate: no candidate is free")
+    digest = hashlib.sha256(f"{problem.fingerprint} {space.pattern}".encode()).hexdigest()[:10]
+    folder = options.store / digest
+    store = BlockStore(folder, problem.fingerprint, space)
+    own = store.blocks[options.shard :: options.shards]
+    missing = store.missing(evaluator, own) if context.options.resume else list(own)
+    if missing:
+        label = f"Enumerating {space.size:,} plans of {context.scenario.name}"
+        with context.progress(label, len(own)) as bar:
+            for done, block in enumerate(missing, len(own) - len(missing) + 1):
+                store.compute(block, evaluator)
+                bar.update(done)
+    if lacking := store.missing(evaluator, [block for block in store.blocks if block not in own]):
+        context.say(
+            f"Shard {options.shard} is done. {len(lacking)} of the {len(store.blocks)} blocks in "
+            f"{folder} are left to other shards, the last of which writes the results."
+        )
+        return None
+    return store.read()

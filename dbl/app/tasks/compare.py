@@ -1,0 +1,62 @@
+"""task=compare: set finished searches side by side."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from dbl.app.config.run import run_folder
+from dbl.app.runs.context import Context
+from dbl.errors import InputError, require
+from dbl.output.records import Run, find_runs
+from dbl.output.study import write_figure
+from dbl.output.study.comparison_figures import comparison_figures
+from dbl.output.study.comparison_tables import comparison_tables
+from dbl.output.study.pool import pool
+from dbl.output.tables import write_table
+from dbl.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Compare:
+    runs: str | tuple[str, ...] | None = None
+    figures: bool = True
+
+    def __post_init__(self) -> None:
+        require(self.runs is None or self.runs, "task.runs names no folder")
+
+
+def run(options: Compare, context: Context) -> None:
+    places = options.runs or _searches_folder(context)
+    found = find_runs(*((places,) if isinstance(places, str) else places))
+    if options.runs is None:
+        # A network's folder may hold searches under several `robust`, which cannot be pooled.
+        measure = context.robust.measure
+        own = [run for run in found if run.config["robust"]["measure"] == measure]
+        if 0 < len(own) < len(found):
+            context.say(f"Only the runs with robust={measure} are compared.")
+        found = own or found
+    runs = pool(found)
+    for name, table in comparison_tables(runs).items():
+        caveated = table.with_caveats(runs.first.caveats)
+        write_table(caveated, context.folder, name)
+        if name != "ranked" and table.rows:
+            context.console.print(table)
+    if options.figures:
+        for name, figure in comparison_figures(runs, _scenario_of(runs.first, context)).items():
+            write_figure(figure, context.folder, name, runs.first.caveats)
+    for caveat in runs.first.caveats:
+        context.say(f"Caveat: {caveat}")
+    context.say(f"Compared {len(runs.runs)} runs. Results: {context.shown_folder}")
+
+
+def _searches_folder(context: Context) -> str:
+    return str(Path("outputs", run_folder({**context.values, "task": {"name": "optimize"}})).parent)
+
+
+def _scenario_of(record: Run, context: Context) -> Scenario | None:
+    try:
+        scenario = Context.of_run(record.folder, quiet=True).scenario
+        require(scenario.fingerprint == record.fingerprint, "its files have changed since")
+    except InputError as error:
+        context.say(f"No maps, as the scenario of {record.folder} cannot be rebuilt: {error}")
+        return None
+    return scenario

@@ -1,0 +1,73 @@
+"""What a plan does in one period, on the check's draws."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dbl.appraisal.service import line_minutes, route_rows
+from dbl.appraisal.zones import mode_gains, zone_gains, zone_rows
+from dbl.engine import Evaluator
+from dbl.engine.evaluator import available_cores
+from dbl.engine.pricing import effects
+from dbl.engine.results import Floats
+from dbl.evaluation.draws import CHECK_STREAM
+from dbl.evaluation.memory import Plan
+from dbl.evaluation.sampling import Sampler
+from dbl.scenario import Year
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """`effects` holds each draw's `Effects`, and `car_km` each traced draw's rise in an hour."""
+
+    effects: Floats
+    car_km: Floats
+    routes: list[dict[str, Any]]
+    zones: list[dict[str, Any]]
+    jams: int
+
+
+def representatives(values: Floats, count: int) -> list[int]:
+    """Of `count` equal slices of the sorted draws, the draw nearest to each one's mean.
+
+    A lane gains most on a few bad days, of which the first draws could have too many, or none.
+    """
+    slices = np.argsort(values, kind="stable").repeat(count).reshape(count, -1)
+    apart = np.abs(values[slices] - values[slices].mean(axis=1, keepdims=True))
+    return slices[np.arange(count), apart.argmin(axis=1)].tolist()
+
+
+def measure(
+    sampler: Sampler, year: Year, plan: Plan, traced_draws: int, threads: int | None
+) -> Measured:
+    scenario, draws, none = sampler.scenario, sampler.options.check_draws, np.zeros_like(plan)
+    if not plan.any():
+        return Measured(np.zeros((draws, 3)), np.zeros(traced_draws), [], [], 0)
+    pairs = list(zip(*sampler.table(CHECK_STREAM, draws, [none, plan]), strict=True))
+    found = np.array([effects(scenario, year, plan, *pair) for pair in pairs])
+    window_h = scenario.settings.window_hours
+    km = np.array([link.length_m / 1000 for link in scenario.roads.links])
+
+    def trace(index: int) -> tuple[Floats, Floats, float]:
+        draw = sampler.draw(CHECK_STREAM, index).scenario.in_hours()
+        evaluator = Evaluator(draw, weights=sampler.options.unknowns is None)
+        before, after = (evaluator.trace(each, draw.settings.horizon_s) for each in (none, plan))
+        return (
+            np.array([line_minutes(draw, before), line_minutes(draw, after)]),
+            zone_gains(draw, plan, before, after),
+            float((after.window_left - before.window_left) @ km / window_h),
+        )
+
+    chosen = representatives(found[:, 1], traced_draws)
+    with ThreadPoolExecutor(threads or available_cores()) as pool:
+        minutes, zones, car_km = zip(*pool.map(trace, chosen), strict=True)
+    by_mode = np.array([mode_gains(*pair) for pair in pairs])
+    return Measured(
+        found,
+        np.array(car_km),
+        route_rows(scenario, minutes),
+        zone_rows(scenario, zones, by_mode, found[:, 0] * window_h),
+        sum(after.gridlock for _, after in pairs),
+    )

@@ -1,0 +1,1 @@
+"""The paper's model, which the grids use."""

@@ -1,0 +1,1 @@
+"""Candidates grouped by street and direction, and ranked."""

@@ -1,0 +1,1 @@
+"""What a plan changes, by link, bus line, lane and kind of traveller."""

@@ -1,0 +1,159 @@
+"""Plans scored on a fixed set of draws, for algorithms that need one value for each plan."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cache, cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from dbl.engine import Evaluator
+from dbl.engine.results import Floats, Outcome, Trace
+from dbl.evaluation.draws import CHECK_STREAM, MAX_DRAWS, SEARCH_STREAM, Robustness, make_draw
+from dbl.evaluation.gain import Gain, hours_gained, mean_outcome, window_hours
+from dbl.evaluation.memory import Plan, PlanEvaluator
+from dbl.evaluation.sampling import Sampler, Workers
+from dbl.scenario import Scenario
+
+__all__ = [
+    "CHECK_STREAM",
+    "MAX_DRAWS",
+    "SEARCH_STREAM",
+    "Gain",
+    "MeanEvaluator",
+    "RobustEvaluator",
+    "Robustness",
+    "check_draws",
+    "held_out_gain",
+    "held_out_outcomes",
+    "search_draws",
+    "search_evaluator",
+    "worst_tail",
+]
+
+
+def search_draws(scenario: Scenario, options: Robustness) -> Iterator[Scenario]:
+    """The fixed draws that a search sees. They are few, so their levels are spread evenly."""
+    return (make_draw(scenario, options, SEARCH_STREAM, k).scenario for k in range(options.draws))
+
+
+def check_draws(scenario: Scenario, options: Robustness) -> Iterator[Scenario]:
+    """Draws that no search sees, independent of each other, as a confidence interval needs."""
+    count = options.check_draws
+    return (make_draw(scenario, options, CHECK_STREAM, k).scenario for k in range(count))
+
+
+def worst_tail(gains: Floats, share: float) -> Floats:
+    """The mean of the lowest `share` of the rows, counting a part of the one on the edge."""
+    weights = np.clip(share * len(gains) - np.arange(len(gains)), 0, 1)
+    return weights @ np.sort(gains, axis=0) / weights.sum()
+
+
+class MeanEvaluator:
+    """Scores every plan on the same draws, so that plans differ by their lanes and not by luck.
+
+    `simulate` gives each plan's outcome on each draw. The objective is today's mean less the plan's
+    mean gain, in which gridlock is already charged. The other figures are means over the draws.
+    """
+
+    def __init__(
+        self,
+        usual: PlanEvaluator,
+        scenario: Scenario,
+        options: Robustness,
+        simulate: Callable[[ArrayLike], list[list[Outcome]]],
+    ) -> None:
+        self._usual, self._options, self._simulate = usual, options, simulate
+        self._no_lanes = np.zeros((1, len(scenario.candidates)), dtype=bool)
+
+    def __call__(self, plans: ArrayLike) -> Floats:
+        return np.array([outcome.objective for outcome in self.outcomes(plans)])
+
+    def outcomes(self, plans: ArrayLike) -> list[Outcome]:
+        return [self._combined(outcomes) for outcomes in self._simulate(plans)]
+
+    def trace(self, plan: ArrayLike, frame_s: float = 60) -> Trace:
+        """The modelled day in detail, with the outcome over all draws."""
+        (outcome,) = self.outcomes(np.array([plan]))
+        return replace(self._usual.trace(plan, frame_s), outcome=outcome)
+
+    @cached_property
+    def _today(self) -> list[Outcome]:
+        return self._simulate(self._no_lanes)[0]
+
+    def _combined(self, outcomes: list[Outcome]) -> Outcome:
+        hours = [
+            window_hours(today) - hours_gained(today, outcome, self._options.jam_share)
+            for today, outcome in zip(self._today, outcomes, strict=True)
+        ]
+        return replace(mean_outcome(outcomes), objective=float(np.mean(hours)), gridlock=False)
+
+
+class RobustEvaluator(MeanEvaluator):
+    """The `robust.draws` fixed draws of a search, or under `robust=tail` a plan's worst of them.
+
+    Taking the tail of the gain, not of the total, keeps it from being simply the busiest days.
+    Under `mean` and `tail`, one draw's gridlock is the plan's, and brings the one-day penalty.
+    """
+
+    def __init__(
+        self,
+        usual: PlanEvaluator,
+        scenario: Scenario,
+        options: Robustness,
+        threads: int | None = 1,
+        workers: Workers | None = None,
+    ) -> None:
+        weights = options.unknowns is None
+
+        @cache
+        def days() -> list[Evaluator]:
+            return [Evaluator(day, threads, weights) for day in search_draws(scenario, options)]
+
+        def simulate(plans: ArrayLike) -> list[list[Outcome]]:
+            rows = np.asarray(plans, dtype=bool)
+            jobs = [((SEARCH_STREAM, index), rows) for index in range(options.draws)]
+            by_day = workers.simulate(jobs) if workers else (day.outcomes(plans) for day in days())
+            return list(map(list, zip(*by_day, strict=True)))
+
+        super().__init__(usual, scenario, options, simulate)
+
+    def _combined(self, outcomes: list[Outcome]) -> Outcome:
+        if self._options.measure == "expected":
+            return super()._combined(outcomes)
+        today, planned = np.array([[o.objective for o in run] for run in (self._today, outcomes)])
+        share = self._options.tail if self._options.measure == "tail" else 1.0
+        return replace(
+            mean_outcome(outcomes),
+            objective=float(today.mean() - worst_tail(today - planned, share)),
+            gridlock=any(outcome.gridlock for outcome in outcomes),
+        )
+
+
+def search_evaluator(
+    evaluator: PlanEvaluator,
+    scenario: Scenario,
+    options: Robustness,
+    threads: int | None = 1,
+    workers: Workers | None = None,
+) -> PlanEvaluator:
+    """What a search should call: the scenario's own evaluator, unless a robust plan is wanted."""
+    if options.measure == "none":
+        return evaluator
+    return RobustEvaluator(evaluator, scenario, options, threads, workers)
+
+
+def held_out_outcomes(
+    scenario: Scenario, plans: NDArray[np.bool_], options: Robustness, threads: int | None = 1
+) -> list[list[Outcome]]:
+    """For each plan, its outcome on each of the check's draws."""
+    return Sampler(scenario, options, threads).table(CHECK_STREAM, options.check_draws, plans)
+
+
+def held_out_gain(
+    scenario: Scenario, plan: Plan, options: Robustness, threads: int | None = 1
+) -> Gain:
+    """The plan's gain over the city as it is."""
+    plans = np.array([np.zeros_like(plan), plan])
+    today, planned = held_out_outcomes(scenario, plans, options, threads)
+    return Gain.between(today, planned, options.jam_share)

@@ -1,0 +1,64 @@
+"""Where a lane's cost to drivers rests on a made-up flow, and how far that flow could rise."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dbl.engine.city.design_tables import TAPER_M
+from dbl.engine.city.survey import survey
+from dbl.evaluation.corridors.streets import street_name
+from dbl.scenario import Scenario
+from dbl.scenario.candidates import CAR_LANES
+
+
+class Pinch(NamedTuple):
+    """A candidate's fullest link: its cars an hour today, and what the lanes left could carry."""
+
+    lane: int
+    link: int
+    cars: float
+    capacity: float
+
+
+def uncounted_pinches(scenario: Scenario, lanes: Iterable[int]) -> list[Pinch]:
+    """Of those `lanes` that take room from cars and have no count, the fullest first.
+
+    Capacity is that of today's greens, with no giving way. Only a synthetic demand has any.
+    """
+    counted = {link for count in scenario.evidence.counts for link in count.links}
+    chosen = {
+        lane: each
+        for lane in lanes
+        if CAR_LANES[(each := scenario.candidates[lane]).design] < 0
+        and counted.isdisjoint(each.links)
+    }
+    if not (chosen and scenario.demand.synthetic and scenario.settings.junctions):
+        return []
+    today, found = survey(scenario), []
+    for lane, candidate in chosen.items():
+        own = []
+        for index, (_, end) in zip(candidate.links, candidate.spans(scenario.roads), strict=True):
+            link, cycle_s = scenario.roads.links[index], today.cycle_s[index]
+            saturation = (link.lanes - 1) * link.lane_capacity_veh_s
+            beside_m = max((1 - end) * link.length_m - TAPER_M, 0) + link.flare_lanes * link.flare_m
+            each_cycle = saturation * today.green_s[index] + beside_m * link.jam_density_veh_m
+            capacity = 3600 * min(each_cycle / cycle_s, saturation)
+            own.append(Pinch(int(lane), index, float(today.flows[index]), float(capacity)))
+        found.append(max(own, key=_load))
+    return sorted(found, key=_load, reverse=True)
+
+
+def _load(pinch: Pinch) -> float:
+    return pinch.cars / pinch.capacity
+
+
+def count_sentence(scenario: Scenario, pinches: Sequence[Pinch], sheet: str) -> str:
+    first, more = pinches[0], len(pinches) - 1
+    cars, capacity = (f"{np.round(flow, -1):,.0f}" for flow in (first.cars, first.capacity))
+    return (
+        f"Before taking a lane, count the cars on {street_name(scenario, first.lane)}"
+        + f" and {more:,} more stretch{'es' * (more > 1)}" * bool(more)
+        + f" ({sheet}). The model's {cars} an hour there are synthetic, and may be out by half "
+        f"or more. What is left for cars would carry about {capacity}."
+    )

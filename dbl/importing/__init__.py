@@ -1,1 +1,0 @@
-"""From what the readers give to a scenario. `pipeline.py` has the steps in order."""

@@ -1,1 +1,0 @@
-"""Zones on the roads, the trips between them, and their level."""

@@ -1,1 +1,0 @@
-"""From a SUMO model to roads, signals, buses and trips."""

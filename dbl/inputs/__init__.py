@@ -1,0 +1,1 @@
+"""Users' files into the parts of a scenario: a folder for each format, and for each part."""

@@ -1,0 +1,293 @@
+"""The table in which a user forces, forbids or prices candidates, and corrects lanes and kerbs."""
+
+import csv
+import io
+import math
+from collections import defaultdict
+from dataclasses import replace
+from pathlib import Path
+
+from dbl.errors import InputError
+from dbl.files import write_text
+from dbl.inputs.candidates.designs import has_room
+from dbl.inputs.candidates.stretches import find_stretches, length_m
+from dbl.inputs.osm.kerb import SPACE_M
+from dbl.inputs.tables.table import read_table, safe_cell
+from dbl.inputs.tables.text import clean_cell, parse_number
+from dbl.inputs.tables.usage import some
+from dbl.scenario import Candidate, Link, Note, Roads, Scenario, Transit
+from dbl.scenario.candidates import RULES, form_in
+
+_EDITABLE = ("rule", "cost", "lanes")
+_FACTS = ("candidate", "lanes_now", "lanes_assumed", "length_m", "buses_per_hour", "source_ids")
+_KERB_EDITABLE = ("kerb", "parking_spaces")
+_KERB_FACTS = ("design", "kerb_now", "parking_now")
+_KERBS = ("parking", "shoulder", "no")
+_COLUMNS = (*_EDITABLE, *_FACTS, *_KERB_FACTS, *_KERB_EDITABLE)
+_REMEDIES = {
+    "candidate": "write forbidden under rule, or the number of car lanes under lanes",
+    "lanes_now": "write the number of car lanes under lanes",
+    "lanes_assumed": "write the number of car lanes under lanes",
+    "length_m": "lengths come from the network",
+    "buses_per_hour": "buses come from the timetable",
+    "design": "each design has a row of its own, and network.candidates.designs adds more",
+    "kerb_now": "write parking, shoulder or no under kerb",
+    "parking_now": "write the number under parking_spaces",
+    "name": "names come from the network",
+}
+_WORDS = dict.fromkeys(("yes", "y", "true", "1"), "yes") | dict.fromkeys(
+    ("no", "n", "false", "0"), "no"
+)
+_REMARKS = ("comment", "comments", "note", "notes", "remark", "remarks", "reason")
+NARROW_MAX_M = 800.0
+
+
+def can_give_lane(link: Link) -> bool:
+    return link.lanes >= 2 and not link.bus_lane
+
+
+def narrow_stretches(roads: Roads, transit: Transit) -> list[Candidate]:
+    """Bus streets with one car lane: listed in the table, since that count may be wrong."""
+    used = {index for line in transit.lines for index in line.links}
+    narrow = {k for k in used if roads.links[k].lanes == 1 and not roads.links[k].bus_lane}
+    narrow -= {k for k in narrow if roads.links[k].road_class == "connector"}
+    return find_stretches(roads, transit, narrow, 0.0, NARROW_MAX_M)
+
+
+def write_candidate_table(scenario: Scenario, path: Path) -> None:
+    """Write the candidates, then the bus streets too narrow to be one, ready for editing."""
+    roads = scenario.roads
+    flows = scenario.transit.buses_per_s(len(roads.links))
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(("id", "name", *_COLUMNS))
+    barred = {
+        index
+        for candidate in scenario.candidates
+        for index in (candidate.links if candidate.rule == "forbidden" else ())
+        if candidate.design == "take"
+    }
+    for stretch in (*scenario.candidates, *narrow_stretches(roads, scenario.transit)):
+        facts = _facts(roads, flows, stretch)
+        # Left blank, a design follows its stretch when that is forbidden.
+        follows = stretch.design != "take" and barred.isdisjoint(stretch.links)
+        blank = facts["candidate"] == "no" or (follows and stretch.rule == "free")
+        row = {**facts, "rule": "" if blank else stretch.rule, "cost": stretch.cost}
+        cells = (stretch.id, stretch.name, *map(row.get, _COLUMNS))
+        writer.writerow(safe_cell(cell) if isinstance(cell, str) else cell for cell in cells)
+    # The mark tells a spreadsheet that the street names are UTF-8.
+    write_text(path, "\ufeff" + text.getvalue())
+
+
+def _facts(roads: Roads, flows: list[float], stretch: Candidate) -> dict[str, str | float]:
+    """The columns that the import fills, which only inform."""
+    links = [roads.links[index] for index in stretch.links]
+    sources = dict.fromkeys(way for link in links for way in link.source_ids or (link.id,))
+    offered = stretch.design != "take" or can_give_lane(links[0])
+    parking = sum(link.parking_per_m * link.length_m for link in links)
+    room = [link for link in links if has_room(link)]
+    kerb = "parking" if any(link.parking_per_m for link in room) else "shoulder" if room else "no"
+    return {
+        "name": stretch.name,
+        "design": stretch.form if offered else "",
+        "kerb_now": kerb,
+        "parking_now": round(stretch.parking_spaces if stretch.design == "kerb" else parking),
+        "candidate": "yes" if offered else "no",
+        "lanes_now": min(link.lanes for link in links),
+        "lanes_assumed": "yes" if any(link.lanes_assumed for link in links) else "no",
+        "length_m": round(sum(stretch.lengths_m(roads))),
+        "buses_per_hour": round(max(flows[index] for index in stretch.links) * 3600, 1),
+        "source_ids": " ".join(sources),
+    }
+
+
+class Edits:
+    """A user's table. A row's id names a stretch, or else a link, or else a road of the source.
+
+    An id such as `STRETCH:setback` names one design, which alone takes the row's rule and cost.
+    """
+
+    def __init__(self, path: Path, roads: Roads, stretches: list[Candidate]) -> None:
+        aliases = {"id": ("candidate_id",), **dict.fromkeys(_COLUMNS, ())}
+        self.table = table = read_table(path, ("id",), aliases=aliases)
+        if not any(column in table for column in (*_EDITABLE, *_KERB_EDITABLE)):
+            found = some(list(table.labels.values()))
+            raise InputError(f"{path}: there is no column rule, cost or lanes; it has {found}")
+        table.ignore("name", *_FACTS, *_KERB_FACTS, *_REMARKS)
+        table.usage.orders = True
+        self.roads = roads
+        self._idle: list[str] = []
+        self.stretches = {stretch.id: stretch for stretch in stretches}
+        self.rules = table.choices("rule", RULES, "free")
+        self.costs = table.numbers("cost", default=math.nan, low=0).tolist()
+        self.lanes = table.integers("lanes", default=-1, low=1, high=12).tolist()
+        self.kerbs = table.choices("kerb", _KERBS, "")
+        self.spaces = table.numbers("parking_spaces", default=math.nan, low=0).tolist()
+        self.ids = list(table.ids("id"))
+        named: dict[str, tuple[int, ...]] = defaultdict(tuple)
+        for index, link in enumerate(roads.links):
+            for source in link.source_ids:
+                named[source] += (index,)
+        named.update({link.id: (index,) for index, link in enumerate(roads.links)})
+        named.update({stretch.id: stretch.links for stretch in stretches})
+        self.design_rows = {
+            name: row
+            for row, name in enumerate(self.ids)
+            if name not in named and form_in(name) != "take"
+        }
+        for name in self.design_rows:
+            if (stretch := name.rpartition(":")[0].removesuffix("+")) in named:
+                named[name] = named[stretch]
+        self.links = table.lookup("id", dict(named), "candidate, link or road of this network")
+
+    @property
+    def notes(self) -> list[Note]:
+        priced = sum(not math.isnan(cost) for cost in self.costs)
+        text = (
+            f"{Path(self.table.name).name}: {self.rules.count('forced')} forced, "
+            f"{self.rules.count('forbidden')} forbidden, {priced} with a cost, "
+            f"{sum(lanes > 0 for lanes in self.lanes)} with a corrected lane count."
+        )
+        if kerbs := sum(map(bool, self.kerbs)):
+            text += f" Rows that say what is at the kerb: {kerbs}."
+        notes = [Note("read", text), *self.table.notes]
+        if self._idle:
+            notes.append(
+                Note("dropped", f"Costs of roads that are no candidate: {some(self._idle)}.")
+            )
+        return notes
+
+    def edited_facts(self, transit: Transit) -> list[Note]:
+        """A note on each column that only informs, where it differs from the import.
+
+        It is not followed, since the table may as well be older than the map or the timetable.
+        """
+        flows = transit.buses_per_s(len(self.roads.links))
+        facts = {
+            row: _facts(self.roads, flows, self.stretches[name])
+            for row, name in enumerate(self.ids)
+            if name in self.stretches and self.lanes[row] < 0
+        }
+        notes = []
+        for key, remedy in _REMEDIES.items():
+            differs = self._differs(key, {row: values[key] for row, values in facts.items()})
+            # Marking a forbidden lane as no candidate says the same twice.
+            rows = [r for r in differs if key != "candidate" or self.rules[r] != "forbidden"]
+            if rows:
+                text = (
+                    f"{Path(self.table.name).name}: {key} differs from the import, and is not read"
+                )
+                ids = some([self.ids[row] for row in rows])
+                kind = "dropped" if key == "name" else "caveat"
+                notes.append(Note(kind, f"{text}, for {ids}: {remedy}."))
+        return notes
+
+    def _differs(self, key: str, facts: dict[int, str | float]) -> list[int]:
+        cells, rows = self.table.text(key), []
+        for row, fact in facts.items():
+            if not (cell := cells[row]):
+                continue
+            if isinstance(fact, str):
+                same = _WORDS.get(cell.lower(), cell) == clean_cell(fact)
+            else:
+                same = any(abs(parse_number(cell, mark) - fact) < 0.51 for mark in ".,")
+            if not same:
+                rows.append(row)
+        return rows
+
+    def corrected_roads(self) -> Roads:
+        links = list(self.roads.links)
+        given: dict[int, int] = {}
+        for row, (indices, lanes) in enumerate(zip(self.links, self.lanes, strict=True)):
+            for_cars = [index for index in indices if links[index].lanes]
+            if lanes > 0 and not for_cars:
+                raise self.table.error(row, f"{self.ids[row]} is closed to cars, so has no lanes")
+            for index in for_cars if lanes > 0 else ():
+                if self.lanes[first := given.setdefault(index, row)] != lanes:
+                    raise self.table.error(row, f"{self.ids[first]} gives this road other lanes")
+                links[index] = replace(links[index], lanes=lanes, lanes_assumed=False)
+        self._correct_kerbs(links)
+        return replace(self.roads, links=tuple(links))
+
+    def _correct_kerbs(self, links: list[Link]) -> None:
+        given: dict[int, int] = {}
+        for row, (kerb, spaces) in enumerate(zip(self.kerbs, self.spaces, strict=True)):
+            if not kerb and math.isnan(spaces):
+                continue
+            if row in self.design_rows.values():
+                own = self.ids[row].rpartition(":")[0]
+                raise self.table.error(row, f"give kerb and parking_spaces on a row for {own}")
+            if kerb in ("shoulder", "no") and spaces > 0:
+                raise self.table.error(row, f"kerb is {kerb}, so there are no parking_spaces")
+            per_m = spaces / max(length_m(self.roads, self.links[row]), 1.0)
+            if math.isnan(spaces):
+                per_m = (kerb == "parking") / SPACE_M["parallel"]
+            share = float(kerb != "no" and bool(kerb or spaces))
+            for index in self.links[row]:
+                link, first = links[index], given.setdefault(index, row)
+                if first != row and (link.kerb_share, link.parking_per_m) != (share, per_m):
+                    raise self.table.error(row, f"{self.ids[first]} gives this road another kerb")
+                links[index] = replace(link, kerb_share=share, parking_per_m=per_m)
+
+    def widened_stretches(self, roads: Roads, taken: set[int]) -> list[Candidate]:
+        """The narrow stretches that the table gave a second lane: candidates, however short."""
+        return [
+            stretch
+            for stretch in (self.stretches[name] for name in self.ids if name in self.stretches)
+            if all(can_give_lane(roads.links[k]) and k not in taken for k in stretch.links)
+        ]
+
+    def with_rules(self, candidates: list[Candidate]) -> list[Candidate]:
+        """Give each row's rule and cost to the candidates that share a link with it."""
+        owners = {k: at for at, candidate in enumerate(candidates) for k in candidate.links}
+        result = list(candidates)
+        priced: dict[int, int] = {}
+        for row, (rule, cost) in enumerate(zip(self.rules, self.costs, strict=True)):
+            if self.ids[row] in self.design_rows:
+                continue
+            touched = sorted({owners[index] for index in self.links[row] if index in owners})
+            if rule == "forced" and not touched:
+                cause = "it needs buses, two car lanes, and no bus lane yet"
+                raise self.table.error(row, f"{self.ids[row]} cannot be forced: {cause}")
+            if not touched and not math.isnan(cost):
+                self._idle.append(self.ids[row])
+            for at in touched:
+                if rule != "free":
+                    if result[at].rule not in ("free", rule):
+                        raise self.table.error(row, f"{result[at].id} is both forced and forbidden")
+                    result[at] = replace(result[at], rule=rule)
+                if not math.isnan(cost):
+                    if self.costs[first := priced.setdefault(at, row)] != cost:
+                        cause = f"{self.ids[first]} gives {result[at].id} another cost"
+                        raise self.table.error(row, cause)
+                    result[at] = replace(result[at], cost=cost)
+        return result
+
+    def with_design_rules(
+        self, takes: list[Candidate], designs: list[Candidate]
+    ) -> list[Candidate]:
+        """A design has what its own row gives it. Failing that, it is forbidden if its road is,
+        and a setback costs what the whole lane does."""
+        barred = {
+            index
+            for row, rule in enumerate(self.rules)
+            if rule == "forbidden" and self.ids[row] not in self.design_rows
+            for index in self.links[row]
+        }
+        barred.update(index for take in takes if take.rule == "forbidden" for index in take.links)
+        costs = {f"{take.id}:setback": take.cost for take in takes}
+        unruled, rows, result = self.table.blank("rule"), dict(self.design_rows), []
+        for design in designs:
+            follows = design.design not in ("priority", "remove") and barred & {*design.links}
+            rule, cost = "forbidden" if follows else "free", costs.get(design.id)
+            if (row := rows.pop(design.id, None)) is not None:
+                rule = rule if unruled[row] else self.rules[row]
+                cost = cost if math.isnan(self.costs[row]) else self.costs[row]
+            result.append(replace(design, rule=rule, cost=cost))
+        for name, row in rows.items():
+            if self.rules[row] == "forced":
+                cause = "that design is not offered there (network.candidates.designs)"
+                raise self.table.error(row, f"{name} cannot be forced: {cause}")
+            if not math.isnan(self.costs[row]):
+                self._idle.append(name)
+        return result

@@ -1,0 +1,1 @@
+"""GTFS feeds: files, calendars and timetables."""

@@ -1,0 +1,136 @@
+"""Which services of a feed run on which dates."""
+
+import re
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass
+from datetime import date
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dbl.errors import require
+from dbl.inputs.gtfs.feed import Feed
+from dbl.inputs.tables.table import Table
+from dbl.scenario import Note
+
+_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+# Feeds write "always" as dates such as 99991231.
+_EARLIEST, _LATEST = date(1970, 1, 1).toordinal(), date(2100, 1, 1).toordinal()
+
+
+class _Week(NamedTuple):
+    first: int
+    last: int
+    runs: tuple[bool, ...]
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """Days are ordinals. `exceptions` says, for (service, day), whether the service runs."""
+
+    weeks: dict[str, list[_Week]]
+    exceptions: dict[tuple[str, int], bool]
+
+    @property
+    def services(self) -> set[str]:
+        return set(self.weeks) | {service for service, _ in self.exceptions}
+
+    def runs(self, service: str, day: int) -> bool:
+        return self.exceptions.get((service, day), self._usually_runs(service, day))
+
+    def _usually_runs(self, service: str, day: int) -> bool:
+        weeks = self.weeks.get(service, ())
+        return any(week.first <= day <= week.last and week.runs[(day - 1) % 7] for week in weeks)
+
+    def trips_by_day(self, trips: Counter[str]) -> dict[int, int]:
+        """The number of trips on each day that has any, given the number in each service."""
+        counts = np.zeros(_LATEST + 1 - _EARLIEST, np.int64)
+        for service, weeks in self.weeks.items():
+            days = [_days_of(week) for week in weeks if trips[service]]
+            if days:
+                counts[np.concatenate(days) - _EARLIEST] += trips[service]
+        for (service, day), runs in self.exceptions.items():
+            counts[day - _EARLIEST] += trips[service] * (runs - self._usually_runs(service, day))
+        return {int(day) + _EARLIEST: int(counts[day]) for day in np.flatnonzero(counts)}
+
+
+def read_calendar(feed: Feed) -> Calendar:
+    table = feed.table("calendar.txt", ("service_id", *_WEEKDAYS, "start_date", "end_date"))
+    weeks: dict[str, list[_Week]] = {}
+    flags = np.column_stack([table.flags(weekday) for weekday in _WEEKDAYS]).tolist()
+    spans = zip(_days(table, "start_date"), _days(table, "end_date"), strict=True)
+    for service, (first, last), runs in zip(table.text("service_id"), spans, flags, strict=True):
+        weeks.setdefault(service, []).append(_Week(first, last, tuple(runs)))
+    table = feed.table("calendar_dates.txt", ("service_id", "date", "exception_type"))
+    keys = list(zip(table.text("service_id"), _days(table, "date"), strict=True))
+    adds = table.integers("exception_type", low=1, high=2) == 1
+    added, removed = set(compress(keys, adds)), set(compress(keys, ~adds))
+    if both := added & removed:
+        service, day = min(both)
+        text = (
+            f"Dates that {feed.path.name} both adds to a service and removes, such as "
+            f"{date.fromordinal(day)} for {service}: {len(both):,}. The service is taken to run."
+        )
+        feed.notes.append(Note("assumed", text))
+    return Calendar(weeks, {key: key in added for key in keys})
+
+
+def choose_day(trips_by_day: dict[int, int], wanted: date | None, feed: Feed) -> date:
+    """The date asked for, if buses run on it, or else a typical weekday."""
+    require(trips_by_day, f"{feed.path}: its calendar has no date on which a bus runs")
+    typical = _typical_day(trips_by_day)
+    if wanted is None:
+        return typical
+    day = wanted.toordinal()
+    nearest = sorted(sorted(trips_by_day, key=lambda other: abs(other - day))[:3])
+    require(
+        day in trips_by_day,
+        f"network.date: {feed.path} has no bus service on {describe(wanted)}. It has service on "
+        f"{span(trips_by_day)}; the nearest are "
+        f"{', '.join(str(date.fromordinal(other)) for other in nearest)}, "
+        f"and {typical} is a typical one",
+    )
+    return wanted
+
+
+def describe(day: date) -> str:
+    return f"{_WEEKDAYS[day.weekday()].title()} {day}"
+
+
+def span(days: Collection[int]) -> str:
+    if not days:
+        return "no date"
+    return (
+        f"{len(days):,} dates from {date.fromordinal(min(days))} to {date.fromordinal(max(days))}"
+    )
+
+
+def _typical_day(trips_by_day: dict[int, int]) -> date:
+    """The median weekday, leaving out holidays and the thin ends of the feed. Midweek wins ties."""
+    weekdays = {day: n for day, n in trips_by_day.items() if (day - 1) % 7 < 5} or trips_by_day
+    busiest = max(weekdays.values())
+    full = sorted(count for count in weekdays.values() if count >= 0.75 * busiest)
+    median = [day for day, count in weekdays.items() if count == full[len(full) // 2]]
+    return date.fromordinal(min(median, key=lambda day: ((day - 1) % 7 not in (1, 2, 3), day)))
+
+
+def _days_of(week: _Week) -> NDArray[np.int64]:
+    days = np.arange(week.first, week.last + 1)
+    return days[np.array(week.runs)[(days - 1) % 7]]
+
+
+def _days(table: Table, key: str) -> list[int]:
+    values, codes = table.coded(key)
+    days = []
+    for code, value in enumerate(values):
+        parts = re.fullmatch(r"(\d{4})[-/]?(\d\d)[-/]?(\d\d)(?:\.0)?", value)
+        try:
+            day = date(*map(int, parts.groups() if parts else (0, 0, 0))).toordinal()
+        except ValueError:
+            cause = f"{key} must be a date as YYYYMMDD, not {value[:60]!r}"
+            raise table.error(int(np.argmax(codes == code)), cause) from None
+        days.append(min(max(day, _EARLIEST), _LATEST))
+    return [days[code] for code in codes]

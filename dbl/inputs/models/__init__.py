@@ -1,0 +1,1 @@
+"""What GMNS and TNTP networks share."""

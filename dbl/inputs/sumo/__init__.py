@@ -1,0 +1,1 @@
+"""A SUMO model: its files, and the roads, signals, buses and trips that they describe."""

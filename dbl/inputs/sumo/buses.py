@@ -1,0 +1,120 @@
+"""Bus lines, from the buses that run the same edges and call at the same stops."""
+
+import math
+import re
+from collections import Counter, defaultdict
+
+import shapely
+
+from dbl.inputs.gtfs.lines import DEFAULT_THROUGH_LOAD
+from dbl.inputs.sumo import driving
+from dbl.inputs.sumo.journeys import Run
+from dbl.inputs.sumo.roads import Layout
+from dbl.inputs.sumo.traffic import Halt
+from dbl.inputs.tables.text import counted
+from dbl.inputs.tables.usage import some
+from dbl.scenario import Call, Line, Note, Roads, Stop, Transit
+
+_LEAST_HEADWAY_S = 5.0
+
+
+def build_transit(
+    roads: Roads, layout: Layout, runs: list[Run], span_s: float, load: float | None
+) -> tuple[Transit, list[Note]]:
+    alike = defaultdict(list)
+    for run in runs:
+        alike[run.edges, tuple(halt.id for halt in run.journey.way.halts)].append(run)
+    stops: dict[str, tuple[int, Stop]] = {}
+    lines, missed = [], []
+    names: Counter[str] = Counter()
+    for (edges, _), own in alike.items():
+        calls, at, at_m = [], 0, 0.0
+        for number, halt in enumerate(own[0].journey.way.halts):
+            start = at + (halt.edge == edges[at] and halt.at_m < at_m)
+            if halt.edge not in edges[start:]:
+                missed.append(halt.id)
+                continue
+            at, at_m = edges.index(halt.edge, start), halt.at_m
+            stop = stops.setdefault(halt.id, (len(stops), _stop(roads, layout, halt)))[0]
+            back_m = max(layout.net.edges[halt.edge].length_m - halt.at_m, 0.0)
+            dwell_s = _dwell_s(layout, own, number)
+            calls.append(Call(stop, at + 1, back_m=back_m, bay=halt.bay, dwell_s=dwell_s))
+        name = _name(own)
+        names[name] += 1
+        lines.append(
+            Line(
+                name if names[name] == 1 else f"{name}~{names[name]}",
+                tuple(layout.index[edge] for edge in edges),
+                tuple(calls),
+                *_timetable(own, span_s),
+                DEFAULT_THROUGH_LOAD if load is None else load,
+                name,
+                load_assumed=load is None,
+                departures_s=_departures_s(own),
+                fixed_dwells=True,
+            )
+        )
+    buses = sum(run.vehicles for run in runs)
+    service = f"{counted(len(lines), 'line')} with {counted(len(stops), 'stop')}"
+    text = f"The model's buses: {buses:,.0f}, on {service}."
+    notes = [Note("read", text)] if lines else []
+    if missed:
+        notes.append(Note("dropped", f"Stops off their bus's route: {some(sorted(set(missed)))}."))
+    return Transit(tuple(stop for _, stop in stops.values()), tuple(lines)), notes
+
+
+def _stop(roads: Roads, layout: Layout, halt: Halt) -> Stop:
+    share = halt.at_m / max(layout.net.edges[halt.edge].length_m, 0.1)
+    course = shapely.LineString(roads.geometry(layout.index[halt.edge]))
+    point = course.interpolate(share * course.length)
+    return Stop(halt.id, round(point.x, 2), round(point.y, 2), halt.name)
+
+
+def _dwell_s(layout: Layout, runs: list[Run], number: int) -> float | None:
+    """The mean over the buses that say how long they stand."""
+    total_s = buses = 0.0
+    for run in runs:
+        halt = run.journey.way.halts[number]
+        if halt.duration_s is not None:
+            limit_m_s = layout.limit_m_s(layout.net.edges[halt.edge])
+            total_s += run.vehicles * driving.call_s(run.journey.type, limit_m_s, halt.duration_s)
+            buses += run.vehicles
+    return total_s / buses if buses else None
+
+
+def _name(runs: list[Run]) -> str:
+    """The stated line, or else what the buses' ids share, less their running numbers."""
+    if stated := [run.journey.line for run in runs if run.journey.line]:
+        return min(stated)
+    ids = list(dict.fromkeys(each.id for run in runs for each in run.departures))
+    stems = Counter(re.sub(r"[_.:-]\d+$", "", name) for name in ids)
+    return (ids[0] if len(ids) == 1 else stems.most_common(1)[0][0]) or "bus"
+
+
+def _departures_s(runs: list[Run]) -> tuple[float, ...]:
+    """Each bus's own, or none if a flow leaves their number to chance."""
+    departures = [each for run in runs for each in run.departures]
+    if any(abs(each.vehicles - round(each.vehicles)) > 1e-6 for each in departures):
+        return ()
+    times_s = (
+        each.begin_s + k * (each.end_s - each.begin_s) / each.vehicles
+        for each in departures
+        for k in range(round(each.vehicles))
+    )
+    return tuple(sorted(round(time_s, 1) for time_s in times_s))
+
+
+def _timetable(runs: list[Run], span_s: float) -> tuple[float, float]:
+    """The mean headway and the first departure. A bunch of buses counts for the whole period."""
+    departures = [each for run in runs for each in run.departures]
+    buses = sum(each.vehicles for each in departures)
+    first_s = min(each.begin_s for each in departures)
+    if all(each.begin_s == each.end_s for each in departures):
+        last_s = max(each.begin_s for each in departures)
+        headway_s = (last_s - first_s) / (buses - 1) if buses > 1.5 else 0.0
+    else:
+        headway_s = (max(each.end_s for each in departures) - first_s) / buses
+    if not headway_s or math.ceil((span_s - first_s) / headway_s - 1e-6) > buses + 1:
+        headway_s = span_s / buses
+        first_s %= headway_s
+    return max(headway_s, _LEAST_HEADWAY_S), first_s

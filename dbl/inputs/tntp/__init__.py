@@ -1,0 +1,1 @@
+"""Files of Transportation Networks for Research."""

@@ -1,0 +1,1 @@
+"""From options to a scenario. `build.py` has the steps in order."""

@@ -1,1 +1,0 @@
-"""Files into plain data, a folder for each subject."""

@@ -1,1 +1,0 @@
-"""Trip tables, and the options of the `demand` config group."""

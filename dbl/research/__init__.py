@@ -1,0 +1,1 @@
+"""For researchers: every plan of a grid, how lanes interact, and searches compared."""
