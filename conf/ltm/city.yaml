@@ -46,6 +46,7 @@ gap_s: 4.8
 route_s: 18                     # a fifth of a cycle
 habit_theta: 0.03               # a judgement: a minute's loss divides a route's odds by six
 retime: true
+rerouting: true
 friction_removed: 0.5
 lane_users: 0
 priority_s: 10                  # a usual limit on green extension and early green

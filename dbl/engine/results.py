@@ -17,7 +17,8 @@ class Outcome:
     area, and `stranded_hours`, waited at a stop for an overdue bus. The per-trip figures and
     `bus_share` cover trips within the area. `unserved_trips` stay in their zone or have no path.
     `service_hours` are those of the buses themselves. `priced_hours` is the part of the objective
-    `net_benefit` that is not the window's travel time.
+    `net_benefit` that is not the window's travel time. `diverted_cars_per_hour` leave the
+    routes that they take today.
     """
 
     objective: float
@@ -37,6 +38,7 @@ class Outcome:
     gridlock: bool
     service_hours: float = 0.0
     priced_hours: float = 0.0
+    diverted_cars_per_hour: float = 0.0
 
 
 def counted_gain(before: Outcome, after: Outcome, saved: float, jam_share: float) -> float:

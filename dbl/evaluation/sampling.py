@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from dataclasses import replace
 from functools import cached_property
 from typing import Protocol
 
@@ -53,6 +54,14 @@ class Sampler:
         self._causes: dict[tuple[int, int], Causes] = {}
         self._kept: dict[tuple[int, int], Evaluator] = {}
 
+    def with_rerouting(self, rerouting: bool) -> "Sampler":
+        """The same draws, with drivers who reroute or who keep today's routes."""
+        settings = self.scenario.settings
+        if rerouting == settings.rerouting or not settings.junctions:
+            return self
+        scenario = replace(self.scenario, settings=replace(settings, rerouting=rerouting))
+        return Sampler(scenario, self.options, self._threads, self.seed, self.store)
+
     @cached_property
     def thinned(self) -> Scenario:
         """What all draws but the check's are made of: a large city less its back streets."""
@@ -85,6 +94,7 @@ class Sampler:
         """For each pair of a draw's number and some plans, their outcomes on that draw."""
         # Only fresh draws depend on the seed, so searches with different seeds share all others.
         own = f"{stream} seed {self.seed}" if stream == FRESH_STREAM else stream
+        own = own if self.scenario.settings.rerouting else f"{own} fixed"
         keys = [[f"{own} {index} {text}" for text in as_text(plans)] for index, plans in blocks]
         jobs = []
         for (index, plans), names in zip(blocks, keys, strict=True):

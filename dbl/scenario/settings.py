@@ -48,6 +48,7 @@ class Settings:
     friction_removed: float = later(0.5)
     lane_users: float = later(0.0)
     priority_s: float = later(10.0)
+    rerouting: bool = later(True)
 
     def __post_init__(self) -> None:
         for key in (

@@ -42,6 +42,15 @@ class CityModel(ModelBase):
             self.traffic.events["retime"] = False
         if len(self.traffic.habits):
             CitySimulation(self).rehearse(settings.horizon_steps)
+        if not settings.rerouting:
+            today, shares = CitySimulation(self), []
+            today.rehearse(settings.window_step)
+            for step in range(settings.window_step, settings.horizon_steps, 5):
+                today.advance_to(step)
+                shares.append(today.traffic.shares.copy())
+            self.traffic.shares[:] = np.mean(shares, axis=0)
+            self.traffic.costs[:] = today.traffic.costs
+            self.traffic.events["routes"] = 0
 
 
 class CitySimulation(SimulationBase):
