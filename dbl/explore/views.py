@@ -15,8 +15,8 @@ from dbl.evaluation.memory import Plan
 from dbl.explore.city import City
 from dbl.explore.desk import LIMITS, Desk
 from dbl.explore.study import Simulations
+from dbl.inputs.geometry.geo import to_lonlat
 from dbl.inputs.osm.outline import main_roads
-from dbl.inputs.tables.geo import to_lonlat
 from dbl.inputs.tables.text import counted
 from dbl.output.case.words import hour_note
 from dbl.output.report import wording

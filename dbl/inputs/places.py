@@ -7,14 +7,14 @@ import shapely
 from numpy.typing import NDArray
 
 from dbl.errors import require
-from dbl.inputs.options import RoadImport
-from dbl.inputs.tables.geo import (
+from dbl.inputs.geometry.geo import (
     WGS84,
     is_gis_file,
     looks_like_lonlat,
     project_geometry,
     read_features,
 )
+from dbl.inputs.options import RoadImport
 from dbl.inputs.tables.table import Aliases, Table, read_table
 from dbl.inputs.tables.usage import track_notes
 from dbl.scenario import Note

@@ -139,7 +139,7 @@ def _from_record(record: dict[str, Any], path: Path, scenario: Scenario) -> Plan
 
 
 def _from_features(path: Path, scenario: Scenario) -> Plan:
-    from dbl.inputs.tables.geo import WGS84, project_geometry, read_features
+    from dbl.inputs.geometry.geo import WGS84, project_geometry, read_features
 
     crs = scenario.roads.crs
     # A GIS numbers the features that are drawn in it, so here `id` names no candidate.

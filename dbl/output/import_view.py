@@ -8,7 +8,7 @@ import numpy as np
 
 from dbl.engine.results import Outcome
 from dbl.evaluation.effects.bus_times import BusTime, timetable_ratio
-from dbl.inputs.tables.geo import to_lonlat
+from dbl.inputs.geometry.geo import to_lonlat
 from dbl.inputs.tables.text import counted
 from dbl.output.figures import COLOURS, new_figure, save_figure
 from dbl.output.maps import draw_map

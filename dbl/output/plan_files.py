@@ -132,6 +132,6 @@ def _coordinates(roads: Roads, link: int) -> list[list[float]]:
     points = np.array(roads.geometry(link), dtype=np.float64)
     if roads.crs is None:
         return points.round(2).tolist()
-    from dbl.inputs.tables.geo import to_lonlat
+    from dbl.inputs.geometry.geo import to_lonlat
 
     return np.column_stack(to_lonlat(points[:, 0], points[:, 1], roads.crs)).round(6).tolist()

@@ -5,8 +5,8 @@ from itertools import product
 
 import shapely
 
+from dbl.inputs.geometry.geo import local_crs, to_lonlat
 from dbl.inputs.options import RoadImport
-from dbl.inputs.tables.geo import local_crs, to_lonlat
 from dbl.scenario import Link, Node, Roads
 
 CRS = local_crs([10.0], [50.0])

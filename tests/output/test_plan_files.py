@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from dbl.errors import InputError
+from dbl.inputs.geometry.geo import read_features
 from dbl.inputs.plan import read_plan
-from dbl.inputs.tables.geo import read_features
 from dbl.output.plan_files import write_plan
 from dbl.output.records import plan_text
 from dbl.scenario.grid import Grid, grid_scenario

@@ -3,7 +3,7 @@ import pytest
 
 import dbl
 from dbl.errors import InputError
-from dbl.inputs.tables.geo import to_lonlat
+from dbl.inputs.geometry.geo import to_lonlat
 from tests.inputs.model_files import DATA, ROOT, gmns, needs_data, tntp_folder, write
 from tests.inputs.road_sketches import said
 

@@ -22,10 +22,10 @@ from dbl.inputs.buses.course import (
 from dbl.inputs.buses.matching import Matcher
 from dbl.inputs.buses.side_roads import Mask, SideRoads
 from dbl.inputs.buses.visits import visits_of
+from dbl.inputs.geometry.geo import to_metres
 from dbl.inputs.gtfs.timetable import Floats, Pattern, Timetable, Window
 from dbl.inputs.options import RoadImport
 from dbl.inputs.roads.extent import extent
-from dbl.inputs.tables.geo import to_metres
 
 
 class Fit(NamedTuple):

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from dbl.errors import require
+from dbl.inputs.geometry.geo import to_metres
 from dbl.inputs.observations.ridership import Label
 from dbl.inputs.options import MAX_LOAD, RoadImport
 from dbl.inputs.roads.paths import NodeGraph
-from dbl.inputs.tables.geo import to_metres
 from dbl.inputs.tables.table import Table, match_id, read_table
 from dbl.inputs.tables.text import counted, parse_number
 from dbl.scenario import Call, Line, Note, Stop, Transit

@@ -12,8 +12,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 from shapely.geometry.base import BaseGeometry
 
+from dbl.inputs.geometry.geo import to_metres
 from dbl.inputs.options import RoadImport
-from dbl.inputs.tables.geo import to_metres
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]

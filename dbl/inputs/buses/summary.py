@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from dbl.inputs.buses.fitting import Fit
+from dbl.inputs.geometry.geo import to_lonlat
 from dbl.inputs.gtfs.timetable import Timetable
 from dbl.inputs.gtfs.wording import some
-from dbl.inputs.tables.geo import to_lonlat
 from dbl.scenario import Note, Roads
 
 _WARN_BELOW = 0.9

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from dbl.errors import InputError, require
 from dbl.inputs.demand.zone_ids import MAX_FILE_ZONES, Trips, ZoneIds
+from dbl.inputs.geometry.units import LARGEST
 from dbl.inputs.models.files import some_of
 from dbl.inputs.tables.text import counted, parse_number
-from dbl.inputs.tables.units import LARGEST
 from dbl.scenario import Note
 
 

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from dbl.errors import require
 from dbl.inputs.demand.omx import read_omx
 from dbl.inputs.demand.zone_ids import MAX_FILE_ZONES, NamesNodes, Trips, ZoneIds
+from dbl.inputs.geometry.units import magnitudes
 from dbl.inputs.models.files import some_of
 from dbl.inputs.tables.table import Table, match_id, read_table
 from dbl.inputs.tables.text import counted
-from dbl.inputs.tables.units import magnitudes
 from dbl.inputs.tntp.file import read_tntp_file
 from dbl.scenario import Note
 

@@ -11,6 +11,7 @@ from dbl.inputs.evidence.service import Service
 from dbl.inputs.evidence.stretches import Stretches
 from dbl.inputs.evidence.timetabled import timetabled_times
 from dbl.inputs.evidence.tracked import Study, tracked_times
+from dbl.inputs.geometry.geo import is_gis_file, read_features
 from dbl.inputs.gtfs.timetable import read_timetable
 from dbl.inputs.observations.count_sites import with_places
 from dbl.inputs.observations.counts import Count, as_flows, counts_in, read_counts
@@ -21,7 +22,6 @@ from dbl.inputs.observations.stamps import time_zone
 from dbl.inputs.observations.stop_loads import read_stop_loads
 from dbl.inputs.options import FileNetwork, RoadImport
 from dbl.inputs.tables.clock import service_date, service_window
-from dbl.inputs.tables.geo import is_gis_file, read_features
 from dbl.inputs.tables.table import Table, read_table
 from dbl.scenario import Dwell, Evidence, Flow, LinkTime, Load, Note, RunTime, Scenario, Transit
 

@@ -11,8 +11,8 @@ from scipy.spatial import KDTree
 from dbl.inputs.evidence.service import Service
 from dbl.inputs.evidence.stretches import Way
 from dbl.inputs.evidence.tally import Floats, Ints, Tally
+from dbl.inputs.geometry.geo import to_lonlat, to_metres
 from dbl.inputs.observations.stream import Rows, Stream
-from dbl.inputs.tables.geo import to_lonlat, to_metres
 
 # A bus has left a stop once it is this far past it, which a position's error seldom reaches.
 PAST_STOP_M = 25.0

@@ -3,12 +3,12 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
+from dbl.inputs.geometry.units import METRES, unit_named
 from dbl.inputs.gmns.movements import Junctions, Movement
 from dbl.inputs.gmns.signals import TurnGreens
 from dbl.inputs.gmns.tables import GmnsFolder
 from dbl.inputs.roads.approaches import Approach, StatedTurn
 from dbl.inputs.tables.table import Table
-from dbl.inputs.tables.units import METRES, unit_named
 from dbl.scenario import Link
 
 _POCKET_M = 50.0

@@ -7,10 +7,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from dbl.inputs.gmns.tables import GmnsFolder, references, stated
-from dbl.inputs.models.options import GmnsOptions
-from dbl.inputs.tables.table import Table
-from dbl.inputs.tables.units import (
+from dbl.inputs.geometry.units import (
     METRES,
     METRES_PER_S,
     Floats,
@@ -20,6 +17,9 @@ from dbl.inputs.tables.units import (
     magnitudes,
     plausible_speeds,
 )
+from dbl.inputs.gmns.tables import GmnsFolder, references, stated
+from dbl.inputs.models.options import GmnsOptions
+from dbl.inputs.tables.table import Table
 from dbl.scenario import Note
 
 

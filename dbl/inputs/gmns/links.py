@@ -11,6 +11,7 @@ import shapely
 from numpy.typing import NDArray
 
 from dbl.errors import require
+from dbl.inputs.geometry.units import Floats, Frame
 from dbl.inputs.gmns.courses import measure
 from dbl.inputs.gmns.tables import GmnsFolder, stated
 from dbl.inputs.models.files import CONNECTOR, check_link_count, jam_density, some_of
@@ -18,7 +19,6 @@ from dbl.inputs.models.lanes import Share, check_capacities, overfull_note, shar
 from dbl.inputs.models.options import GmnsOptions
 from dbl.inputs.tables.table import Table
 from dbl.inputs.tables.text import counted
-from dbl.inputs.tables.units import Floats, Frame
 from dbl.scenario import Link, Note
 
 

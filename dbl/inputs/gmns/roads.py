@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from dbl.inputs.geometry.geo import parse_crs
+from dbl.inputs.geometry.units import LARGEST, find_frame
 from dbl.inputs.gmns.approaches import read_approaches
 from dbl.inputs.gmns.links import read_links
 from dbl.inputs.gmns.movements import read_junctions
@@ -13,10 +15,8 @@ from dbl.inputs.gmns.tables import GmnsFolder, stated
 from dbl.inputs.models.files import CONNECTOR, ModelRoads, find_files, folder_of, user_crs
 from dbl.inputs.models.options import GmnsOptions
 from dbl.inputs.roads.approaches import Approach
-from dbl.inputs.tables.geo import parse_crs
 from dbl.inputs.tables.table import TABLE_SUFFIXES
 from dbl.inputs.tables.text import counted
-from dbl.inputs.tables.units import LARGEST, find_frame
 from dbl.scenario import Node, Note, Roads, Signal
 
 _NOT_READ = [

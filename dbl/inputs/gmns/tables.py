@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import TypeVar
 
 from dbl.errors import require
+from dbl.inputs.geometry.units import Stated, unit_named
 from dbl.inputs.models.files import find_files, some_of
 from dbl.inputs.tables.table import TABLE_SUFFIXES, Table, read_table
 from dbl.inputs.tables.text import parse_number
-from dbl.inputs.tables.units import Stated, unit_named
 from dbl.scenario import Note
 
 T = TypeVar("T")

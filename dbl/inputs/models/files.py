@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from dbl.errors import require
+from dbl.inputs.geometry.geo import parse_crs
+from dbl.inputs.geometry.units import Frame
 from dbl.inputs.models.options import ModelNetwork
-from dbl.inputs.tables.geo import parse_crs
-from dbl.inputs.tables.units import Frame
 from dbl.scenario import Note, Roads
 from dbl.scenario.limits import check_size
 

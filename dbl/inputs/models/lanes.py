@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dbl.errors import require
+from dbl.inputs.geometry.units import Floats
 from dbl.inputs.models.files import lanes_for, some_of
 from dbl.inputs.models.options import ModelNetwork
 from dbl.inputs.tables.text import counted
-from dbl.inputs.tables.units import Floats
 from dbl.scenario import Note
 
 _LEAST_USUAL_CAPACITY_VEH_H = 50.0

@@ -7,6 +7,8 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from dbl.errors import require
 from dbl.inputs.buses.lines import named_nodes
+from dbl.inputs.geometry.geo import WGS84, project_geometry, read_area
+from dbl.inputs.geometry.units import Frame
 from dbl.inputs.gmns.roads import gmns_roads
 from dbl.inputs.models.files import demand_files, folder_of, some_of
 from dbl.inputs.models.options import GmnsOptions, ModelNetwork, TntpOptions
@@ -17,8 +19,6 @@ from dbl.inputs.roads.cut import cut_roads
 from dbl.inputs.roads.graph import Origins, RoadGraph
 from dbl.inputs.roads.signals import default_signals
 from dbl.inputs.roads.simplify import simplify_traced
-from dbl.inputs.tables.geo import WGS84, project_geometry, read_area
-from dbl.inputs.tables.units import Frame
 from dbl.inputs.tntp.roads import tntp_roads
 from dbl.inputs.turns.movements import add_movements
 from dbl.inputs.turns.side import keeps_left

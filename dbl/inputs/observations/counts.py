@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dbl.errors import require
+from dbl.inputs.geometry.geo import is_gis_file, read_features
 from dbl.inputs.observations.count_sites import (
     COUNT_RADIUS_M,
     SITE_ALIASES,
@@ -30,7 +31,6 @@ from dbl.inputs.observations.periods import (
     weigh,
 )
 from dbl.inputs.observations.turns import TURN_ALIASES, read_turn_sites
-from dbl.inputs.tables.geo import is_gis_file, read_features
 from dbl.inputs.tables.table import Table, read_table
 from dbl.inputs.tables.text import counted
 from dbl.inputs.tables.usage import letters, reading

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 from dbl.errors import InputError, require
 from dbl.files import files_below
+from dbl.inputs.geometry.geo import is_gis_file, read_features
 from dbl.inputs.observations.counts import COUNT_ALIASES
 from dbl.inputs.observations.periods import interval_columns
 from dbl.inputs.observations.speeds import MEASURES, SPEED_ALIASES
 from dbl.inputs.observations.stop_loads import LOAD_ALIASES, RIDERS
 from dbl.inputs.observations.stream import GZIP_START, PARQUET_START, RUN_ALIASES, sample_of
 from dbl.inputs.tables.archive import ZIP_ERRORS, ZIP_START
-from dbl.inputs.tables.geo import is_gis_file, read_features
 from dbl.inputs.tables.header import Aliases
 from dbl.inputs.tables.table import Table
 from dbl.inputs.tables.usage import reading, some

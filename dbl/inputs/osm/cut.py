@@ -7,8 +7,8 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from dbl.inputs.geometry.geo import to_metres
 from dbl.inputs.osm.data import Way
-from dbl.inputs.tables.geo import to_metres
 from dbl.scenario.roads import Point
 
 EDGE_PREFIX = "edge:"

@@ -12,6 +12,7 @@ import shapely
 
 from dbl.errors import InputError, require
 from dbl.inputs.buses.lines import named_nodes
+from dbl.inputs.geometry.geo import WGS84, local_crs, project_geometry, read_area
 from dbl.inputs.gtfs.timetable import Timetable, read_timetable
 from dbl.inputs.options import RoadImport
 from dbl.inputs.osm.access import bars_buses, meant_for_buses, oneway, open_to_cars
@@ -30,7 +31,6 @@ from dbl.inputs.roads.bus_roads import driven_links
 from dbl.inputs.roads.signals import default_signals
 from dbl.inputs.roads.simplify import simplify_traced
 from dbl.inputs.tables.clock import service_date, service_window
-from dbl.inputs.tables.geo import WGS84, local_crs, project_geometry, read_area
 from dbl.inputs.turns.movements import add_movements, bus_bays
 from dbl.scenario import Note, Roads, Signal
 from dbl.scenario.limits import check_size

@@ -8,12 +8,12 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from dbl.inputs.geometry.geo import to_metres
 from dbl.inputs.gtfs.lines import fit_patterns
 from dbl.inputs.gtfs.timetable import Timetable
 from dbl.inputs.options import RoadImport
 from dbl.inputs.osm.options import OsmOptions
 from dbl.inputs.tables.clock import service_window
-from dbl.inputs.tables.geo import to_metres
 from dbl.scenario import Roads
 
 # A stop or a shape is off the network if it is this far from it, and this much nearer to a road

@@ -11,10 +11,10 @@ from shapely.geometry.base import BaseGeometry
 from shapely.ops import substring
 
 from dbl.errors import require
+from dbl.inputs.geometry.geo import to_lonlat
 from dbl.inputs.options import Region, RoadImport
 from dbl.inputs.roads.graph import RoadGraph
 from dbl.inputs.roads.paths import NodeGraph
-from dbl.inputs.tables.geo import to_lonlat
 from dbl.scenario import Node, Note, Roads, Zone
 
 

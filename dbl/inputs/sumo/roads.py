@@ -5,12 +5,12 @@ from itertools import pairwise
 from statistics import fmean
 
 from dbl.errors import InputError, require
+from dbl.inputs.geometry.geo import parse_crs
 from dbl.inputs.sumo import driving
 from dbl.inputs.sumo.journeys import Run
 from dbl.inputs.sumo.lane_use import lane_shares
 from dbl.inputs.sumo.net import Connection, Edge, Net, Turn
 from dbl.inputs.sumo.vehicles import VehicleType
-from dbl.inputs.tables.geo import parse_crs
 from dbl.inputs.tables.usage import some
 from dbl.scenario import Link, Movement, Node, Note, Roads
 from dbl.scenario.roads import Point

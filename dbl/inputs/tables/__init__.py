@@ -1,1 +1,1 @@
-"""Text, tables, geometry, units and times, as every reader needs them."""
+"""The one way to read a table, and the one reader of dates and times."""

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Collection
 
+from dbl.inputs.geometry.units import Stated, unit_named
 from dbl.inputs.tables.table import Table
-from dbl.inputs.tables.units import Stated, unit_named
 from dbl.inputs.tntp.file import TntpFile
 from dbl.scenario import Note
 

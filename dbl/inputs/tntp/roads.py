@@ -11,6 +11,18 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from dbl.errors import require
+from dbl.inputs.geometry.geo import WGS84, is_gis_file, read_features
+from dbl.inputs.geometry.units import (
+    LARGEST,
+    METRES,
+    SECONDS,
+    Floats,
+    Frame,
+    check_speeds,
+    find_frame,
+    fit_lengths,
+    magnitudes,
+)
 from dbl.inputs.models.files import (
     CONNECTOR,
     ModelRoads,
@@ -23,20 +35,8 @@ from dbl.inputs.models.files import (
 )
 from dbl.inputs.models.lanes import check_capacities, overfull_note, share_capacity
 from dbl.inputs.models.options import TntpOptions
-from dbl.inputs.tables.geo import WGS84, is_gis_file, read_features
 from dbl.inputs.tables.table import TABLE_SUFFIXES, Table, read_table
 from dbl.inputs.tables.text import counted, parse_number
-from dbl.inputs.tables.units import (
-    LARGEST,
-    METRES,
-    SECONDS,
-    Floats,
-    Frame,
-    check_speeds,
-    find_frame,
-    fit_lengths,
-    magnitudes,
-)
 from dbl.inputs.tntp.file import TntpFile, read_tntp_file
 from dbl.inputs.tntp.header import capacity_heading, link_table, stated_unit
 from dbl.scenario import Link, Node, Note, Roads

@@ -9,7 +9,7 @@ import numpy as np
 
 from dbl.evaluation.corridors.streets import by_street, lane_name, street_name
 from dbl.evaluation.effects.findings import Case, Findings
-from dbl.inputs.tables.geo import to_lonlat
+from dbl.inputs.geometry.geo import to_lonlat
 from dbl.output.report.options import ReportOptions
 from dbl.output.report.tables import jam_hides_worth, partners, rounded
 from dbl.scenario import Roads, Scenario

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import shapely
 
-from dbl.inputs.tables.geo import to_lonlat
+from dbl.inputs.geometry.geo import to_lonlat
 from tests.inputs.gtfs.feeds import CRS, PLACES, Feed, calls, district, lat_lon, paths
 from tests.inputs.road_sketches import said
 

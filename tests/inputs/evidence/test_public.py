@@ -17,12 +17,12 @@ from google.transit.gtfs_realtime_pb2 import FeedMessage
 
 import dbl
 from dbl.inputs.evidence.gather import read_evidence, with_timetable
+from dbl.inputs.geometry.geo import local_crs, to_metres
 from dbl.inputs.gtfs.lines import read_gtfs
 from dbl.inputs.observations.realtime import add_realtime
 from dbl.inputs.observations.sources import find_sources
 from dbl.inputs.observations.stream import open_stream
 from dbl.inputs.options import RoadImport
-from dbl.inputs.tables.geo import local_crs, to_metres
 from dbl.scenario import Call, Line, Stop, Transit
 from tests.inputs.evidence.streets import by_stops, without_feed
 from tests.inputs.gtfs.feeds import Options

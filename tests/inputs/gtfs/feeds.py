@@ -11,9 +11,9 @@ from dataclasses import replace
 
 import shapely
 
+from dbl.inputs.geometry.geo import local_crs, to_lonlat
 from dbl.inputs.gtfs.lines import read_gtfs
 from dbl.inputs.options import FileNetwork, RoadImport
-from dbl.inputs.tables.geo import local_crs, to_lonlat
 from tests.inputs.road_sketches import network
 
 CRS = local_crs([10.0], [50.0])

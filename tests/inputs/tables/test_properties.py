@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from dbl.errors import InputError
-from dbl.inputs.tables.geo import read_features
+from dbl.inputs.geometry.geo import read_features
 from dbl.inputs.tables.table import read_table
 from dbl.inputs.tables.usage import reading
 from tests.inputs.tables.workbooks import workbook

@@ -13,7 +13,7 @@ from PIL import Image
 from dbl.engine import Evaluator
 from dbl.evaluation.effects.findings import examine
 from dbl.evaluation.robust import Robustness
-from dbl.inputs.tables.geo import local_crs
+from dbl.inputs.geometry.geo import local_crs
 from dbl.output.report.options import ReportOptions
 from dbl.output.report.page import Background, write_report
 from dbl.scenario import Note

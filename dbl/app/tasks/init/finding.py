@@ -9,10 +9,10 @@ from pathlib import Path
 
 from dbl.app.config.project import network_format
 from dbl.errors import InputError, require
+from dbl.inputs.geometry.geo import read_features
 from dbl.inputs.models.files import demand_files
 from dbl.inputs.observations.count_sites import SITE_ALIASES
 from dbl.inputs.observations.sources import find_sources
-from dbl.inputs.tables.geo import read_features
 from dbl.inputs.tables.table import read_table
 from dbl.inputs.tables.usage import reading
 

@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 from shapely.geometry.base import BaseGeometry
 
 from dbl.errors import InputError, require
+from dbl.inputs.geometry.geojson import Layer, geojson_layer
+from dbl.inputs.geometry.gis_files import gdal_layer, needs_gdal
 from dbl.inputs.tables.columns import ColumnBuilder, Table
-from dbl.inputs.tables.geojson import Layer, geojson_layer
-from dbl.inputs.tables.gis_files import gdal_layer, needs_gdal
 from dbl.inputs.tables.header import Aliases, column_keys, rivals
 from dbl.inputs.tables.text import clean_cell, counted, decoded, read_bytes
 from dbl.inputs.tables.usage import some, track_notes, track_table

@@ -20,8 +20,8 @@ from typing import Any
 import shapely
 
 from dbl.errors import InputError, require
+from dbl.inputs.geometry.geojson import Layer
 from dbl.inputs.tables.archive import ZIP_START, unpack
-from dbl.inputs.tables.geojson import Layer
 from dbl.inputs.tables.text import (
     SHAPEFILE_START,
     SQLITE_START,

@@ -5,7 +5,7 @@ import pyproj
 import pytest
 
 from dbl.errors import InputError
-from dbl.inputs.tables.geo import local_crs, read_area, read_geojson, to_lonlat, to_metres
+from dbl.inputs.geometry.geo import local_crs, read_area, read_geojson, to_lonlat, to_metres
 from tests.inputs.model_files import write
 
 POINT = {"type": "Point", "coordinates": [5, 50]}

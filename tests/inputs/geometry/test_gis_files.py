@@ -8,9 +8,9 @@ import pytest
 import shapely
 
 from dbl.errors import InputError
+from dbl.inputs.geometry.geo import read_area, read_features
 from dbl.inputs.options import RoadImport
 from dbl.inputs.places import read_places
-from dbl.inputs.tables.geo import read_area, read_features
 from dbl.inputs.tables.usage import reading
 from dbl.scenario import limits
 from dbl.scenario.grid import Grid, grid_scenario

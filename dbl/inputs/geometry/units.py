@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dbl.errors import InputError, require
-from dbl.inputs.tables.columns import Table
-from dbl.inputs.tables.geo import (
+from dbl.inputs.geometry.geo import (
     WGS84,
     Coordinates,
     local_crs,
@@ -17,6 +16,7 @@ from dbl.inputs.tables.geo import (
     project,
     to_lonlat,
 )
+from dbl.inputs.tables.columns import Table
 from dbl.scenario import Note
 
 Floats = NDArray[np.float64]

@@ -1,0 +1,1 @@
+"""Coordinates, their units, and the GIS files that hold shapes."""
