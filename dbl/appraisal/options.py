@@ -8,7 +8,7 @@ from dbl.errors import InputError, require, require_choice, require_range
 from dbl.inputs.tables.clock import service_window
 from dbl.pipeline.periods import PeriodOptions, period_scenario
 from dbl.scenario import Period, Prices, Scenario, Year
-from dbl.scenario.year import MEASURES
+from dbl.scenario.scenario import MEASURES
 
 MAX_PERIODS = 12
 # Round figures with no source, for the keys that are left at null.

@@ -8,10 +8,10 @@ import numpy as np
 
 from dbl.appraisal.service import line_minutes, route_rows
 from dbl.appraisal.zones import mode_gains, zone_gains, zone_rows
+from dbl.arrays import Floats
 from dbl.engine import Evaluator
 from dbl.engine.evaluator import available_cores
 from dbl.engine.pricing import effects
-from dbl.engine.results import Floats
 from dbl.evaluation.draws import CHECK_STREAM
 from dbl.evaluation.memory import Plan
 from dbl.evaluation.sampling import Sampler

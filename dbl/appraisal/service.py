@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from dbl.appraisal.figures import estimate
-from dbl.engine.results import Floats, LineTrace, Trace
+from dbl.arrays import Floats
+from dbl.engine.results import LineTrace, Trace
 from dbl.evaluation.effects.link_results import buses_in_window
 from dbl.scenario import Line, Scenario
 

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from dbl.appraisal.figures import estimate
+from dbl.arrays import Floats
 from dbl.engine.city.design_tables import GATE_S
-from dbl.engine.results import Floats, Outcome, Trace
+from dbl.engine.results import Outcome, Trace
 from dbl.evaluation.effects.travellers import bus_hours, car_hours
 from dbl.evaluation.memory import Plan
 from dbl.scenario import Scenario, Zone

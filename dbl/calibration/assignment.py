@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
+from dbl.arrays import Floats
 from dbl.engine.city.survey import Survey
-from dbl.engine.results import Floats
 
 Indices = NDArray[np.int64]
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from dbl.arrays import Floats
 from dbl.calibration.gateways import with_open_gateways
 from dbl.calibration.observations import Observations, Row, State
 from dbl.calibration.options import FitOptions
@@ -15,7 +16,6 @@ from dbl.calibration.parameters import Freedom, Parameters, Values
 from dbl.calibration.quality import with_quality
 from dbl.calibration.step import BUSIER, Local, Objective, Trial
 from dbl.engine.city.survey import Survey, survey
-from dbl.engine.results import Floats
 from dbl.inputs.steps import announce
 from dbl.scenario import Match, Note, Scenario
 

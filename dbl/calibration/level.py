@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
+from dbl.arrays import Floats
 from dbl.engine import Evaluator
 from dbl.engine.results import Outcome
 from dbl.errors import require
@@ -19,8 +19,6 @@ from dbl.inputs.observations.counts import Count, as_flows, read_counts
 from dbl.inputs.observations.periods import PEAK
 from dbl.inputs.steps import announce
 from dbl.scenario import Flow, Note, Scenario
-
-Floats = NDArray[np.float64]
 
 # The levels tried, in each power of ten. Each is about 12% above the last, and round, so that a
 # small change to the inputs seldom moves the level.

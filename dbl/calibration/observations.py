@@ -8,8 +8,8 @@ from functools import partial
 
 import numpy as np
 
+from dbl.arrays import Floats
 from dbl.engine.city.survey import Survey
-from dbl.engine.results import Floats
 from dbl.scenario import Dwell, Flow, Line, LinkTime, RunTime, Scenario
 
 # The part of a call's time that is braking and pulling out, and so no part of an observed stand.

@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from dbl.arrays import Floats
 from dbl.calibration.assignment import MAX_SIZE
 from dbl.calibration.observations import Row, counted_turns
-from dbl.engine.results import Floats
 from dbl.scenario import Call, Movement, Scenario
 
 Values = dict[str, Floats]

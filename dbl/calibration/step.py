@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize, sparse
 
+from dbl.arrays import Floats
 from dbl.calibration.assignment import assign
 from dbl.calibration.observations import Row, State, counted_turns
 from dbl.calibration.parameters import TRAFFIC, Parameters, Values
 from dbl.engine.city.survey import Survey
-from dbl.engine.results import Floats
 
 # The rise in demand from which each link's delay gets its slope, and that the roads must bear.
 BUSIER = 0.1

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
+from dbl.arrays import Floats
 from dbl.scenario import Scenario
 
-Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
 # Streets are about this much longer than the straight line.

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from dbl.arrays import Floats
 from dbl.engine.city.simulation import CitySimulation
-from dbl.engine.results import Floats
 
 _FEW_CARS = 1.0
 

@@ -2,15 +2,16 @@
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
-from dbl.engine.results import Floats
+from dbl.arrays import Floats
 from dbl.errors import require_choice, require_positive, require_range
 from dbl.scenario import Demand, Fit, Line, Roads, Scenario, Signal, Transit
+from dbl.scenario.fingerprint import fingerprint_of
 
 MAX_DRAWS = 1000
 JAM_SHARE = 0.01
@@ -43,7 +44,7 @@ class Unknowns:
     loads: float | None = None
     signals: float | None = None
     routes: float | None = None
-    friction: float | None = field(default=None, repr=False)
+    friction: float | None = None
 
     def __post_init__(self) -> None:
         for name, spread in vars(self).items():
@@ -89,13 +90,12 @@ class Robustness:
     level_spread: float = 0.05
     offsets: bool = True
     seed: int = 0
-    # Stored logs are keyed by this class's repr, so later fields stay out of it.
-    unknowns: Unknowns | None = field(default=None, repr=False)
-    corridor_draws: int = field(default=16, repr=False)
-    jam_share: float = field(default=JAM_SHARE, repr=False)
-    edge_elasticity: float = field(default=-0.5, repr=False)
-    coarse_steps: int = field(default=1, repr=False)
-    screening: Screening | None = field(default=None, repr=False)
+    unknowns: Unknowns | None = None
+    corridor_draws: int = 16
+    jam_share: float = JAM_SHARE
+    edge_elasticity: float = -0.5
+    coarse_steps: int = 1
+    screening: Screening | None = None
 
     def __post_init__(self) -> None:
         require_range("robust.edge_elasticity", self.edge_elasticity, -3, 0)
@@ -114,8 +114,7 @@ class Robustness:
     @property
     def key(self) -> str:
         """Tells apart the problems that a search solves under these options."""
-        coarse = f" steps x {self.coarse_steps}" * (self.coarse_steps > 1)
-        return f"{self}" + (f" {self.unknowns}" if self.unknowns else "") + coarse
+        return fingerprint_of(self)
 
     def is_large(self, scenario: Scenario) -> bool:
         """Whether the scenario is thinned and screened."""

@@ -5,8 +5,7 @@ from dataclasses import asdict, astuple, dataclass, replace
 
 import numpy as np
 
-from dbl.engine.results import Outcome
-from dbl.engine.results import counted_gain as counted_gain
+from dbl.engine.results import Outcome, counted_gain
 from dbl.evaluation.draws import JAM_SHARE
 
 

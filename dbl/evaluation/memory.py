@@ -6,7 +6,8 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dbl.engine.results import Floats, Outcome, Trace
+from dbl.arrays import Floats
+from dbl.engine.results import Outcome, Trace
 from dbl.search.cache import EvaluationCache, as_text
 
 Plan = NDArray[np.bool_]

@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 
+from dbl.arrays import Floats
 from dbl.engine import Outcome, Trace
 from dbl.errors import require, require_range
 from dbl.evaluation.corridors.grouping import joins
@@ -17,7 +18,7 @@ from dbl.evaluation.verdict.pruning import Pruning
 from dbl.scenario import Candidate, Prices, Scenario
 from dbl.scenario.candidates import LANE_FORMS, exclusions, require_compatible
 from dbl.search import Budget, Noise, Problem
-from dbl.search.space import Bits, Floats
+from dbl.search.space import Bits
 from dbl.search.stretches import Stretches
 
 Loss = Callable[[Outcome, Outcome], float]

@@ -7,8 +7,9 @@ from functools import cache, cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from dbl.arrays import Floats
 from dbl.engine import Evaluator
-from dbl.engine.results import Floats, Outcome, Trace
+from dbl.engine.results import Outcome, Trace
 from dbl.evaluation.draws import CHECK_STREAM, MAX_DRAWS, SEARCH_STREAM, Robustness, make_draw
 from dbl.evaluation.gain import Gain, hours_gained, mean_outcome, window_hours
 from dbl.evaluation.memory import Plan, PlanEvaluator

@@ -9,9 +9,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from scipy.spatial import KDTree
 
+from dbl.arrays import Floats
 from dbl.engine.city.simulation import CityModel, CitySimulation
 from dbl.engine.link_hours import LinkHours
-from dbl.engine.results import Floats
 from dbl.evaluation.memory import Plan, flipped
 from dbl.scenario import Scenario
 from dbl.search.space import Indices

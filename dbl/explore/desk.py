@@ -25,8 +25,7 @@ from dbl.explore.table import number_text
 from dbl.files import write_text
 from dbl.inputs.tables.text import counted
 from dbl.output.records import load_run, plan_bits
-from dbl.scenario.candidates import exclusions, require_compatible
-from dbl.scenario.scenario import RULES
+from dbl.scenario.candidates import RULES, exclusions, require_compatible
 
 LIMITS = ("budget_km", "budget_cost", "max_car_rise_percent")
 EXPORTS = "exports"

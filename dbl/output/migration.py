@@ -23,11 +23,6 @@ def migrate_config(config: dict[str, Any]) -> dict[str, Any]:
     return _retargeted(config, MOVED_CLASSES)
 
 
-def as_released(config: dict[str, Any]) -> dict[str, Any]:
-    """The config with its classes named as in the digests of stored runs' folders."""
-    return _retargeted(config, {new: old for old, new in MOVED_CLASSES.items()})
-
-
 def _retargeted(value: Any, moves: dict[str, str]) -> Any:
     if not isinstance(value, dict):
         return value

@@ -11,14 +11,13 @@ from numpy.typing import NDArray
 from scipy import optimize
 from scipy.stats import qmc
 
+from dbl.arrays import Floats
 from dbl.engine import Evaluator
 from dbl.engine.results import Outcome
 from dbl.errors import require, require_choice
 from dbl.evaluation.memory import percent_change
 from dbl.scenario import Scenario, Settings
 from dbl.scenario.candidates import first_designs
-
-Floats = NDArray[np.float64]
 
 # The range searched. All but the constant are scales, and are moved in their logarithm.
 PARAMETERS = {

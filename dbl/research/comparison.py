@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.distance import pdist
 
+from dbl.arrays import Floats
 from dbl.evaluation.statistics import RankTest, rank_tests
-
-Floats = NDArray[np.float64]
 
 # Plans that mirror each other differ by rounding alone.
 TIE = 1e-9

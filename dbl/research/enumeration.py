@@ -15,11 +15,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from dbl.arrays import Floats
 from dbl.errors import InputError, require
 from dbl.files import atomic_path, write_text
 from dbl.search.rivals import Rivals
 
-Floats = NDArray[np.float64]
 Plans = NDArray[np.bool_]
 Evaluate = Callable[[Plans], Floats]
 

@@ -4,11 +4,11 @@ from dbl.scenario.candidates import Candidate
 from dbl.scenario.demand import Demand, Route, Zone
 from dbl.scenario.evidence import Dwell, Evidence, Flow, LinkTime, Load, RunTime
 from dbl.scenario.fit import Fit, Match
+from dbl.scenario.prices import Prices
 from dbl.scenario.roads import Green, Link, Movement, Node, Roads, Signal
-from dbl.scenario.scenario import Note, Scenario
+from dbl.scenario.scenario import Note, Period, Scenario, Year
 from dbl.scenario.settings import Settings
 from dbl.scenario.transit import Call, Line, Stop, Transit
-from dbl.scenario.year import Period, Prices, Year
 
 __all__ = [
     "Call",

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from dbl.errors import require, require_choice, require_positive, require_range
-from dbl.scenario.later import later
 from dbl.scenario.roads import Roads
 
 RULES = ("free", "forced", "forbidden")
@@ -53,10 +52,10 @@ class Candidate:
     name: str = ""
     rule: str = "free"
     cost: float | None = None
-    design: str = later("take")
-    setbacks_m: tuple[float, ...] = later(())
-    jump_m: float | None = later(None)
-    parking_spaces: float = later(0.0)
+    design: str = "take"
+    setbacks_m: tuple[float, ...] = ()
+    jump_m: float | None = None
+    parking_spaces: float = 0.0
 
     def __post_init__(self) -> None:
         where = f"candidate {self.id}"

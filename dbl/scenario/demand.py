@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dbl.errors import require, require_range
-from dbl.scenario.later import later
 
 Profile = tuple[tuple[float, float], ...]
 RAMP_PROFILE: Profile = ((0.0, 0.0), (900.0, 1.0))
@@ -50,7 +49,7 @@ class Demand:
     profile: Profile = RAMP_PROFILE
     synthetic: bool = False
     level_assumed: bool = False
-    routes: tuple[Route, ...] = later(())
+    routes: tuple[Route, ...] = ()
 
     def __post_init__(self) -> None:
         trips = np.array(self.trips_per_s, dtype=np.float64)

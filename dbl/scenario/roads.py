@@ -1,10 +1,9 @@
 """The directed road network and its signals. Nodes and links refer to each other by index."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 from dbl.errors import require, require_positive, require_range
-from dbl.scenario.later import later
 
 Point = tuple[float, float]
 
@@ -47,11 +46,11 @@ class Link:
     source_ids: tuple[str, ...] = ()
     shape: tuple[Point, ...] = ()
     lanes_assumed: bool = False
-    flare_lanes: int = later(0)
-    flare_m: float = later(0.0)
-    friction_s: float = later(0.0)
-    kerb_share: float = field(default=0.0, repr=False)
-    parking_per_m: float = field(default=0.0, repr=False)
+    flare_lanes: int = 0
+    flare_m: float = 0.0
+    friction_s: float = 0.0
+    kerb_share: float = 0.0
+    parking_per_m: float = 0.0
 
     def __post_init__(self) -> None:
         require_range(f"link {self.id}: length", self.length_m, 0)
@@ -79,8 +78,8 @@ class Green:
     link: int
     start_s: float
     duration_s: float
-    onward: int | None = later(None)
-    protected: bool = later(False)
+    onward: int | None = None
+    protected: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -123,8 +122,8 @@ class Signal:
     cycle_s: float
     greens: tuple[Green, ...]
     offset_s: float = 0.0
-    assumed: bool = field(default=False, repr=False, compare=False)
-    favour: float = later(1.0)
+    assumed: bool = False
+    favour: float = 1.0
 
     def __post_init__(self) -> None:
         require_positive("signal cycle", self.cycle_s)
@@ -145,7 +144,7 @@ class Roads:
     signals: tuple[Signal, ...] = ()
     banned_turns: frozenset[tuple[int, int]] = frozenset()
     crs: str | None = None
-    movements: tuple[Movement, ...] = later(())
+    movements: tuple[Movement, ...] = ()
 
     def __post_init__(self) -> None:
         require(self.links, "the network has no links")

@@ -1,25 +1,24 @@
 """One whole problem: roads, buses, demand, the lanes to choose from, and what to minimise."""
 
-import hashlib
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dbl.errors import require, require_choice
-from dbl.scenario.candidates import RULES as RULES
+from dbl.errors import require, require_choice, require_positive
 from dbl.scenario.candidates import Candidate, check_candidates
 from dbl.scenario.demand import Demand
 from dbl.scenario.evidence import Evidence
+from dbl.scenario.fingerprint import MODEL_VERSIONS, fingerprint_of
 from dbl.scenario.fit import Fit
-from dbl.scenario.later import set_later
 from dbl.scenario.limits import check_size
+from dbl.scenario.prices import Prices
 from dbl.scenario.roads import Roads
 from dbl.scenario.settings import Settings
 from dbl.scenario.transit import Transit
-from dbl.scenario.year import MEASURES, Year
 
+MEASURES = ("in_vehicle", "door_to_door", "logsum")
 OBJECTIVES = (*MEASURES, "net_benefit")
 NOTE_KINDS = ("read", "assumed", "dropped", "caveat")
 
@@ -36,6 +35,50 @@ class Note:
 
 
 @dataclass(frozen=True, eq=False)
+class Period:
+    """Another part of the day, on the same roads and candidates. It stands for `hours` a year."""
+
+    name: str
+    scenario: "Scenario"
+    hours: float
+    peak: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Year:
+    """The scenario itself stands for `hours` a year, and has all of a plan's lanes.
+
+    The candidates that are `peak_only`, all or by id, are as today in the `others` off the peak.
+    Time is counted by `measure`, and gridlock by `jam_share`, as in `robust`.
+    """
+
+    prices: Prices
+    hours: float
+    others: tuple[Period, ...] = ()
+    peak_only: bool | tuple[str, ...] = False
+    measure: str = "in_vehicle"
+    jam_share: float = 0.01
+
+    def __post_init__(self) -> None:
+        require_positive("the hours in a year", self.hours)
+        require_choice("case.measure", self.measure, MEASURES)
+
+    def rests(self, candidate: Candidate) -> bool:
+        only = self.peak_only
+        return only if isinstance(only, bool) else candidate.id in only
+
+    def in_force(self, plan: NDArray[np.bool_], period: Period) -> NDArray[np.bool_]:
+        if period.peak or not self.peak_only:
+            return plan
+        return plan & ~np.array([self.rests(each) for each in period.scenario.candidates], bool)
+
+    @property
+    def key(self) -> str:
+        """All that the objective depends on."""
+        return fingerprint_of(self)
+
+
+@dataclass(frozen=True, eq=False)
 class Scenario:
     name: str
     roads: Roads
@@ -46,9 +89,9 @@ class Scenario:
     objective: str = "in_vehicle"
     notes: tuple[Note, ...] = ()
     credits: tuple[str, ...] = ()
-    evidence: Evidence = field(default_factory=Evidence, repr=False)
-    year: Year | None = field(default=None, repr=False)
-    fit: Fit | None = field(default=None, repr=False)
+    evidence: Evidence = field(default_factory=Evidence)
+    year: Year | None = None
+    fit: Fit | None = None
 
     def __post_init__(self) -> None:
         require_choice("objective", self.objective, OBJECTIVES)
@@ -95,30 +138,16 @@ class Scenario:
     def caveats(self) -> tuple[str, ...]:
         return tuple(note.text for note in self.notes if note.kind == "caveat")
 
+    @property
+    def model(self) -> str:
+        """The traffic model that simulates it, and that model's version, such as "city 1"."""
+        name = "city" if self.settings.junctions else "grid"
+        return f"{name} {MODEL_VERSIONS[name]}"
+
     @cached_property
     def fingerprint(self) -> str:
-        """A digest of the problem's content. Runs with the same one can be pooled.
-
-        It rests on the parts' `repr`, so a field added to one of them is made with `later`:
-        stored runs would otherwise go stale.
-        """
-        roads, demand = self.roads, self.demand
-        parts = (
-            (roads.nodes, roads.links, roads.signals, sorted(roads.banned_turns)),
-            (self.transit, demand.zones, demand.profile),
-            (self.candidates, self.settings, self.objective),
-        )
-        digest = hashlib.sha256(repr(parts).encode())
-        digest.update(demand.trips_per_s.astype(np.float32).tobytes())
-        greens = (green for signal in roads.signals for green in signal.greens)
-        calls = (call for line in self.transit.lines for call in line.calls)
-        groups = ([roads, demand, self.settings], roads.links, roads.signals, greens, calls)
-        added = [set_later(group) for group in (*groups, self.transit.lines, self.candidates)]
-        if any(added):
-            digest.update(repr(added).encode())
-        if self.year:
-            digest.update(self.year.key.encode())
-        return digest.hexdigest()[:16]
+        """A digest of the problem and its model. Runs with the same one can be pooled."""
+        return fingerprint_of(self.model, self)
 
     def with_notes(self, *notes: Note) -> "Scenario":
         return replace(self, notes=self.notes + notes)

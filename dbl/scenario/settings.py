@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from dbl.errors import require, require_choice, require_positive, require_range
-from dbl.scenario.later import later
 
 
 @dataclass(frozen=True)
@@ -39,16 +38,16 @@ class Settings:
     green_loss: float = 0.0
     green_seed: int = 0
     # Junctions, lane by lane
-    junctions: bool = later(False)
-    overflow: float = later(0.5)
-    gap_s: float = later(4.8)
-    route_s: float = later(18.0)
-    habit_theta: float = later(0.03)
-    retime: bool = later(True)
-    friction_removed: float = later(0.5)
-    lane_users: float = later(0.0)
-    priority_s: float = later(10.0)
-    rerouting: bool = later(True)
+    junctions: bool = False
+    overflow: float = 0.5
+    gap_s: float = 4.8
+    route_s: float = 18.0
+    habit_theta: float = 0.03
+    retime: bool = True
+    friction_removed: float = 0.5
+    lane_users: float = 0.0
+    priority_s: float = 10.0
+    rerouting: bool = True
 
     def __post_init__(self) -> None:
         for key in (

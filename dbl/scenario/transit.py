@@ -1,11 +1,10 @@
 """The bus service."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import pairwise
 
 from dbl.errors import require, require_range
-from dbl.scenario.later import later
 from dbl.scenario.roads import Roads
 
 
@@ -34,19 +33,13 @@ class Call:
     scheduled_s: float | None = None
     boards: bool = True
     alights: bool = True
-    back_m: float | None = later(None)
-    bay: bool = later(False)
-    dwell_s: float | None = later(None)
+    back_m: float | None = None
+    bay: bool = False
+    dwell_s: float | None = None
 
     def __post_init__(self) -> None:
         if self.back_m:
             require_range("a stop's distance from the end of its link", self.back_m, 0)
-
-    def __repr__(self) -> str:
-        # A scenario's fingerprint rests on this, so the rules show only where they bind.
-        text = f"stop={self.stop!r}, position={self.position!r}, scheduled_s={self.scheduled_s!r}"
-        rules = ", boards=False" * (not self.boards) + ", alights=False" * (not self.alights)
-        return f"Call({text}{rules})"
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,11 +61,11 @@ class Line:
     offset_s: float = 0.0
     through_load: float = 0.0
     name: str = ""
-    load_assumed: bool = field(default=False, repr=False, compare=False)
-    departures_s: tuple[float, ...] = later(())
-    route: str = field(default="", repr=False, compare=False)
-    destination: str = field(default="", repr=False, compare=False)
-    fixed_dwells: bool = later(False)
+    load_assumed: bool = False
+    departures_s: tuple[float, ...] = ()
+    route: str = ""
+    destination: str = ""
+    fixed_dwells: bool = False
 
     def __post_init__(self) -> None:
         require(self.links, f"bus line {self.id} runs on no link")

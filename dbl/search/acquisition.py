@@ -5,7 +5,8 @@ from collections.abc import Set
 import numpy as np
 from scipy.special import ndtr
 
-from dbl.search.space import Bits, Floats, Space
+from dbl.arrays import Floats
+from dbl.search.space import Bits, Space
 from dbl.search.surrogate import JITTER, Forecast, Surrogate
 
 # How many plans the surrogate scores for a generation, by where they come from.

@@ -7,8 +7,9 @@ from typing import Protocol
 
 import numpy as np
 
+from dbl.arrays import Floats
 from dbl.errors import require_range
-from dbl.search.space import Bits, Floats, Space
+from dbl.search.space import Bits, Space
 
 # Yields plans, and is sent back what `tell` receives.
 Script = Generator[Bits, tuple[Bits, Floats], None]

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from dbl.arrays import Floats
 from dbl.errors import require_range
 from dbl.search.acquisition import Proposal, drawn_plans
 from dbl.search.algorithm import BatchOptions
 from dbl.search.rule_of_thumb import by_benefit
-from dbl.search.space import Bits, Floats, Space
+from dbl.search.space import Bits, Space
 from dbl.search.surrogate import Surrogate
 
 # The search of the surrogate starts from this many of the best plans.

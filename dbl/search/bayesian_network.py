@@ -4,7 +4,8 @@ from graphlib import TopologicalSorter
 
 import numpy as np
 
-from dbl.search.space import Bits, Floats, Indices
+from dbl.arrays import Floats
+from dbl.search.space import Bits, Indices
 
 Parents = list[list[int]]
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dbl.arrays import Floats
 from dbl.errors import require_range
 from dbl.search.algorithm import Options
-from dbl.search.space import Bits, Floats, Space
+from dbl.search.space import Bits, Space
 
 
 @dataclass(frozen=True)

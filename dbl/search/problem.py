@@ -6,9 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from dbl.arrays import Floats
 from dbl.errors import require
 from dbl.search.rivals import Rivals
-from dbl.search.space import Bits, Floats, Indices, Space
+from dbl.search.space import Bits, Indices, Space
 from dbl.search.stretches import Stretches
 
 # Sums of costs are rounded: three lanes of 0.4 km must fit a budget of 1.2 km.

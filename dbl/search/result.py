@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from dbl.search.space import Bits, Floats
+from dbl.arrays import Floats
+from dbl.search.space import Bits
 
 
 @dataclass(frozen=True, eq=False)

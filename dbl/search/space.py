@@ -6,12 +6,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from dbl.arrays import Floats
 from dbl.search.rivals import Rivals
-from dbl.search.rivals import flips as flips
 from dbl.search.stretches import Stretches
 
 Bits = NDArray[np.bool_]
-Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
 

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from dbl.search.space import Bits, Floats, Indices, Space
+from dbl.arrays import Floats
+from dbl.search.space import Bits, Indices, Space
 
 # The most pairs that a lane has on average: a bus station can join dozens of lanes.
 PAIRS_PER_LANE = 5

@@ -5,11 +5,12 @@ import time
 
 import numpy as np
 
+from dbl.arrays import Floats
 from dbl.errors import require
 from dbl.search.cache import as_text
 from dbl.search.log import EvaluationLog, Score
 from dbl.search.problem import Problem
-from dbl.search.space import Bits, Floats
+from dbl.search.space import Bits
 
 
 class Tally:

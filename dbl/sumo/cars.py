@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from dbl.engine.results import Floats
+from dbl.arrays import Floats
 from dbl.scenario import Scenario
 
 Ints = NDArray[np.int64]

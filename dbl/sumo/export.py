@@ -14,8 +14,8 @@ from xml.etree import ElementTree as ET
 
 import numpy as np
 
+from dbl.arrays import Floats
 from dbl.engine.grid.trip_tables import constants_of
-from dbl.engine.results import Floats
 from dbl.sumo.cars import Cars
 from dbl.sumo.control import AMBER_S
 from dbl.sumo.layout import MIN_LENGTH_M, Layout, edge_id, exit_id

@@ -12,7 +12,7 @@ from xml.etree import ElementTree as ET
 
 import numpy as np
 
-from dbl.engine.results import Floats
+from dbl.arrays import Floats
 
 Element = ET.Element
 # SUMO reads a network in one pass, so each kind must come after those that it refers to.

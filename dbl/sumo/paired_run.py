@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from dbl.engine.results import Floats, LineTrace, Trace
+from dbl.arrays import Floats
+from dbl.engine.results import LineTrace, Trace
 from dbl.scenario import Line, Scenario
 from dbl.sumo.cars import draw_cars
 from dbl.sumo.export import Buses, Setup, Traffic, export

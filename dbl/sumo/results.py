@@ -8,7 +8,7 @@ from xml.etree import ElementTree as ET
 
 import numpy as np
 
-from dbl.engine.results import Floats
+from dbl.arrays import Floats
 from dbl.files import write_text
 from dbl.scenario import Scenario
 from dbl.sumo.export import BUS_TIMES, BUSES, CAR_TIMES, CARS, NETWORK, PLACES, TOTALS, Traffic

@@ -4,9 +4,10 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.signal import lfilter
 
+from dbl.arrays import Floats
 from dbl.engine.grid.link_tables import empty_times_s, unmetered_steps
 from dbl.engine.grid.trip_tables import constants_of
-from dbl.engine.results import Floats, Trace
+from dbl.engine.results import Trace
 from dbl.errors import require
 from dbl.scenario import Scenario
 from dbl.sumo.cars import Cars, Ints, ZoneTimes, zone_of_links

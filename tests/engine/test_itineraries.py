@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from dbl.engine.itineraries import find_itineraries
-from dbl.scenario import Call, Settings
+from dbl.scenario import Settings
 from dbl.scenario.grid import Grid, grid_scenario
 
 
@@ -53,8 +53,3 @@ def test_riders_board_and_alight_only_where_they_may(rule):
     legs = find_itineraries(scenario, np.array([0.0, 60, 120])).legs
     rides = set(zip(legs.service_board, legs.service_alight, strict=True))
     assert rides == {(0, 2), (0, 1) if rule == "boards" else (1, 2)}
-
-
-def test_only_a_rule_that_binds_shows_in_the_fingerprint():
-    assert repr(Call(1, 2)) == "Call(stop=1, position=2, scheduled_s=None)"
-    assert len({repr(Call(1, 2, None, *rules)) for rules in product([True, False], repeat=2)}) == 4

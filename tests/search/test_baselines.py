@@ -6,8 +6,8 @@ from dbl.search import Budget, Problem, search
 from dbl.search.greedy import Greedy
 from dbl.search.local import LocalSearch
 from dbl.search.random_search import RandomSearch
+from dbl.search.rivals import flips
 from dbl.search.rule_of_thumb import RuleOfThumb
-from dbl.search.space import flips
 
 
 def test_greedy_adds_the_best_lane_first_and_misses_a_pair():

@@ -21,8 +21,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from dbl.app.config.overrides import protect
 from dbl.app.config.project import Project, key_of, split_project
-from dbl.app.config.run import CONF as CONF
-from dbl.app.config.run import GROUPS, run_folder
+from dbl.app.config.run import CONF, GROUPS, run_folder
 from dbl.app.config.schema import plain, typed, unknown_key
 from dbl.errors import InputError, require_choice
 from dbl.files import expand_home

@@ -4,7 +4,7 @@ import hashlib
 import json
 import re
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path, PurePath
 from typing import Any
@@ -13,7 +13,6 @@ import yaml
 
 from dbl.app.config.schema import typed
 from dbl.errors import require, require_range
-from dbl.output.migration import as_released
 
 # A wheel carries conf/ inside the package; a checkout has it beside the package.
 _PACKAGE = Path(__file__).resolve().parents[2]
@@ -24,29 +23,6 @@ FIRST_GROUPS = GROUPS[:8]
 # Keys that change how a run is carried out or shown, but not its result.
 INCIDENTAL = ("threads", "resume", "report", "tracking", "cluster", "hydra")
 _SCHEDULER = re.compile(r"((tcp|tls)://)?([\w.-]+|\[[\da-fA-F:]+\]):\d{1,5}")
-# Keys added since the first stored runs, with their defaults. At its default, a key is left out of
-# the digest, so that a stored run keeps its folder.
-ADDED_KEYS: dict[str, object] = {
-    "network.lanes_from": "file",
-    "network.driving_side": None,
-    "network.candidates.designs": ["take", "setback", "kerb"],
-    "network.candidates.setback_m": 85,
-    "network.candidates.jump_m": 85,
-    "network.observed": None,
-    "network.timezone": None,
-    "algo.simulations": 4000,
-    "algo.simulations_per_lane": 30,
-    "min_stretch_m": None,
-    "prune.stretch_hours": 0.2,
-    "robust.corridor_draws": 16,
-    "robust.coarse_steps": 1,
-    "robust.edge_elasticity": -0.5,
-    "robust.unknowns.friction": None,
-    "robust.jam_share": 0.01,
-    "robust.screening": None,
-    "robust.unknowns": None,
-    "task.own_files": True,
-}
 
 
 @dataclass(frozen=True)
@@ -113,7 +89,7 @@ def digest(config: Mapping[str, Any]) -> str:
     searches = config["task"].get("name") == "optimize" and config.get("objective") != "net_benefit"
     if (searches and config.get("budget_cost") is None) or kept.get("case") == default_case():
         kept.pop("case", None)
-    text = json.dumps(as_released(canonical(kept)), sort_keys=True, default=str)
+    text = json.dumps(canonical(kept), sort_keys=True, default=str)
     return hashlib.sha256(text.encode()).hexdigest()[:10]
 
 
@@ -153,28 +129,10 @@ def _slug(text: object) -> str:
     return re.sub(r"[^\w-]+", "_", str(text))[:60]
 
 
-@cache
-def _added_defaults() -> dict[str, object]:
-    """`ADDED_KEYS`, and those that classes declare. These load numpy, which `--help` need not."""
-    from dbl.calibration.options import FitOptions
-    from dbl.scenario.later import later_defaults
-    from dbl.scenario.settings import Settings
-
-    return {
-        **ADDED_KEYS,
-        **{f"ltm.{name}": default for name, default in later_defaults(Settings)},
-        "fit": {"_target_": "dbl.calibration.options.FitOptions", **asdict(FitOptions())},
-    }
-
-
-def canonical(value: Any, prefix: str = "") -> Any:
-    """Make 5.0 and 5 one value, and leave out the added keys that are at their defaults."""
+def canonical(value: Any) -> Any:
+    """Make 5.0 and 5 one value."""
     if isinstance(value, dict):
-        return {
-            str(key): canonical(item, f"{prefix}{key}.")
-            for key, item in value.items()
-            if _added_defaults().get(f"{prefix}{key}", ...) != item
-        }
+        return {str(key): canonical(item) for key, item in value.items()}
     if isinstance(value, list):
-        return [canonical(item, prefix) for item in value]
+        return [canonical(item) for item in value]
     return int(value) if isinstance(value, float) and value.is_integer() else value

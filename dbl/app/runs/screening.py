@@ -7,8 +7,8 @@ from functools import lru_cache
 import numpy as np
 
 from dbl.app.runs.context import Context
+from dbl.arrays import Floats
 from dbl.engine.evaluator import available_cores
-from dbl.engine.results import Floats
 from dbl.evaluation.corridors.streets import lane_name
 from dbl.evaluation.draws import SCREEN_STREAM
 from dbl.evaluation.memory import Plan

@@ -10,6 +10,7 @@ from dbl.app.runs.advising import record_recommendation, with_corridors
 from dbl.app.runs.appraising import store_case
 from dbl.app.runs.context import Context
 from dbl.app.runs.screening import contenders, is_screened
+from dbl.arrays import Floats
 from dbl.engine import Evaluator
 from dbl.evaluation.gain import window_hours
 from dbl.evaluation.memory import CachedEvaluator, PlanEvaluator
@@ -21,7 +22,7 @@ from dbl.output.records import RESULT, Run, SearchRecord, load_run, plan_text, w
 from dbl.output.tracking import CURVES, Tracker, tags_for
 from dbl.search import Generation, Noise, Problem, SearchResult
 from dbl.search import search as minimise
-from dbl.search.space import Bits, Floats
+from dbl.search.space import Bits
 
 Evaluate = Callable[[Bits], Floats]
 History = dict[str, list[float]]

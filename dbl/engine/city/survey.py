@@ -10,11 +10,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from dbl.arrays import Floats
 from dbl.engine.city.layout import NONE
 from dbl.engine.city.road_tables import road_tables
 from dbl.engine.city.simulation import CityModel, CitySimulation
 from dbl.engine.grid.tracing import line_trace
-from dbl.engine.results import Floats, LineTrace, Outcome
+from dbl.engine.results import LineTrace, Outcome
 from dbl.scenario import Scenario
 
 # Time past the horizon for the window's buses to reach their next stops.

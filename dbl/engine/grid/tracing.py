@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from dbl.arrays import Floats
 from dbl.engine.grid.layout import ARRIVED_BITS
 from dbl.engine.grid.state import SimulationBase
-from dbl.engine.results import Floats, LineTrace, Outcome, Trace
+from dbl.engine.results import LineTrace, Outcome, Trace
 
 # Logit leaves a fraction of a car circling for ever, so "empty" is fewer travellers than this.
 EMPTY = 0.01

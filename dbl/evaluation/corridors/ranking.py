@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dbl.engine.results import Floats, Outcome, Trace
+from dbl.arrays import Floats
+from dbl.engine.results import Outcome, Trace
 from dbl.evaluation.corridors.grouping import Corridor, find_corridors
 from dbl.evaluation.corridors.parts import Part, best_parts
 from dbl.evaluation.draws import CORRIDOR_STREAM, LADDER_STREAM, PARTS_STREAM, ladder_draws

@@ -6,7 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from dbl.engine.results import Floats, Outcome
+from dbl.arrays import Floats
+from dbl.engine.results import Outcome
 from dbl.evaluation.draws import CHECK_STREAM, CORRIDOR_STREAM
 from dbl.evaluation.effects.link_results import LineResults, LinkResults, line_results, link_results
 from dbl.evaluation.effects.worth import Worth, lane_worth

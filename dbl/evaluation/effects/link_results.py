@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from dbl.engine.results import Floats, LineTrace, Trace
+from dbl.arrays import Floats
+from dbl.engine.results import LineTrace, Trace
 from dbl.evaluation.memory import Plan
 from dbl.scenario import Line, Scenario
 from dbl.scenario.candidates import CAR_LANES

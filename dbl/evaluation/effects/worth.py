@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
-from dbl.engine.results import Floats
+from dbl.arrays import Floats
 from dbl.evaluation.memory import CachedEvaluator, Plan, PlanEvaluator, flipped
 from dbl.scenario import Scenario
 from dbl.scenario.candidates import exclusions

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dbl.engine.results import Floats
+from dbl.arrays import Floats
 from dbl.evaluation.memory import CachedEvaluator, Plan, PlanEvaluator, flipped
 
 # Each step measures again only this many lanes, those that looked best when last measured.

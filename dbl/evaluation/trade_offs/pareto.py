@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from dbl.engine.results import Floats, Outcome
+from dbl.arrays import Floats
+from dbl.engine.results import Outcome, counted_gain
 from dbl.evaluation.effects.travellers import bus_hours, car_hours
-from dbl.evaluation.gain import counted_gain
 from dbl.evaluation.memory import CachedEvaluator, Plan, percent_change
 from dbl.evaluation.verdict.held_out import HeldOut
 from dbl.search import Budget, Noise, Problem

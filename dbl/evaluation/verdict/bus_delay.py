@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dbl.arrays import Floats
 from dbl.engine.city.survey import Survey, relief, survey
-from dbl.engine.results import Floats
 from dbl.evaluation.gain import Gain
 from dbl.evaluation.memory import Plan
 from dbl.scenario import Scenario

@@ -9,10 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from dbl.arrays import Floats
 from dbl.calibration.assignment import trip_times_s
 from dbl.engine.city.survey import Survey, survey
 from dbl.engine.evaluator import available_cores
-from dbl.engine.results import Floats
 from dbl.evaluation.draws import CHECK_STREAM, Robustness, make_draw
 from dbl.evaluation.effects.travellers import bus_hours
 from dbl.evaluation.gain import mean_with_interval

@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from dbl.engine.results import Floats
+from dbl.arrays import Floats
 from dbl.evaluation.draws import Causes
 
 # Each unknown in words, and what would narrow it.

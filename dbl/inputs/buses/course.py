@@ -9,10 +9,10 @@ import shapely
 from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry
 
+from dbl.arrays import Floats
 from dbl.inputs.buses.matching import Matcher, Piece, Spot
 from dbl.inputs.buses.side_roads import Mask, SideRoads
 
-Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
 SAMPLE_M = 30.0

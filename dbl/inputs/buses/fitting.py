@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from dbl.arrays import Floats
 from dbl.inputs.buses.course import (
     MIN_STOPS_SERVED,
     NEAR_SHAPE_M,
@@ -23,7 +24,7 @@ from dbl.inputs.buses.matching import Matcher
 from dbl.inputs.buses.side_roads import Mask, SideRoads
 from dbl.inputs.buses.visits import visits_of
 from dbl.inputs.geometry.geo import to_metres
-from dbl.inputs.gtfs.timetable import Floats, Pattern, Timetable, Window
+from dbl.inputs.gtfs.timetable import Pattern, Timetable, Window
 from dbl.inputs.options import RoadImport
 from dbl.inputs.roads.extent import extent
 

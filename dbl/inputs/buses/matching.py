@@ -12,11 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 
+from dbl.arrays import Floats
 from dbl.scenario import Roads
-
-Floats = NDArray[np.float64]
 
 U_TURN_M = 250.0
 # What a metre costs: buses favour their own lanes, and shun side streets.

@@ -12,10 +12,10 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 from shapely.geometry.base import BaseGeometry
 
+from dbl.arrays import Floats
 from dbl.inputs.geometry.geo import to_metres
 from dbl.inputs.options import RoadImport
 
-Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
 MAX_SIDE_ROAD_M = 2000.0

@@ -7,8 +7,9 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from dbl.arrays import Floats
 from dbl.errors import require
-from dbl.inputs.demand.zones import NO_FRONTAGE, Floats, Streets
+from dbl.inputs.demand.zones import NO_FRONTAGE, Streets
 from dbl.inputs.options import RoadImport
 from dbl.inputs.places import read_places
 from dbl.scenario import Note, Roads

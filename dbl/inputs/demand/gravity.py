@@ -6,12 +6,13 @@ from pathlib import Path
 import numpy as np
 from shapely.geometry.base import BaseGeometry
 
+from dbl.arrays import Floats
 from dbl.errors import require
 from dbl.inputs.demand.activity import Activity, guess_activity, read_activity
 from dbl.inputs.demand.gateways import Gateway, find_gateways
 from dbl.inputs.demand.options import GravityOptions
 from dbl.inputs.demand.restraint import Routes, restrain
-from dbl.inputs.demand.zones import Floats, Streets, centres_of, kmeans
+from dbl.inputs.demand.zones import Streets, centres_of, kmeans
 from dbl.inputs.options import RoadImport
 from dbl.inputs.roads.extent import extent
 from dbl.scenario import Demand, Note, Roads, Zone

@@ -9,6 +9,7 @@ import shapely
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from dbl.arrays import Floats
 from dbl.errors import InputError, require
 from dbl.inputs.demand.options import MatrixOptions
 from dbl.inputs.demand.trip_tables import read_trips
@@ -19,7 +20,6 @@ from dbl.inputs.places import read_places
 from dbl.inputs.roads.cut import cut_trips
 from dbl.scenario import Demand, Note, Zone
 
-Floats = NDArray[np.float64]
 Placed = tuple[tuple[Zone, ...], Floats, list[Note]]
 
 _ALIASES = {

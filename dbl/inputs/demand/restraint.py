@@ -12,7 +12,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from dbl.inputs.demand.zones import Floats
+from dbl.arrays import Floats
 from dbl.scenario import Roads, Zone
 
 _ROUNDS = 20

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 from shapely.geometry.base import BaseGeometry
 
+from dbl.arrays import Floats
 from dbl.errors import require
 from dbl.inputs.roads.connectivity import car_core
 from dbl.scenario import Demand, Note, Roads, Zone
 
-Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
 # A node lets in one lane of cars, so a zone on one node would queue where the city does not.

@@ -8,9 +8,10 @@ import shapely
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
+from dbl.arrays import Floats
 from dbl.inputs.evidence.service import Service
 from dbl.inputs.evidence.stretches import Way
-from dbl.inputs.evidence.tally import Floats, Ints, Tally
+from dbl.inputs.evidence.tally import Ints, Tally
 from dbl.inputs.geometry.geo import to_lonlat, to_metres
 from dbl.inputs.observations.stream import Rows, Stream
 

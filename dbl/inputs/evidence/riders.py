@@ -8,10 +8,10 @@ from pathlib import PurePath
 
 import numpy as np
 
+from dbl.arrays import Floats
 from dbl.errors import require
 from dbl.inputs.evidence.service import Service
 from dbl.inputs.evidence.stretches import Way
-from dbl.inputs.evidence.tally import Floats
 from dbl.inputs.observations.stop_loads import StopRows
 from dbl.inputs.options import MAX_LOAD
 from dbl.inputs.tables.table import match_id

@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from dbl.arrays import Floats
 from dbl.inputs.buses.matching import Matcher
 from dbl.inputs.evidence.service import Service
 from dbl.inputs.evidence.stretches import Stretches, stretch_count
-from dbl.inputs.evidence.tally import Floats, Pair, Pooled
+from dbl.inputs.evidence.tally import Pair, Pooled
 from dbl.inputs.observations.count_sites import COUNT_RADIUS_M, Links, read_sites
 from dbl.inputs.observations.speeds import read_paces
 from dbl.inputs.options import RoadImport

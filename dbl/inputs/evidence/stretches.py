@@ -13,7 +13,8 @@ import numpy as np
 import shapely
 from shapely.ops import substring
 
-from dbl.inputs.evidence.tally import Floats, Pair, Pooled
+from dbl.arrays import Floats
+from dbl.inputs.evidence.tally import Pair, Pooled
 from dbl.scenario import Line, Roads, RunTime, Transit
 
 # Calls stand at the ends of links, and not where the stops do. A stretch must be about as long in

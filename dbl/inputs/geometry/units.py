@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from dbl.arrays import Floats
 from dbl.errors import InputError, require
 from dbl.inputs.geometry.geo import (
     WGS84,
@@ -18,8 +19,6 @@ from dbl.inputs.geometry.geo import (
 )
 from dbl.inputs.tables.columns import Table
 from dbl.scenario import Note
-
-Floats = NDArray[np.float64]
 
 # No coordinate, length, time or speed is larger in any unit, and sums of these cannot overflow.
 LARGEST = 1e12

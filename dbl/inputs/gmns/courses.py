@@ -7,10 +7,10 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from dbl.arrays import Floats
 from dbl.inputs.geometry.units import (
     METRES,
     METRES_PER_S,
-    Floats,
     Frame,
     check_speeds,
     fit_lengths,

@@ -10,8 +10,9 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from dbl.arrays import Floats
 from dbl.errors import require
-from dbl.inputs.geometry.units import Floats, Frame
+from dbl.inputs.geometry.units import Frame
 from dbl.inputs.gmns.courses import measure
 from dbl.inputs.gmns.tables import GmnsFolder, stated
 from dbl.inputs.models.files import CONNECTOR, check_link_count, jam_density, some_of

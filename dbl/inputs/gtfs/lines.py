@@ -12,12 +12,13 @@ from statistics import fmean
 
 import numpy as np
 
+from dbl.arrays import Floats
 from dbl.errors import InputError, require
 from dbl.inputs.buses.course import Leg
 from dbl.inputs.buses.fitting import Fit, due, fit_patterns, metres, times_at
 from dbl.inputs.buses.guessed_loads import guess_load, guess_notes
 from dbl.inputs.buses.summary import match_notes, why_no_buses
-from dbl.inputs.gtfs.timetable import Floats, Pattern, Timetable, Window, read_timetable
+from dbl.inputs.gtfs.timetable import Pattern, Timetable, Window, read_timetable
 from dbl.inputs.observations.ridership import Label, read_loads, with_loads
 from dbl.inputs.options import FileNetwork, RoadImport
 from dbl.inputs.tables.clock import clock_text, service_date, service_window

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from dbl.arrays import Floats
 
 _EARTH_RADIUS_M = 6_371_000.0
 # No bus beats these in a straight line: onwards, and out to one stop and back.

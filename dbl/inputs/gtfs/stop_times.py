@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from dbl.arrays import Floats
 from dbl.errors import require
 from dbl.inputs.gtfs.feed import Feed, without_repeats
 from dbl.inputs.tables.clock import DAY_S, clock_seconds
 from dbl.inputs.tables.table import Table, match_id
 from dbl.scenario import Note
 
-Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
 # Values of pickup_type and drop_off_type. The others are a regular stop and a request stop.

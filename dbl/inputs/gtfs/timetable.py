@@ -8,10 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
+from dbl.arrays import Floats
 from dbl.errors import require
 from dbl.inputs.gtfs.calendar import choose_day, describe, span
 from dbl.inputs.gtfs.feed import Feed, open_feeds, time_zones
-from dbl.inputs.gtfs.stop_times import FeedStops, Floats
+from dbl.inputs.gtfs.stop_times import FeedStops
 from dbl.inputs.gtfs.trips import BUS_ROUTE_TYPES, Pattern, Route, Schedule, Timetable, Window
 from dbl.inputs.gtfs.wording import some
 from dbl.scenario import Note

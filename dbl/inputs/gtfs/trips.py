@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from dbl.arrays import Floats
 from dbl.inputs.gtfs.calendar import describe, read_calendar
 from dbl.inputs.gtfs.feed import Feed, time_zones, without_repeats
 from dbl.inputs.gtfs.misplaced import misplaced_stops
 from dbl.inputs.gtfs.stop_times import (
     FeedStops,
-    Floats,
     Mask,
     StopTimes,
     read_frequencies,

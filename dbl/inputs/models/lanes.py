@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dbl.arrays import Floats
 from dbl.errors import require
-from dbl.inputs.geometry.units import Floats
 from dbl.inputs.models.files import lanes_for, some_of
 from dbl.inputs.models.options import ModelNetwork
 from dbl.inputs.tables.text import counted

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dbl.arrays import Floats
 from dbl.errors import require
 from dbl.inputs.geometry.geo import is_gis_file, read_features
 from dbl.inputs.observations.count_sites import (
@@ -24,7 +25,6 @@ from dbl.inputs.observations.edge_data import read_edge_data
 from dbl.inputs.observations.periods import (
     PEAK,
     PERIOD_ALIASES,
-    Floats,
     by_interval,
     interval_columns,
     read_periods,

@@ -12,12 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from dbl.arrays import Floats
 from dbl.inputs.tables.clock import DAY_S, clock_seconds, clock_text, day_order, parse_day
 from dbl.inputs.tables.columns import Column, ColumnBuilder
 from dbl.inputs.tables.table import Table
 from dbl.scenario import Note
-
-Floats = NDArray[np.float64]
 
 PEAK = (7 * 3600, 8 * 3600)
 PERIOD_ALIASES = {

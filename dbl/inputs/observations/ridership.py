@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dbl.arrays import Floats
 from dbl.errors import require
-from dbl.inputs.observations.periods import PEAK, PERIOD_ALIASES, Floats, read_periods, weigh
+from dbl.inputs.observations.periods import PEAK, PERIOD_ALIASES, read_periods, weigh
 from dbl.inputs.options import MAX_LOAD, FileNetwork
 from dbl.inputs.tables.clock import service_date, service_window
 from dbl.inputs.tables.table import Table, read_table

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dbl.arrays import Floats
 from dbl.errors import require
 from dbl.inputs.observations.count_sites import SITE_ALIASES
-from dbl.inputs.observations.periods import PERIOD_ALIASES, Floats, read_periods, weigh
+from dbl.inputs.observations.periods import PERIOD_ALIASES, read_periods, weigh
 from dbl.inputs.tables.clock import DAY_S
 from dbl.inputs.tables.table import Table
 from dbl.scenario import Note

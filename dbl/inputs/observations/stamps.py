@@ -6,14 +6,12 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
-from numpy.typing import NDArray
 
+from dbl.arrays import Floats
 from dbl.errors import InputError
 from dbl.inputs.tables.clock import DAY_S, clock_seconds, day_order
 from dbl.inputs.tables.table import Table
 from dbl.inputs.tables.text import parse_number
-
-Floats = NDArray[np.float64]
 
 EPOCH = date(1970, 1, 1)
 _OFFSET = r"\s*(Z|UTC|[+-]\d\d(:?\d\d)?)$"

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from dbl.arrays import Floats
 from dbl.inputs.observations.periods import (
     PERIOD_ALIASES,
-    Floats,
     choose_days,
     read_periods,
     read_times,

@@ -16,8 +16,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
+from dbl.arrays import Floats
 from dbl.errors import InputError, require
-from dbl.inputs.observations.stamps import Floats, local_seconds, stamp_of
+from dbl.inputs.observations.stamps import local_seconds, stamp_of
 from dbl.inputs.tables.archive import ZIP_START
 from dbl.inputs.tables.columns import Column, ColumnBuilder
 from dbl.inputs.tables.header import Aliases, column_keys

@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
+from dbl.arrays import Floats
 from dbl.errors import require
 from dbl.inputs.geometry.geo import WGS84, is_gis_file, read_features
 from dbl.inputs.geometry.units import (
     LARGEST,
     METRES,
     SECONDS,
-    Floats,
     Frame,
     check_speeds,
     find_frame,

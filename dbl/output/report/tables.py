@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dbl.engine.results import Floats
+from dbl.arrays import Floats
 from dbl.evaluation.corridors.streets import lane_name, street_name
 from dbl.evaluation.effects.findings import Findings
 from dbl.scenario.candidates import bus_lane_links

@@ -4,8 +4,9 @@ from itertools import combinations
 
 import numpy as np
 
+from dbl.arrays import Floats
 from dbl.search.noisy.effects import Quadratic
-from dbl.search.space import Bits, Floats, Space
+from dbl.search.space import Bits, Space
 
 # A move adds or removes one lane, two that meet, or a run of up to this many along a street.
 LONGEST_RUN = 6

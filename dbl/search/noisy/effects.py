@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import cho_solve, cholesky, solve_triangular
 
-from dbl.search.space import Bits, Floats, Indices, Space
+from dbl.arrays import Floats
+from dbl.search.space import Bits, Indices, Space
 from dbl.search.surrogate import meeting_pairs
 
 # A lane's variance starts as if this many draws had shown the median lane's. Much of a lane's

@@ -6,10 +6,11 @@ each is tried about as often as it is likely to be right, so repeats go to the c
 
 import numpy as np
 
+from dbl.arrays import Floats
 from dbl.search.noisy.choice import Chooser
 from dbl.search.noisy.effects import Effects, Quadratic
 from dbl.search.problem import Noise
-from dbl.search.space import Bits, Floats, Space
+from dbl.search.space import Bits, Space
 from dbl.search.stretches import connected
 
 # A lane is taken once it gains by this many standard errors, and a cap is kept by this many.

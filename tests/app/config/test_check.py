@@ -2,7 +2,7 @@ import pytest
 
 from dbl.app.config import check, compose
 from dbl.app.config.check import unused_keys
-from dbl.app.config.loading import CONF
+from dbl.app.config.run import CONF
 from dbl.app.config.schema import plain
 from dbl.app.runs.context import Context
 from dbl.app.tasks.dispatch import run_task

@@ -5,8 +5,8 @@ import yaml
 
 import dbl
 from dbl.app.config import compose, typed
-from dbl.app.config.loading import CONF, protect
-from dbl.app.config.run import GROUPS, RunOptions, run_folder
+from dbl.app.config.overrides import protect
+from dbl.app.config.run import CONF, GROUPS, RunOptions, run_folder
 from dbl.app.config.schema import plain
 from dbl.scenario import Settings
 from dbl.scenario.grid import Grid, UniformDemand

@@ -8,8 +8,8 @@ from contextlib import suppress
 from datetime import date, timedelta
 from pathlib import Path
 
-from dbl.app.config.loading import CONF
 from dbl.app.config.project import network_format
+from dbl.app.config.run import CONF
 from dbl.app.tasks.init.area import SIDE_KM, propose_area
 from dbl.app.tasks.init.finding import Found, find_inputs
 from dbl.app.tasks.init.writing import Entry, project_text

@@ -6,8 +6,9 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
+from dbl.arrays import Floats
 from dbl.errors import require
-from dbl.inputs.gtfs.timetable import Floats, Timetable
+from dbl.inputs.gtfs.timetable import Timetable
 from dbl.inputs.osm.data import Bounds
 from dbl.inputs.osm.outline import main_roads
 

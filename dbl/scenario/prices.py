@@ -1,20 +1,12 @@
-"""What turns hours saved into money: prices, and the periods that make up a year."""
+"""What turns hours saved and lanes built into money."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
-import numpy as np
-from numpy.typing import NDArray
-
-from dbl.errors import require_choice, require_positive, require_range
+from dbl.errors import require_positive, require_range
 from dbl.scenario.candidates import Candidate
 from dbl.scenario.roads import Roads
 
-if TYPE_CHECKING:
-    import dbl.scenario.scenario
-
-MEASURES = ("in_vehicle", "door_to_door", "logsum")
 MAX_PRICE = 1e15
 
 
@@ -60,51 +52,3 @@ class Prices:
         rate, years = self.discount_rate, self.life_years
         annuity = rate / (1 - (1 + rate) ** -years) if rate > 1e-9 else 1 / years
         return annuity + self.upkeep_share
-
-
-@dataclass(frozen=True, eq=False)
-class Period:
-    """Another part of the day, on the same roads and candidates. It stands for `hours` a year."""
-
-    name: str
-    scenario: "dbl.scenario.scenario.Scenario"
-    hours: float
-    peak: bool = True
-
-
-@dataclass(frozen=True, eq=False)
-class Year:
-    """The scenario itself stands for `hours` a year, and has all of a plan's lanes.
-
-    The candidates that are `peak_only`, all or by id, are as today in the `others` off the peak.
-    Time is counted by `measure`, and gridlock by `jam_share`, as in `robust`.
-    """
-
-    prices: Prices
-    hours: float
-    others: tuple[Period, ...] = ()
-    peak_only: bool | tuple[str, ...] = False
-    measure: str = "in_vehicle"
-    jam_share: float = 0.01
-
-    def __post_init__(self) -> None:
-        require_positive("the hours in a year", self.hours)
-        require_choice("case.measure", self.measure, MEASURES)
-
-    def rests(self, candidate: Candidate) -> bool:
-        only = self.peak_only
-        return only if isinstance(only, bool) else candidate.id in only
-
-    def in_force(self, plan: NDArray[np.bool_], period: Period) -> NDArray[np.bool_]:
-        if period.peak or not self.peak_only:
-            return plan
-        return plan & ~np.array([self.rests(each) for each in period.scenario.candidates], bool)
-
-    @property
-    def key(self) -> str:
-        """All that the objective depends on."""
-        prices = {
-            k: v for k, v in vars(self.prices).items() if k not in ("currency", "placeholders")
-        }
-        others = [(each.scenario.fingerprint, each.hours, each.peak) for each in self.others]
-        return repr((prices, self.hours, others, self.peak_only, self.measure, self.jam_share))
