@@ -2,7 +2,7 @@
 defaults:
   - files/common
   - override /demand@_global_.demand: sumo
-  - override /ltm@_global_.ltm: city
+  - override /ltm@_global_.ltm: sumo
   - override /algo@_global_.algo: auto
   - override /robust@_global_.robust: expected
   - _self_
@@ -11,4 +11,4 @@ _target_: dbl.pipeline.sources.SumoNetwork
 path: ???                  # a .sumocfg or a .net.xml, gzipped or not, or a folder with one
 route_files: null          # a file or a list, in place of the configuration's
 additional_files: null     # likewise: stops, vehicle types, signal programs and TAZ
-begin: null                # seconds, or "07:30", on the model's clock; null: the configuration's
+begin: null                # when the roads are empty, in seconds or as "07:30"; null: when the traffic starts, or 15 min before network.start

@@ -49,8 +49,8 @@ class RoadImport:
     lon/lat points of every road in the files, including service roads and dead ends that were
     dropped; None is a point that is missing. `window_s` is the study's hours, in seconds of the
     service day. `timetable` is set if reading the roads took it. `transit` and `demand` are set
-    if the files hold their own. `bays` has the ends of each link's bus bays, in metres
-    before its end.
+    if the files hold their own, and `settings` if they set the studied period. `bays` has the ends
+    of each link's bus bays, in metres before its end.
     """
 
     roads: Roads
@@ -70,6 +70,7 @@ class RoadImport:
     timetable: "Timetable | None" = None
     transit: Transit | None = None
     demand: Demand | None = None
+    settings: Settings | None = None
     bays: Mapping[int, Sequence[tuple[float, float]]] = field(default_factory=dict)
 
 

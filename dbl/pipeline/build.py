@@ -112,7 +112,8 @@ def _build(
     else:
         name = network.name or _name_of(Path(network.path).resolve())
         imported = with_timetable(network.read_for(settings), network)
-        day = service_date(network.date)
+        settings, day = imported.settings or settings, service_date(network.date)
+        check_size(steps=settings.max_steps)
         check_size(links=len(imported.roads.links))
         announce("laying the buses on %d links", len(imported.roads.links))
         transit, notes = _bus_service(imported, network)

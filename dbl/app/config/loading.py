@@ -115,10 +115,15 @@ def load_scenario(*overrides: str) -> "Scenario":
 
 
 def scenario_of(config: Mapping[str, Any], threads: int | None = None) -> "Scenario":
+    from dbl.inputs.sumo.options import SumoOptions
     from dbl.pipeline.build import build_scenario
     from dbl.scenario.scenario import OBJECTIVES
 
-    network, demand, settings = (typed(config[key], key) for key in ("network", "demand", "ltm"))
+    network, demand = (typed(config[key], key) for key in ("network", "demand"))
+    ltm = config["ltm"]
+    if isinstance(network, SumoOptions):
+        network, ltm = network.with_open_period(ltm, demand)
+    settings = typed(ltm, "ltm")
     require_choice("objective", config["objective"], OBJECTIVES)
     fit = typed(config["fit"], "fit") if "fit" in config else None
     if config["objective"] != "net_benefit":

@@ -1,6 +1,5 @@
 """Bus lines, from the buses that run the same edges and call at the same stops."""
 
-import math
 import re
 from collections import Counter, defaultdict
 
@@ -105,16 +104,21 @@ def _departures_s(runs: list[Run]) -> tuple[float, ...]:
 
 
 def _timetable(runs: list[Run], span_s: float) -> tuple[float, float]:
-    """The mean headway and the first departure. A bunch of buses counts for the whole period."""
+    """The mean headway and the first departure.
+
+    A line repeats its departures. Where that would add a bus to the period, as for a bunch of
+    buses, the headway is the period over their number.
+    """
     departures = [each for run in runs for each in run.departures]
     buses = sum(each.vehicles for each in departures)
     first_s = min(each.begin_s for each in departures)
-    if all(each.begin_s == each.end_s for each in departures):
-        last_s = max(each.begin_s for each in departures)
-        headway_s = (last_s - first_s) / (buses - 1) if buses > 1.5 else 0.0
+    last_s = max(each.last_s for each in departures)
+    if len(departures) > 1 and buses > 1.5 and all(each.regular for each in departures):
+        headway_s = (last_s - first_s) / (buses - 1)
     else:
         headway_s = (max(each.end_s for each in departures) - first_s) / buses
-    if not headway_s or math.ceil((span_s - first_s) / headway_s - 1e-6) > buses + 1:
+    repeat_s = headway_s * buses + 1e-6
+    if first_s + repeat_s < span_s or last_s >= repeat_s:
         headway_s = span_s / buses
         first_s %= headway_s
     return max(headway_s, _LEAST_HEADWAY_S), first_s

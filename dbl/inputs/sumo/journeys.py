@@ -9,15 +9,12 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from dbl.inputs.sumo.config import Config
 from dbl.inputs.sumo.net import Net, Turn
+from dbl.inputs.sumo.period import Period
 from dbl.inputs.sumo.traffic import Departures, Journey, Traffic
 from dbl.inputs.sumo.vehicles import BUSES, OFF_ROAD
 from dbl.inputs.tables.usage import some
 from dbl.scenario import Note
-
-# A model that is idle for longer at its start, or runs on for longer at its end, is trimmed.
-_SLACK_S = 300.0
 
 
 @dataclass(frozen=True)
@@ -39,31 +36,6 @@ class Run:
     @property
     def route_given(self) -> bool:
         return self.journey.way.whole or len(self.journey.way.edges) > 2
-
-
-@dataclass(frozen=True)
-class Period:
-    begin_s: float
-    span_s: float
-
-
-def study_period(traffic: Traffic, config: Config, horizon_s: float) -> Period:
-    """From the model's begin until its last departure, or as far as the simulation looks."""
-    times = [
-        (each, journey.type.kind in BUSES)
-        for journey, departures in traffic.journeys.items()
-        if journey.type.kind not in OFF_ROAD
-        for each in departures
-        if each.vehicles and each.end_s >= config.begin_s and each.begin_s < config.end_s
-    ]
-    if not times:
-        return Period(config.begin_s, horizon_s)
-    first_s = min(each.begin_s for each, _ in times)
-    begin_s = first_s if first_s > config.begin_s + _SLACK_S else config.begin_s
-    ends_s = ((each.end_s + (each.end_s == each.begin_s), bus) for each, bus in times)
-    last_s = max(min(end_s, begin_s + horizon_s) if bus else end_s for end_s, bus in ends_s)
-    span_s = min(last_s, config.end_s) - begin_s
-    return Period(begin_s, horizon_s if span_s > horizon_s + _SLACK_S else span_s)
 
 
 def find_runs(traffic: Traffic, net: Net, period: Period) -> tuple[list[Run], list[Note]]:
@@ -92,14 +64,8 @@ def find_runs(traffic: Traffic, net: Net, period: Period) -> tuple[list[Run], li
 
 
 def _within(each: Departures, period: Period) -> Departures | None:
-    begin_s, end_s = each.begin_s - period.begin_s, each.end_s - period.begin_s
-    if not each.vehicles:
-        return None
-    if begin_s == end_s:
-        return each._replace(begin_s=begin_s, end_s=end_s) if 0 <= end_s < period.span_s else None
-    first_s, last_s = max(begin_s, 0.0), min(end_s, period.span_s)
-    vehicles = each.vehicles * (last_s - first_s) / (end_s - begin_s)
-    return Departures(first_s, last_s, vehicles, each.id) if vehicles > 0 else None
+    inside = each.within(period.begin_s, period.begin_s + period.span_s)
+    return inside and inside.later(-period.begin_s)
 
 
 def _gaps(journey: Journey, net: Net) -> set[Turn]:
@@ -154,7 +120,7 @@ def _notes(
     if outside >= 0.5:
         text = (
             f"{outside:,.0f} vehicles leave outside the {period.span_s:,.0f} s from "
-            f"{period.begin_s:,.0f} s that are read: see network.begin and ltm.horizon_s."
+            f"{period.begin_s:,.0f} s that are read: see network.start and network.end."
         )
         notes.append(Note("dropped", text))
     if stranded:

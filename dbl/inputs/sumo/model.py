@@ -5,9 +5,10 @@ from dataclasses import replace
 from dbl.inputs.options import RoadImport
 from dbl.inputs.sumo.buses import build_transit
 from dbl.inputs.sumo.config import read_config
-from dbl.inputs.sumo.journeys import Period, find_runs, study_period
+from dbl.inputs.sumo.journeys import find_runs
 from dbl.inputs.sumo.net import read_net
-from dbl.inputs.sumo.options import SumoOptions
+from dbl.inputs.sumo.options import HOUR_S, SumoOptions
+from dbl.inputs.sumo.period import Period, study_period
 from dbl.inputs.sumo.roads import Layout, build_roads
 from dbl.inputs.sumo.signals import add_signals
 from dbl.inputs.sumo.traffic import Traffic, read_traffic
@@ -19,14 +20,15 @@ def read_sumo(options: SumoOptions, settings: Settings) -> RoadImport:
     config = read_config(options)
     net = read_net(config.net)
     traffic = read_traffic(config, net)
-    period = study_period(traffic, config, settings.horizon_s)
+    period = study_period(traffic, config, options, settings)
+    settings = period.settings
     runs, dropped = find_runs(traffic, net, period)
     layout = Layout(net, runs)
     roads, notes = build_roads(layout)
     roads, timed = add_signals(roads, layout, period.begin_s)
     buses, cars = ([run for run in runs if run.is_bus == kind] for kind in (True, False))
-    # A line that the model does not repeat is taken to run once in the simulation.
-    span_s = max(period.span_s, settings.horizon_s)
+    # A line that the model does not repeat is taken to run once in the simulation, or the hour.
+    span_s = min(max(period.span_s, HOUR_S), settings.horizon_s)
     transit, served = build_transit(roads, layout, buses, span_s, options.through_load)
     if transit.lines and (options.gtfs or options.lines):
         served = [Note("dropped", "The model's buses give way to network.gtfs or network.lines.")]
@@ -40,7 +42,7 @@ def read_sumo(options: SumoOptions, settings: Settings) -> RoadImport:
     zones, demand = _districts(roads, layout, traffic), None
     if cars:
         persons = settings.car_occupancy * config.scale
-        roads, demand = build_demand(roads, layout.index, cars, period.span_s, persons)
+        roads, demand = build_demand(roads, layout.index, cars, period, persons)
         routed = sum(run.vehicles for run in cars if run.route_given) * config.scale
         text = (
             f"{sum(run.vehicles for run in cars) * config.scale:,.0f} cars leave in the "
@@ -53,7 +55,7 @@ def read_sumo(options: SumoOptions, settings: Settings) -> RoadImport:
     roads, boundary = _close_ends(roads, layout)
     return RoadImport(
         roads,
-        (*notes, *dropped),
+        (*notes, *period.notes, *dropped),
         zones=zones,
         boundary=boundary,
         source_crs=roads.crs,
@@ -61,13 +63,14 @@ def read_sumo(options: SumoOptions, settings: Settings) -> RoadImport:
         source_zones=tuple(traffic.districts),
         transit=transit,
         demand=demand,
+        settings=settings,
     )
 
 
 def model_period(options: SumoOptions, settings: Settings) -> Period:
     """The part of the model's day that is simulated. Its begin is the scenario's time 0."""
     config = read_config(options)
-    return study_period(read_traffic(config, read_net(config.net)), config, settings.horizon_s)
+    return study_period(read_traffic(config, read_net(config.net)), config, options, settings)
 
 
 def _districts(roads: Roads, layout: Layout, traffic: Traffic) -> tuple[Zone, ...]:

@@ -53,12 +53,42 @@ class Journey(NamedTuple):
 
 
 class Departures(NamedTuple):
-    """Vehicles spread evenly from `begin_s` up to `end_s`; a single one has no such span."""
+    """Vehicles spread evenly from `begin_s` up to `end_s`; a single one has no such span.
+
+    If they are `regular`, the first leaves at `begin_s` and the rest at equal intervals.
+    Otherwise they leave at random, and `vehicles` is their mean number.
+    """
 
     begin_s: float
     end_s: float
     vehicles: float
     id: str
+    regular: bool = False
+
+    @property
+    def interval_s(self) -> float:
+        return (self.end_s - self.begin_s) / self.vehicles
+
+    @property
+    def last_s(self) -> float:
+        return self.end_s - (self.interval_s if self.regular else 0.0)
+
+    def later(self, by_s: float) -> "Departures":
+        return Departures(self.begin_s + by_s, self.end_s + by_s, *self[2:])
+
+    def within(self, from_s: float, to_s: float) -> "Departures | None":
+        """Those that leave from one time up to another, if any do."""
+        if not self.vehicles or self.end_s < from_s or self.begin_s >= to_s:
+            return None
+        if from_s <= self.begin_s and self.end_s <= to_s:
+            return self
+        every_s = self.interval_s
+        first = max(from_s - self.begin_s, 0.0) / every_s
+        last = min((to_s - self.begin_s) / every_s, self.vehicles)
+        if self.regular:
+            first, last = math.ceil(first - 1e-6), math.ceil(last - 1e-6)
+        times_s = (self.begin_s + first * every_s, self.begin_s + last * every_s)
+        return Departures(*times_s, last - first, *self[3:]) if last > first else None
 
 
 @dataclass
@@ -179,7 +209,8 @@ class _Reader:
         for kind, share in types:
             ways = [(Way((), True), 1.0)] if kind.kind in OFF_ROAD else self._ways(item, kind.kind)
             for way, part in ways:
-                each = Departures(begin_s, end_s, vehicles * share * part, item.get("id"))
+                regular = share * part == 1 and not _is_random(item)
+                each = Departures(begin_s, end_s, vehicles * share * part, item.get("id"), regular)
                 self.traffic.journeys[Journey(kind, way, item.get("line"))].append(each)
         self._check_size(item, len(self.traffic.journeys))
 
@@ -241,12 +272,16 @@ class _Reader:
         if rate is None:
             return begin_s, end_s, item.number("number")
         vehicles = rate * (end_s - begin_s)
-        if "probability" not in item and not _RANDOM.fullmatch(item.get("period")):
+        if not _is_random(item):
             vehicles = math.ceil(vehicles - 1e-6)  # The first leaves at once.
         if "number" in item:
             number = item.number("number")
             vehicles = min(number, vehicles) if "end" in timed["end"] else number
         return begin_s, begin_s + vehicles / rate if rate else end_s, vehicles * (rate > 0)
+
+
+def _is_random(flow: Item) -> bool:
+    return "probability" in flow or bool(_RANDOM.fullmatch(flow.get("period")))
 
 
 def _rate(flow: Item) -> float | None:

@@ -11,6 +11,7 @@ from dbl.inputs.models.files import CONNECTOR
 from dbl.inputs.options import RoadImport
 from dbl.inputs.sumo.journeys import Run
 from dbl.inputs.sumo.options import SumoDemandOptions
+from dbl.inputs.sumo.period import Period
 from dbl.scenario import Demand, Green, Link, Node, Note, Roads, Route, Zone
 from dbl.scenario.demand import Profile
 from dbl.scenario.limits import MAX_ZONES
@@ -24,7 +25,7 @@ End = tuple[int, bool]
 
 
 def build_demand(
-    roads: Roads, index: dict[str, int], runs: list[Run], span_s: float, persons: float
+    roads: Roads, index: dict[str, int], runs: list[Run], period: Period, persons: float
 ) -> tuple[Roads, Demand]:
     """The trips, at `persons` for each of the model's cars, and the roads with their connectors."""
     pairs = [((index[run.edges[0]], False), (index[run.edges[-1]], True)) for run in runs]
@@ -41,12 +42,12 @@ def build_demand(
     trips = np.zeros((len(zones), len(zones)))
     routes: dict[tuple[int, ...], float] = defaultdict(float)
     for run, (start, end) in zip(runs, pairs, strict=True):
-        trips[zone_of[start], zone_of[end]] += run.vehicles * persons / span_s
+        trips[zone_of[start], zone_of[end]] += run.vehicles * persons / period.span_s
         if run.route_given:
             links = (index[edge] for edge in run.edges)
             routes[*connectors.get(start, ()), *links, *connectors.get(end, ())] += run.vehicles
     given = tuple(Route(links, round(vehicles, 9)) for links, vehicles in routes.items())
-    return roads, Demand(tuple(zones), trips, _profile(runs, span_s), routes=given)
+    return roads, Demand(tuple(zones), trips, _profile(runs, period), routes=given)
 
 
 def model_demand(options: SumoDemandOptions, imported: RoadImport) -> tuple[Demand, list[Note]]:
@@ -57,7 +58,13 @@ def model_demand(options: SumoDemandOptions, imported: RoadImport) -> tuple[Dema
         "demand=sumo needs network=sumo with cars that leave in the period: "
         "give network.route_files, or use demand=gravity or demand=matrix",
     )
-    assert demand is not None
+    assert demand is not None and imported.settings is not None
+    (last_s, factor), start_s = demand.profile[-1], imported.settings.window_start_s
+    require(
+        factor or start_s < last_s,
+        f"the model's traffic departs for {last_s:,.0f} s, and so none does after "
+        f"ltm.window_start_s={start_s:g}: lower it, or set it and ltm.horizon_s to null",
+    )
     # Origins must not merge with destinations, or the trips between them would be lost.
     starts = [bool(row.any()) for row in demand.trips_per_s]
     apart = tuple(replace(z, gateway=start) for z, start in zip(demand.zones, starts, strict=True))
@@ -125,22 +132,21 @@ def _attach(roads: Roads, ends: list[End]) -> tuple[Roads, dict[End, int], dict[
     return Roads(*parts, roads.crs, roads.movements), node_of, connectors
 
 
-def _profile(runs: list[Run], span_s: float) -> Profile:
+def _profile(runs: list[Run], period: Period) -> Profile:
     """The rate of departures over its mean. Joining the bins' middles keeps the total."""
+    span_s = period.span_s
     count = max(round(span_s / _BIN_S), 1)
     edges = np.linspace(0, span_s, count + 1)
     leaving = np.zeros(count)
     for run in runs:
-        for begin_s, end_s, vehicles, _ in run.departures:
+        for begin_s, end_s, vehicles, *_ in run.departures:
             if end_s > begin_s:
-                leaving += np.diff(np.interp(edges, (begin_s, end_s), (0, vehicles)))
+                leaving += np.diff(np.interp(edges, (begin_s, min(end_s, span_s)), (0, vehicles)))
             else:
                 leaving[min(int(begin_s / span_s * count), count - 1)] += vehicles
     factors = (leaving / leaving.mean()).tolist()
-    middles = ((edges[:-1] + edges[1:]) / 2).tolist()
-    blur_s = min(0.5, span_s / 4)
-    return (
-        *zip(middles, factors, strict=True),
-        (span_s - blur_s, factors[-1]),
-        (span_s + blur_s, 0.0),
-    )
+    points = tuple(zip(((edges[:-1] + edges[1:]) / 2).tolist(), factors, strict=True))
+    if period.goes_on:
+        return points
+    # The rate is 0 at the horizon, so that no car follows the model's last.
+    return (*points, (span_s * (1 - 1e-7), factors[-1]), (span_s, 0.0))

@@ -18,7 +18,7 @@ from tests.inputs.model_files import DATA, ROOT, by_id, needs_data
 from tests.inputs.road_sketches import said
 
 EXAMPLE = ROOT / "docs/examples/sumo"
-SETTINGS = Settings(horizon_s=3600, car_occupancy=1.25)
+SETTINGS = Settings(window_start_s=0, horizon_s=3600, car_occupancy=1.25)
 CAR = VehicleType()
 HOUR = 'begin="25200" end="28800"'
 
@@ -42,7 +42,7 @@ def edit(path, old, new):
 
 def cars(scenario):
     """The cars between each pair of edges, over the whole profile."""
-    demand, times = scenario.demand, np.arange(0.125, 4000, 0.25)
+    demand, times = scenario.demand, np.arange(0.125, 3600, 0.25)
     seconds = np.interp(times, *zip(*demand.profile, strict=True)).sum() * 0.25
     names = [zone.id.partition(":")[2] for zone in demand.zones]
     table = demand.trips_per_s * seconds / SETTINGS.car_occupancy
