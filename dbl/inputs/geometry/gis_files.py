@@ -6,6 +6,7 @@ So it is shown only a checked copy of the file, under a name of ours, in a folde
 Views are not read, and a GeoPackage with a computed column or a foreign virtual table is refused.
 """
 
+import io
 import math
 import re
 import sqlite3
@@ -25,10 +26,9 @@ from dbl.inputs.tables.archive import ZIP_START, unpack
 from dbl.inputs.tables.text import (
     SHAPEFILE_START,
     SQLITE_START,
-    STRAY_BYTES,
     encoding_notes,
+    encoding_of,
     read_bytes,
-    unmarked_encoding,
 )
 from dbl.inputs.tables.usage import some, track_file
 from dbl.scenario import Note, limits
@@ -99,7 +99,7 @@ def _unzipped(path: Path, data: bytes) -> dict[str, bytes]:
         hidden = PurePosixPath(name).name.startswith(".")
         return name.lower().endswith((".shp", ".gpkg", *_SIDECARS)) and not hidden
 
-    members = unpack(data, str(path), limits.MAX_GIS_BYTES, wanted)
+    members = unpack(io.BytesIO(data), str(path), limits.MAX_GIS_BYTES, wanted)
     found = [name for name in members if name.lower().endswith((".shp", ".gpkg"))]
     require(found, f"{path} holds no shapefile or GeoPackage")
     require(len(found) == 1, f"{path} holds {some(found)}: unpack it and name one")
@@ -153,14 +153,14 @@ def _shapefile(copy: Path, parts: dict[str, bytes], path: Path) -> Layer:
     layer = _read(copy, path, encoding="ISO-8859-1")
     texts = (text for name, cells in layer.properties.items() for text in (name, *cells))
     data = "\n".join(dict.fromkeys(texts)).encode("latin-1")
-    encoding = unmarked_encoding(data)
+    encoding = encoding_of(data, str(path))
 
     def again(text: str) -> str:
-        return text if text.isascii() else text.encode("latin-1").decode(encoding, STRAY_BYTES)
+        return text if text.isascii() else text.encode("latin-1").decode(encoding, "replace")
 
     return layer._replace(
         properties={again(name): [*map(again, cells)] for name, cells in layer.properties.items()},
-        notes=tuple(encoding_notes(data, encoding, str(path))),
+        notes=tuple(encoding_notes(data.decode(encoding, "replace"), encoding, str(path))),
     )
 
 

@@ -1,9 +1,9 @@
 """Zip files that are unpacked in memory, within a limit on their size."""
 
-import io
 import zipfile
 import zlib
 from collections.abc import Callable
+from typing import IO
 
 from dbl.errors import InputError, require
 from dbl.scenario import limits
@@ -13,10 +13,12 @@ ZIP_ERRORS = (OSError, EOFError, RuntimeError, ValueError, zipfile.BadZipFile, z
 _MAX_MEMBERS = 10_000
 
 
-def unpack(data: bytes, name: str, limit: int, wanted: Callable[[str], bool]) -> dict[str, bytes]:
+def unpack(
+    file: IO[bytes], name: str, limit: int, wanted: Callable[[str], bool]
+) -> dict[str, bytes]:
     """The wanted members. Their stated sizes are checked first, and no more than that is read."""
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        with zipfile.ZipFile(file) as archive:
             members = [info for info in archive.infolist() if wanted(info.filename)]
             require(len(members) <= _MAX_MEMBERS, f"{name} holds over {_MAX_MEMBERS:,} files")
             limits.check_bytes(f"{name} unpacks to", sum(m.file_size for m in members), limit)

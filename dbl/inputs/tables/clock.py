@@ -1,4 +1,4 @@
-"""Dates and times of day, as the config and timetables write them."""
+"""Times of day, and the date and hours of the study."""
 
 import re
 from collections.abc import Collection
@@ -7,16 +7,19 @@ from datetime import date
 from dbl.errors import InputError
 
 DAY_S = 86_400
-_CLOCK = re.compile(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d)(?:\.\d+)?)?(?:\s?([ap])m)?", re.IGNORECASE)
+_CLOCK = re.compile(
+    r"(\d{1,3})(?:[:h]([0-5]\d)(?::([0-5]\d)(?:[.,]\d+)?)?)?(?:\s?([ap])\.?(?: ?m\.?)?)?",
+    re.IGNORECASE,
+)
 
 
 def clock_seconds(text: str) -> int | None:
     """Seconds since midnight for H:MM or H:MM:SS, past 24 or with AM or PM; else None."""
     parts = _CLOCK.fullmatch(text)
-    if not parts or (parts[4] and int(parts[1]) > 12):
+    if not parts or not (parts[2] or parts[4]) or (parts[4] and int(parts[1]) > 12):
         return None
     hours = int(parts[1]) % 12 + 12 * (parts[4] in "pP") if parts[4] else int(parts[1])
-    return hours * 3600 + int(parts[2]) * 60 + int(parts[3] or 0)
+    return hours * 3600 + int(parts[2] or 0) * 60 + int(parts[3] or 0)
 
 
 def clock_text(seconds: float) -> str:

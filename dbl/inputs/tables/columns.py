@@ -17,7 +17,7 @@ from dbl.scenario import Note
 
 T = TypeVar("T")
 
-_MISSING = frozenset({"", "na", "n/a", "nan", "null", "none", "#n/a", "<na>", "\\n"})
+MISSING = frozenset({"", "na", "n/a", "nan", "null", "none", "#n/a", "<na>", "\\n"})
 _FLAGS = dict.fromkeys(("true", "t", "yes", "y"), True) | dict.fromkeys(
     ("false", "f", "no", "n"), False
 )
@@ -36,8 +36,10 @@ class ColumnBuilder:
         self._chunks: list[NDArray[np.int32]] = []
         self.extend(cells)
 
-    def extend(self, cells: Iterable[str]) -> None:
-        self._chunks.append(np.fromiter(map(self._codes.__getitem__, cells), np.int32))
+    def extend(self, cells: Iterable[str], rows: NDArray[np.int32] | None = None) -> None:
+        """With `rows`, the cells are distinct texts, and each row is an index among them."""
+        codes = np.fromiter(map(self._codes.__getitem__, cells), np.int32)
+        self._chunks.append(codes if rows is None else codes[rows])
 
     def finish(self, blanks: Collection[str] = ()) -> Column:
         cleaned: dict[str, int] = {}
@@ -80,7 +82,7 @@ class Table:
     def blank(self, key: str) -> NDArray[np.bool_]:
         """The rows that have nothing under `key`, or NaN, NA or the like."""
         values, codes = self.coded(key)
-        return np.array([value.lower() in _MISSING for value in values], bool)[codes]
+        return np.array([value.lower() in MISSING for value in values], bool)[codes]
 
     def error(self, row: int, cause: str) -> InputError:
         return InputError(f"{self.name}, {self.row_word} {self.lines[row]}: {cause}")
@@ -117,12 +119,12 @@ class Table:
         for value in values:
             number = parse_number(value, "." if value in self.exact else mark)
             if not math.isfinite(number):
-                if default is None or value.lower() not in _MISSING:
-                    raise self._refuse(key, value, "a number")
+                if default is None or value.lower() not in MISSING:
+                    raise self.refuse(key, value, "a number")
                 number = default
             elif not low <= number <= high:
                 span = f"at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
-                raise self._refuse(key, value, span)
+                raise self.refuse(key, value, span)
             parsed.append(number)
         # A default that no cell could hold marks the blanks for a reader that deals with them.
         if default is not None and low <= default <= high:
@@ -134,7 +136,7 @@ class Table:
     ) -> NDArray[np.int64]:
         numbers = self.numbers(key, default, low, high)
         for row in np.flatnonzero(numbers % 1)[:1]:
-            raise self._refuse(key, self.text(key)[row], "a whole number")
+            raise self.refuse(key, self.text(key)[row], "a whole number")
         return numbers.astype(np.int64)
 
     def flags(self, key: str, default: bool = False) -> NDArray[np.bool_]:
@@ -143,8 +145,8 @@ class Table:
         for value in values:
             number = parse_number(value, decimal_mark([value]) or ".")
             flag = bool(number) if number in (0, 1) else _FLAGS.get(value.lower())
-            if flag is None and value.lower() not in _MISSING:
-                raise self._refuse(key, value, "1, 0, true, false, yes or no")
+            if flag is None and value.lower() not in MISSING:
+                raise self.refuse(key, value, "1, 0, true, false, yes or no")
             flags.append(default if flag is None else flag)
         self._count_blanks(key)
         return np.array(flags, bool)[codes]
@@ -154,8 +156,8 @@ class Table:
         words = []
         for value in self.coded(key).values:
             word = value.lower()
-            if word not in allowed and (default is None or word not in _MISSING - {"none"}):
-                raise self._refuse(key, value, f"one of {', '.join(allowed)}")
+            if word not in allowed and (default is None or word not in MISSING - {"none"}):
+                raise self.refuse(key, value, f"one of {', '.join(allowed)}")
             words.append(word if word and word in allowed else default or "")
         return self._spread(key, words)
 
@@ -164,7 +166,7 @@ class Table:
         rows: dict[str, int] = {}
         for row, value in enumerate(self.text(key)):
             if not value:
-                raise self._refuse(key, value, "given")
+                raise self.refuse(key, value, "given")
             if rows.setdefault(value, row) != row:
                 first = f"{self.row_word} {self.lines[rows[value]]}"
                 raise self.error(row, f"{self._label(key)} {value[:60]!r} is already on {first}")
@@ -176,7 +178,7 @@ class Table:
         for value in self.coded(key).values:
             match = match_id(value, known)
             if match is None:
-                raise self._refuse(key, value, what)
+                raise self.refuse(key, value, what)
             found.append(known[match])
         return self._spread(key, found)
 
@@ -190,7 +192,8 @@ class Table:
     def _label(self, key: str) -> str:
         return self.labels.get(key) or key
 
-    def _refuse(self, key: str, value: str, wanted: str) -> InputError:
+    def refuse(self, key: str, value: str, wanted: str) -> InputError:
+        """The error for the first row that holds `value`, where `wanted` is such as "a number"."""
         values, codes = self.coded(key)
         row = int(np.argmax(codes == values.index(value)))
         found = f"not {value[:60]!r}" if value else "but it is blank"
@@ -219,7 +222,7 @@ class Table:
             doubtful = usual not in value or not self.delimiter
             if doubtful and math.isfinite(parse_number(value, usual)):
                 wanted = "written without a thousands mark, or with a fourth decimal"
-                raise self._refuse(key, value, wanted)
+                raise self.refuse(key, value, wanted)
         return usual
 
 

@@ -1,13 +1,15 @@
 """Which row of a table is its header, and which column each heading stands for."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from dbl.errors import InputError, require
-from dbl.inputs.tables.text import clean_cell
-from dbl.inputs.tables.usage import letters
+from dbl.inputs.tables.text import clean_cell, parse_number
+from dbl.inputs.tables.usage import letters, some
+from dbl.scenario import Note
 
 Aliases = Mapping[str, Sequence[str]]
 
@@ -102,6 +104,18 @@ def check_header(header: Header, where: str, required: Collection[str], aliases:
             raise InputError(f"{where}: there is no column {key}{also}; the header has {found}")
         twice = any(other.startswith(f"{key}#") for other in header.keys)
         require(not twice, f"{where}: there are two columns called {key}")
+
+
+def lost_rows(top: list[list[str]], header: Header, where: str) -> list[Note]:
+    """A title is passed over, but a row of data that was sorted above the header is named."""
+    headings = sum(map(bool, header.labels))
+    for line, row in enumerate(top[: header.line - 1], 1):
+        cells = [cell for cell in map(clean_cell, row) if cell]
+        numeric = any(math.isfinite(parse_number(cell)) for cell in cells)
+        if len(cells) > max(1, headings / 2) and (numeric or len(cells) == headings):
+            text = f"{where} {line}: what lies above the header is not read: {some(cells[:4])}."
+            return [Note("caveat" if numeric else "dropped", text)]
+    return []
 
 
 def _plain(label: str) -> str:

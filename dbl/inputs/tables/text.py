@@ -1,40 +1,42 @@
 """Bytes, text and numbers as editors and spreadsheets save them."""
 
-import codecs
+import gzip
+import io
 import math
 import re
 import unicodedata
 import zipfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path, PurePath
+from typing import IO, cast
+
+import chardet
 
 from dbl.errors import InputError, require
 from dbl.inputs.tables.archive import ZIP_ERRORS, ZIP_START
-from dbl.inputs.tables.code_pages import PAGES, WESTERN, guess_code_page
 from dbl.inputs.tables.usage import track_file, track_notes
 from dbl.scenario import Note
 from dbl.scenario.limits import MAX_UNPACKED_BYTES, check_bytes
 
 Source = Path | zipfile.Path | bytes
 
+GZIP_START, PARQUET_START = b"\x1f\x8b", b"PAR1"
 SQLITE_START = b"SQLite format 3\0"
 SHAPEFILE_START = b"\0\0\x27\x0a"
-STRAY_BYTES = "dbl_stray_bytes"
 _NOT_TEXT = {
     ZIP_START: "a workbook or an archive",
     b"\xd0\xcf\x11\xe0": "an old (xls) or password-protected workbook",
-    b"\x1f\x8b": "a gzip archive",
     SQLITE_START: "a GeoPackage or another SQLite database",
     SHAPEFILE_START: "a shapefile",
     b"%PDF-": "a PDF",
-    b"PAR1\x15": "a Parquet file",
     b"\x89HDF": "an HDF5 or OMX file",
 }
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+# Those that editors and spreadsheets save in. Plain ASCII counts as UTF-8.
+_ENCODINGS = (
+    *("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"),
+    *("cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp1255", "cp1256", "cp874", "cp866"),
+    *("koi8-r", "gb18030", "big5", "cp932", "euc-jp", "cp949"),
 )
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 # Colour codes and control characters would act on the terminal that prints a name.
@@ -56,90 +58,74 @@ def name_of(source: Source) -> str:
     return "the table" if isinstance(source, bytes) else str(source)
 
 
-def read_bytes(source: Source, limit: int | None = None) -> bytes:
-    """The content of a file or zip member, refused before unpacking if it is past the limit."""
+@contextmanager
+def open_bytes(source: Source, limit: int | None = None) -> Iterator[IO[bytes]]:
+    """A file or zip member, which is refused before it is unpacked if it is past the limit."""
     if isinstance(source, bytes):
-        return source
+        yield io.BytesIO(source)
+        return
     if isinstance(source, Path):
         track_file(source)
     require(source.exists(), f"{source}: no such file")
     require(not source.is_dir(), f"{source} is a folder, and a file is needed")
-    try:
+    with refusing_damage(source):
         zipped = isinstance(source, zipfile.Path)
         size = source.root.getinfo(source.at).file_size if zipped else source.stat().st_size  # type: ignore[union-attr]
         check_bytes(f"{source} holds", size, limit or MAX_UNPACKED_BYTES)
-        with source.open("rb") as file:
-            # A zip member may unpack to far more than it states.
-            return file.read(size + 1 if zipped else -1)
+        file = source.open("rb")
+    with file:
+        yield file
+
+
+@contextmanager
+def refusing_damage(name: object) -> Iterator[None]:
+    try:
+        yield
     except InputError:
         raise
     except ZIP_ERRORS as error:
-        raise InputError(f"{source} cannot be read: {error}") from error
+        raise InputError(f"{name} cannot be read: {str(error)[:200]}") from None
+
+
+def read_bytes(source: Source, limit: int | None = None) -> bytes:
+    with open_bytes(source, limit) as file, refusing_damage(source):
+        # A zip member may unpack to far more than it states, so it is read in pieces.
+        return b"".join(iter(lambda: file.read(2**26), b""))
+
+
+def unpacked(file: IO[bytes]) -> IO[bytes]:
+    """The content of a file that may be gzipped."""
+    packed = start_of(file, 2) == GZIP_START
+    return cast(IO[bytes], gzip.GzipFile(fileobj=file)) if packed else file
+
+
+def start_of(file: IO[bytes], size: int) -> bytes:
+    start = file.read(size)
+    file.seek(0)
+    return start
 
 
 def encoding_of(data: bytes, name: str) -> str:
-    """The encoding that the bytes mark or prove, or else a guess among the code pages."""
     for start, kind in _NOT_TEXT.items():
         require(not data.startswith(start), f"{name} is {kind}, not text: save it as CSV")
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    start = data[:400]
-    for zeros, encoding in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
-        if zeros.count(0) > len(zeros) / 2:
-            return encoding
-    require(start.count(0) <= len(start) / 20, f"{name} is not a text file")
-    return unmarked_encoding(data)
+    found = chardet.detect(
+        data, max_bytes=len(data) + 1, include_encodings=_ENCODINGS, no_match_encoding="utf-8"
+    )
+    require(found["encoding"], f"{name} is not a text file")
+    return str(found["encoding"])
 
 
-def unmarked_encoding(data: bytes) -> str:
-    try:
-        if not data.isascii():
-            data.decode()
-    except UnicodeDecodeError:
-        # A code page forms valid UTF-8 by chance here and there, but seldom in whole words.
-        words = re.findall(rb"[\x80-\xff]+", data)
-        valid = sum(len(word) for word in words if word.decode(errors="ignore").encode() == word)
-        if 2 * valid <= sum(map(len, words)) and not data.startswith(codecs.BOM_UTF8):
-            return guess_code_page(data)
-    return "utf-8-sig"
-
-
-def encoding_notes(data: bytes, encoding: str, name: str) -> list[Note]:
-    """What had to be guessed to make text of the bytes, with a sample for the user to judge."""
-    file = PurePath(name).name
-    if encoding in PAGES:
-        text = data.decode(encoding, STRAY_BYTES)
-        at = found.start() if (found := re.search(r"[^\x00-\x7f]", text)) else 0
-        guess = f"{file} was read as {PAGES[encoding][0]}, which gives {_cell_at(text, at)!r}"
-        return [Note("assumed", f"{guess}: if names look wrong, save it as UTF-8.")]
-    try:
-        if encoding != "utf-8-sig" or not data.isascii():
-            data.decode(encoding)
-    except UnicodeDecodeError as error:
-        skipped = len(data) - len(error.object)
-        before = data[: skipped + error.start].decode(encoding, STRAY_BYTES)
-        line = len(re.findall(r"\r\n?|\n", before)) + 1
-        kind = encoding.removesuffix("-sig").upper()
-        sample = _cell_at(data.decode(encoding, STRAY_BYTES), len(before))
-        text = f"{file}, line {line}: a byte is not {kind} like the rest, and gives {sample!r}"
-        return [Note("assumed", f"{text}: check the names from there on.")]
-    return []
-
-
-def _cell_at(text: str, at: int) -> str:
-    before, after = (re.split('[,;\t"\r\n]', s) for s in (text[:at][-20:], text[at : at + 20]))
-    return clean_cell(before[-1] + after[0])
-
-
-def _read_stray_bytes(error: UnicodeError) -> tuple[str, int]:
-    """A stray byte in UTF-8 was most likely typed in Windows."""
-    assert isinstance(error, UnicodeDecodeError)
-    stray = error.object[error.start : error.end]
-    return stray.decode(WESTERN, "replace") if error.encoding == "utf-8" else "\ufffd", error.end
-
-
-codecs.register_error(STRAY_BYTES, _read_stray_bytes)
+def encoding_notes(text: str, encoding: str, name: str) -> list[Note]:
+    """Tell the user of a code page or of damaged letters, with a sample to judge them by."""
+    doubtful = "\ufffd" if encoding.lower().startswith("utf") else r"[^\x00-\x7f]"
+    if text.isascii() or not (found := re.search(doubtful, text)):
+        return []
+    before = re.split('[,;\t"\r\n]', text[max(found.start() - 20, 0) : found.start()])[-1]
+    after = re.split('[,;\t"\r\n]', text[found.start() : found.start() + 20])[0]
+    read = (
+        f"{PurePath(name).name} was read as {encoding}, which gives {clean_cell(before + after)!r}"
+    )
+    return [Note("assumed", f"{read}: if names look wrong, save it as UTF-8.")]
 
 
 def read_text(source: Source) -> str:
@@ -148,8 +134,9 @@ def read_text(source: Source) -> str:
 
 def decoded(data: bytes, name: str) -> str:
     encoding = encoding_of(data, name)
-    track_notes(*encoding_notes(data, encoding, name))
-    return data.decode(encoding, STRAY_BYTES).rstrip("\x1a")
+    text = data.decode(encoding, "replace")
+    track_notes(*encoding_notes(text, encoding, name))
+    return text.rstrip("\x1a")
 
 
 def counted(count: int, noun: str) -> str:

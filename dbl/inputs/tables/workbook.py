@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from itertools import islice, repeat
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 from dbl.errors import InputError, require
 from dbl.inputs.tables.archive import unpack
@@ -28,10 +28,10 @@ class Sheet(NamedTuple):
 
 
 class Workbook:
-    def __init__(self, data: bytes, name: str) -> None:
+    def __init__(self, file: IO[bytes], name: str) -> None:
         self.name = name
         self._parts = unpack(
-            data, name, limits.MAX_WORKBOOK_BYTES, lambda part: part.endswith((".xml", ".rels"))
+            file, name, limits.MAX_WORKBOOK_BYTES, lambda part: part.endswith((".xml", ".rels"))
         )
         require(
             any(part.endswith("workbook.xml") for part in self._parts),
@@ -135,6 +135,13 @@ def _text(cell: Any) -> str:
         # An id such as 007 is often the number 7 in the format 000.
         shown = cell.number_format
         return str(value).zfill(0 if shown.strip("0") else min(len(shown), 30))
+    if (
+        isinstance(value, datetime.datetime)
+        and value.year == 1900
+        and "y" not in cell.number_format
+    ):
+        # A time of 24:00 or later is held as a day of January 1900.
+        value -= datetime.datetime(1899, 12, 31)
     if isinstance(value, datetime.datetime):
         return value.isoformat(" ").removesuffix(" 00:00:00")
     if isinstance(value, datetime.timedelta):

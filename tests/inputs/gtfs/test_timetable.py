@@ -179,7 +179,7 @@ def test_a_stray_time_and_a_shared_sequence_number_are_named(tmp_path):
     [
         ("stop_times.txt", ["t1,07:20:00,07:20:00,Z,90"], "line 5: stop_id must be a stop of"),
         ("stop_times.txt", ["t9,07:20:00,07:20:00,A,90"], "line 5: trip_id must be a trip of"),
-        ("stop_times.txt", ["t1,7h20,7h20,A,90"], "line 5: departure_time must be a time"),
+        ("stop_times.txt", ["t1,7:80,7:80,A,90"], "line 5: departure_time must be a time"),
         ("trips.txt", ["r9,week,t2,"], "line 3: route_id must be a route of"),
         ("stops.txt", ["A,Twin,50,10"], "line 13: stop_id 'A' is already on line 2"),
         ("stops.txt", ["Z,Off the globe,95,10"], "line 13: stop_lat must be between"),
@@ -236,7 +236,7 @@ def test_the_limit_is_on_the_unpacked_size_of_all_files(tmp_path, monkeypatch):
     ("keys", "message"),
     [
         ({"date": "13/05/2025"}, "network.date must be a date"),
-        ({"start": "7am"}, "network.start must be a time"),
+        ({"start": "seven"}, "network.start must be a time"),
         ({"start": "09:00"}, "must come after network.start"),
         ({"start": "03:00", "end": "04:00"}, "none under way then"),
     ],
