@@ -13,6 +13,7 @@ from dbl.errors import require, require_range
 from dbl.inputs.roads.bbox import check_bbox
 from dbl.inputs.roads.options import CandidateOptions, SignalOptions
 from dbl.inputs.tables.clock import service_date, service_window
+from dbl.inputs.tracks.days import Days, date_range, days_of_week
 from dbl.scenario import Demand, Note, Roads, Settings, Transit, Zone
 
 if TYPE_CHECKING:
@@ -94,10 +95,14 @@ class FileNetwork(ABC):
     candidates: CandidateOptions = field(default_factory=CandidateOptions)
     observed: str | tuple[str, ...] | None = None
     timezone: str | None = None
+    dates: tuple[str, ...] | None = None
+    days: str | tuple[str, ...] | None = None
+    columns: dict[str, str | None] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         require(self.path, "network.path must name the network's file or folder")
         service_date(self.date)
+        _ = self.observed_days
         service_window(self.start, self.end)
         require_range("network.match_radius_m", self.match_radius_m, 5, 1000)
         if self.through_load is not None:
@@ -120,6 +125,10 @@ class FileNetwork(ABC):
     def observations(self) -> list[Path]:
         paths = [self.observed] if isinstance(self.observed, str) else self.observed or ()
         return list(map(Path, paths))
+
+    @property
+    def observed_days(self) -> Days:
+        return Days(date_range(self.dates, "network.dates"), days_of_week(self.days))
 
     @abstractmethod
     def read(self) -> RoadImport:

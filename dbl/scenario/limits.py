@@ -12,6 +12,8 @@ MAX_LINE_CHARACTERS = 50_000_000
 MAX_WORKBOOK_BYTES = 100 * 2**20
 MAX_WORKBOOK_CELLS = 3_000_000
 MAX_GIS_BYTES = 500 * 2**20
+# A whole country's vehicles take a few megabytes, and a message takes ten times its size to parse.
+MAX_REALTIME_BYTES = 64 * 2**20
 MAX_FEATURES = 1_000_000
 
 

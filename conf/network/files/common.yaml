@@ -12,6 +12,25 @@ ridership: null            # a CSV of the riders on each line
 through_load: null         # riders from outside on each GTFS bus that crosses the edge, or each SUMO bus; null estimates them
 observed: null             # bus times, positions, speeds, counts or loads: a file, a folder or a list
 timezone: null             # of those observations' city, as Europe/London; null takes the feed's
+dates: null                # use the stop times and positions of [FIRST,LAST], as YYYY-MM-DD; null takes all
+days: null                 # and of weekdays, weekends, all, or days such as [tue,wed]; null: days like network.date
+columns:                   # the operator's own headings in stop times and positions, where ours are not found
+  trip_id: null
+  vehicle_id: null
+  route_id: null
+  direction_id: null
+  stop_id: null
+  stop_name: null
+  stop_sequence: null
+  date: null
+  arrival_time: null
+  departure_time: null
+  timestamp: null          # of a position, or a stop's only time
+  lon: null
+  lat: null
+  load: null               # riders aboard as the bus leaves
+  distance_m: null         # from the stop before
+  distance_km: null
 match_radius_m: 60         # a GTFS stop or shape farther than this from a road is not on it
 signals:
   cycle_s: 90              # of the default plan, for signals whose timings are not given

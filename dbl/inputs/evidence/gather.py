@@ -10,7 +10,7 @@ from dbl.inputs.evidence.segments import along_links, between_stops
 from dbl.inputs.evidence.service import Service
 from dbl.inputs.evidence.stretches import Stretches
 from dbl.inputs.evidence.timetabled import timetabled_times
-from dbl.inputs.evidence.tracked import Study, tracked_times
+from dbl.inputs.evidence.tracked import tracked_times
 from dbl.inputs.geometry.geo import is_gis_file, read_features
 from dbl.inputs.gtfs.timetable import read_timetable
 from dbl.inputs.observations.count_sites import with_places
@@ -18,11 +18,11 @@ from dbl.inputs.observations.counts import Count, as_flows, counts_in, read_coun
 from dbl.inputs.observations.edge_data import read_edge_data
 from dbl.inputs.observations.sources import Source, find_sources
 from dbl.inputs.observations.speeds import SPEED_ALIASES
-from dbl.inputs.observations.stamps import time_zone
 from dbl.inputs.observations.stop_loads import read_stop_loads
 from dbl.inputs.options import FileNetwork, RoadImport
 from dbl.inputs.tables.clock import service_date, service_window
 from dbl.inputs.tables.table import Table, read_table
+from dbl.inputs.tracks.files import TRACKED_KINDS
 from dbl.scenario import Dwell, Evidence, Flow, LinkTime, Load, Note, RunTime, Scenario, Transit
 
 
@@ -49,17 +49,17 @@ def read_evidence(
     transit: Transit, imported: RoadImport, network: FileNetwork
 ) -> tuple[Transit, Evidence, list[Note]]:
     """Between two stops, the best source holds: stop times, positions, speeds, then the feed."""
-    sources, notes = find_sources(network.observations)
-    roads, timetable, study = imported.roads, imported.timetable, _study(imported, network)
+    sources, notes = find_sources(network.observations, network.columns)
+    roads, timetable = imported.roads, imported.timetable
+    window = service_window(network.start, network.end)
     service, stretches = Service(transit, timetable), Stretches(transit, roads)
     times: list[RunTime] = []
     dwells: list[Dwell] = []
-    for kinds in (("visits",), ("positions", "realtime")):
-        if tracked := [source for source in sources if source.kind in kinds]:
-            timed, stands, found = tracked_times(tracked, service, stretches, study)
-            times, dwells, notes = times + timed, dwells + stands, notes + found
+    for kinds in TRACKED_KINDS:
+        timed, stands, found = tracked_times(sources, kinds, service, stretches, network, roads.crs)
+        times, dwells, notes = times + timed, dwells + stands, notes + found
     # Counts and speeds keep to one day only if the user named it.
-    when = (study.window, service_date(network.date))
+    when = (window, service_date(network.date))
     counts, speeds = _on_roads(sources, imported, when, notes)
     buses: list[LinkTime] = []
     cars: list[LinkTime] = []
@@ -72,7 +72,7 @@ def read_evidence(
             buses, cars = buses + segments.buses, cars + segments.cars
         notes += found
     if timetable:
-        timed, found = timetabled_times(timetable, stretches, study.window)
+        timed, found = timetabled_times(timetable, stretches, window)
         times, notes = times + timed, notes + found
     loads: list[Load] = []
     if read := [read_stop_loads(each.path, *when) for each in sources if each.kind == "loads"]:
@@ -83,16 +83,6 @@ def read_evidence(
     )
     evidence.check_against(roads, transit)
     return transit, evidence, notes
-
-
-def _study(imported: RoadImport, network: FileNetwork) -> Study:
-    timetable, zone = imported.timetable, None
-    if network.timezone:
-        zone = time_zone(network.timezone, "network.timezone")
-    elif timetable and timetable.timezone and network.observed:
-        zone = time_zone(timetable.timezone, "Without network.timezone, the feed's agency_timezone")
-    day = timetable.day if timetable else service_date(network.date)
-    return Study(service_window(network.start, network.end), day, zone, imported.roads.crs)
 
 
 def _on_roads(

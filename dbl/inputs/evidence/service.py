@@ -17,25 +17,25 @@ class Service:
     def __init__(self, transit: Transit, timetable: Timetable | None) -> None:
         self.transit, self.timetable = transit, timetable
         self.stop_ids = timetable.stops.ids if timetable else []
-        self._stops = _by_id([stop.id for stop in transit.stops])
+        self._stops = by_id([stop.id for stop in transit.stops])
         self.patterns = [self._pattern(line) for line in transit.lines]
         all_day = timetable.all_day if timetable else ()
         self.trips = {id: pattern for pattern in all_day for id in pattern.trip_ids}
         ends = {self.stop_ids[stop] for pattern in all_day for stop in pattern.stops[[0, -1]]}
         self.terminals = [n for n, stop in enumerate(transit.stops) if stop.id in ends]
-        by_id: dict[str, set[int]] = defaultdict(set)
+        routes: dict[str, set[int]] = defaultdict(set)
         by_name: dict[str, set[int]] = defaultdict(set)
         for route in timetable.routes if timetable else ():
             own = {n for n, each in enumerate(self.patterns) if each and each.route == route}
             by_name[route.short_name] |= own
             for id in {route.id, route.id.removeprefix(f"{route.feed}:")}:
-                by_id[id] |= own
+                routes[id] |= own
         for number, line in enumerate(transit.lines):
-            by_id[line.id].add(number)
+            routes[line.id].add(number)
             if not self.patterns[number]:
                 by_name[line.name].add(number)
                 by_name[line.id.partition(":")[0]].add(number)
-        self._routes = {key: own for key, own in (by_name | by_id).items() if key}
+        self._routes = {key: own for key, own in (by_name | routes).items() if key}
 
     def _pattern(self, line: Line) -> Pattern | None:
         def serves(pattern: Pattern) -> bool:
@@ -58,7 +58,7 @@ class Service:
         return self._routes.get(match_id(route, self._routes) or "")
 
 
-def _by_id(ids: Iterable[str]) -> dict[str, int]:
+def by_id(ids: Iterable[str]) -> dict[str, int]:
     """Of several feeds, an id may have its feed's name before it, which observations lack."""
     numbers = {id: number for number, id in enumerate(ids)}
     bare = Counter(id.partition(":")[2] for id in numbers)

@@ -8,17 +8,18 @@ from numpy.typing import NDArray
 
 from dbl.arrays import Floats
 from dbl.inputs.tables.clock import DAY_S
+from dbl.inputs.tracks.hops import (
+    LONGEST_HOP_S,
+    OUTLIER_FACTOR,
+    OUTLIER_S,
+    Ints,
+    possible,
+    quietest_hours,
+)
 from dbl.scenario import Stop
 
-Ints = NDArray[np.int64]
 Pair = tuple[int, int]
 
-LONGEST_HOP_S = 1800
-_FASTEST_M_S = 35.0
-# A time this far above its stretch's median is a layover or a breakdown, not traffic.
-_OUTLIER_FACTOR, _OUTLIER_S = 3, 120
-# The quietest hours are sought among these: one at midday is no free flow.
-_NIGHT = (*range(19, 24), *range(7))
 _WINDOW = 24
 
 
@@ -59,10 +60,7 @@ class Tally:
     ) -> None:
         """`at_s` is local time since 1970, and `step_s` what rounding may have taken off."""
         straight_m = np.hypot(*(self._xy[first] - self._xy[last]).T)
-        possible = (seconds >= 0) & (straight_m <= _FASTEST_M_S * (seconds + step_s))
-        self.dropped["times that no bus could make"] += int((~possible).sum())
-        self.dropped["outliers"] += int((seconds > LONGEST_HOP_S).sum())
-        kept = possible & (seconds <= LONGEST_HOP_S)
+        kept = possible(seconds, straight_m, step_s, self.dropped)
         start_s, end_s = self._window
         slot = np.where((at_s - start_s) % DAY_S < end_s - start_s, _WINDOW, at_s % DAY_S // 3600)
         # The first day of 1970 was a Thursday. A window past midnight belongs to the day before.
@@ -74,19 +72,20 @@ class Tally:
         self._keys, at = np.unique(keys, return_inverse=True)
         self._runs = np.bincount(at, np.concatenate([self._runs, np.ones(kept.sum())]))
 
-    def pool(self, weekend: bool = False) -> Pool:
-        """The window's times, on days of the kind asked for if there are any."""
+    def pool(self, weekend: bool | None = False) -> Pool:
+        """The window's times, on days of the kind asked for if there are any. None is any day."""
         if not len(self._keys):
             return Pool({}, [])
         kind, first, last, slot, seconds = np.unravel_index(self._keys, self._shape)
         runs = self._runs.copy()
-        if alike := bool((slot[kind == weekend] == _WINDOW).any()):
+        alike = weekend is None or bool((slot[kind == weekend] == _WINDOW).any())
+        if alike and weekend is not None:
             other = kind != weekend
             cause = "times on weekdays" if weekend else "times at weekends"
             self.dropped[cause] += int(runs[other & (first != last)].sum())
             runs[other] = 0
         group = np.unique(self._keys // self._shape[-1], return_inverse=True)[1]
-        outlier = seconds > _OUTLIER_FACTOR * _medians(group, seconds, runs)[group] + _OUTLIER_S
+        outlier = seconds > OUTLIER_FACTOR * _medians(group, seconds, runs)[group] + OUTLIER_S
         self.dropped["outliers"] += int(runs[outlier].sum())
         runs[outlier] = 0
         pairs, pair = np.unique(np.column_stack([first, last]), axis=0, return_inverse=True)
@@ -97,7 +96,9 @@ class Tally:
             return np.bincount(pair, weights * values) / np.where(total > 0, total, np.nan)
 
         usual_s = np.nan_to_num(mean(seconds, runs))[pair]
-        quiet = _quietest(slot, runs * (first != last), seconds, usual_s)
+        moving = runs * (first != last)
+        by_hour = (np.bincount(slot, moving * each, _WINDOW + 1) for each in (1, seconds, usual_s))
+        quiet = quietest_hours(*by_hour)
         inside = runs * (slot == _WINDOW)
         mean_s, free_s = mean(seconds, inside), mean(seconds, runs * np.isin(slot, quiet))
         counts = np.bincount(pair, inside)
@@ -118,23 +119,3 @@ def _medians(group: Ints, seconds: Ints, runs: Floats) -> Ints:
     """Each group's weighted median. Rows are sorted by group, and then by seconds."""
     totals = np.bincount(group, runs)
     return seconds[np.searchsorted(runs.cumsum(), totals.cumsum() - totals / 2)]
-
-
-def _quietest(slot: Ints, runs: Floats, seconds: Ints, usual_s: Floats) -> list[int]:
-    """The fastest hours, which together hold half of the night's runs.
-
-    They are chosen once for all stretches: each one's own best hour would be partly luck.
-    """
-    count, taken_s, expected_s = (
-        np.bincount(slot, runs * each, _WINDOW + 1) for each in (1, seconds, usual_s)
-    )
-    hours = sorted((h for h in _NIGHT if expected_s[h]), key=lambda h: taken_s[h] / expected_s[h])
-    before = count[hours].cumsum() - count[hours]
-    return sorted(h for h, n in zip(hours, before, strict=True) if n < count[hours].sum() / 2)
-
-
-def clock_step(times_s: Floats) -> float:
-    """The coarsest step of the clock on which nine in ten of the times lie."""
-    known = times_s[~np.isnan(times_s)]
-    steps = (step for step in (60, 30, 15, 10) if len(known) and (known % step == 0).mean() >= 0.9)
-    return float(next(steps, 1))

@@ -7,9 +7,10 @@ from itertools import pairwise
 import numpy as np
 
 from dbl.inputs.evidence.stretches import Stretches, comparison, slowdown, stretch_count
-from dbl.inputs.evidence.tally import Tally, clock_step
+from dbl.inputs.evidence.tally import Tally
 from dbl.inputs.gtfs.timetable import Timetable, Window
 from dbl.inputs.tables.clock import DAY_S
+from dbl.inputs.tracks.hops import clock_step
 from dbl.scenario import Note, RunTime
 
 # Hops are joined until a bus needs about one step of the feed's clock for them.

@@ -11,10 +11,17 @@ from dbl.errors import InputError, require
 from dbl.files import files_below
 from dbl.inputs.geometry.geo import is_gis_file, read_features
 from dbl.inputs.observations.counts import COUNT_ALIASES
+from dbl.inputs.observations.headings import (
+    RUN_ALIASES,
+    Headings,
+    likely_headings,
+    mapping_advice,
+    tracked_kind,
+)
 from dbl.inputs.observations.periods import interval_columns
 from dbl.inputs.observations.speeds import MEASURES, SPEED_ALIASES
 from dbl.inputs.observations.stop_loads import LOAD_ALIASES, RIDERS
-from dbl.inputs.observations.stream import GZIP_START, PARQUET_START, RUN_ALIASES, sample_of
+from dbl.inputs.observations.stream import GZIP_START, PARQUET_START, sample_of
 from dbl.inputs.tables.archive import ZIP_ERRORS, ZIP_START
 from dbl.inputs.tables.header import Aliases
 from dbl.inputs.tables.table import Table
@@ -31,13 +38,15 @@ _LOADS_BYTES = 200 * 2**20
 
 
 class Source(NamedTuple):
-    """`kind` is visits, positions, realtime, counts, speeds, loads or edge_data."""
+    """`kind` is visits, positions, realtime, trips, stops, counts, speeds, loads or edge_data."""
 
     path: Path | zipfile.Path
     kind: str
 
 
-def find_sources(paths: Sequence[Path]) -> tuple[list[Source], list[Note]]:
+def find_sources(
+    paths: Sequence[Path], headings: Headings | None = None
+) -> tuple[list[Source], list[Note]]:
     """A file may be of several kinds. In a folder, files of no kind are passed over."""
     sources: list[Source] = []
     skipped: dict[str, str] = {}
@@ -53,7 +62,7 @@ def find_sources(paths: Sequence[Path]) -> tuple[list[Source], list[Note]]:
             try:
                 # Looking is not reading: it must leave no note on columns that were not read.
                 with reading():
-                    sources += _sources_in(file)
+                    sources += _sources_in(file, headings or {})
             except InputError as error:
                 causes.append(str(error))
                 skipped[file.name] = str(error)
@@ -82,10 +91,10 @@ def _is_heavy(path: Path | zipfile.Path) -> bool:
     return packed or path.stat().st_size > _LOADS_BYTES
 
 
-def _sources_in(file: Path) -> list[Source]:
+def _sources_in(file: Path, headings: Headings) -> list[Source]:
     start = _start(file)
     if start.startswith(ZIP_START) and (member := _ride_member(file)):
-        return [Source(member, kind) for kind in _kinds(member)]
+        return [Source(member, kind) for kind in _kinds(member, headings)]
     # A feed message opens with its header, and that with its version as text, such as 2.0.
     if (
         start[:1] == b"\n"
@@ -96,7 +105,7 @@ def _sources_in(file: Path) -> list[Source]:
         return [Source(file, "realtime")]
     if start.lstrip(b"\xef\xbb\xbf \r\n\t").startswith(b"<"):
         return [Source(file, "edge_data")]
-    return [Source(file, kind) for kind in _kinds(file)]
+    return [Source(file, kind) for kind in _kinds(file, headings)]
 
 
 def _start(file: Path) -> bytes:
@@ -120,29 +129,40 @@ def _ride_member(file: Path) -> zipfile.Path | None:
     return zipfile.Path(archive, names[0]) if names else None
 
 
-def _kinds(path: Path | zipfile.Path) -> list[str]:
+def _kinds(path: Path | zipfile.Path, headings: Headings) -> list[str]:
     def header(aliases: Aliases) -> Table:
         if isinstance(path, Path) and is_gis_file(path):
             return read_features(path, aliases=aliases, lonlat=False)[0]
         return sample_of(path, aliases)
 
     runs = header(RUN_ALIASES)
-    tracked = "trip_id" in runs or "vehicle_id" in runs
-    if tracked and all(key in runs for key in ("timestamp", "lon", "lat")):
-        return ["positions"]
+    tracked = tracked_kind(runs, headings)
+    if tracked in ("positions", "trips"):
+        return [tracked]
     kinds = []
     if "stop_id" in runs:
         loads = header(LOAD_ALIASES)
         # An export may have every column of its standard, and leave some blank.
         filled = [key in loads and not (len(loads) and loads.blank(key).all()) for key in RIDERS]
         kinds += ["loads"] * any(filled)
-    times = ("actual_arrival", "actual_departure", *["timestamp"] * (not kinds))
-    if tracked and "stop_id" in runs and any(key in runs for key in times):
+    # Beside riders, a lone time of day may be that of an interval, and not of a bus.
+    timed = "actual_arrival" in runs or "actual_departure" in runs or any(headings.values())
+    if tracked and (timed or not kinds):
         kinds.append("visits")
     if not kinds:
         counts, speeds = header(COUNT_ALIASES), header(SPEED_ALIASES)
         kinds += ["counts"] * ("count" in counts or bool(interval_columns(counts)))
         kinds += ["speeds"] * any(key in speeds for key in (*MEASURES, "speed"))
+    placed = "lon" in runs or (isinstance(path, Path) and is_gis_file(path))
+    if (
+        not kinds
+        and "stop_id" in runs
+        and placed
+        and not tracked_kind(runs, likely_headings(runs, headings))
+    ):
+        return ["stops"]
     found = ", ".join(label[:30] for label in list(runs.labels.values())[:12])
-    require(kinds, f"{path} holds none of {KINDS}; the header has {found}")
+    if not kinds:
+        advice = mapping_advice(runs, headings)
+        raise InputError(f"{path} holds none of {KINDS}; the header has {found}. {advice}")
     return kinds

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dbl.arrays import Floats
+from dbl.inputs.observations.headings import RUN_ALIASES
 from dbl.inputs.observations.periods import (
     PERIOD_ALIASES,
     choose_days,
@@ -16,7 +17,6 @@ from dbl.inputs.observations.periods import (
     read_times,
     weigh,
 )
-from dbl.inputs.observations.stream import RUN_ALIASES
 from dbl.inputs.options import MAX_LOAD
 from dbl.inputs.tables.clock import DAY_S
 from dbl.inputs.tables.table import Table, read_table

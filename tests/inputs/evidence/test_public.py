@@ -80,12 +80,12 @@ def test_trimet_s_snapshot_gives_each_vehicle_in_local_time():
     sources, _ = find_sources([folder])
     assert [source.kind for source in sources] == ["realtime"] * 2
     zone = ZoneInfo("America/Los_Angeles")
-    with open_stream(date(2017, 11, 22), zone) as stream:
+    with open_stream(date(2017, 11, 22), zone, {}, True) as stream:
         add_realtime(stream, [source.path for source in sources])
         batches = list(stream.within(-180, -90, 180, 90))
-    found = [each for rows in batches for each in zip(rows.lon, rows.local_s, strict=True)]
+    found = [each for rows in batches for each in zip(rows.more["lon"], rows.local_s, strict=True)]
     message = FeedMessage.FromString((folder / "vehicle_positions.pb").read_bytes())
-    vehicles = [entity.vehicle for entity in message.entity]
+    vehicles = [entity.vehicle for entity in message.entity if entity.vehicle.trip.ByteSize()]
     assert sorted(found) == sorted((v.position.longitude, v.timestamp - 8 * 3600) for v in vehicles)
     assert stream.dropped["trip updates, which are forecasts"] > 0
 

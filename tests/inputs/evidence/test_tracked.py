@@ -10,7 +10,7 @@ import pytest
 from google.transit.gtfs_realtime_pb2 import FeedMessage
 
 from dbl.errors import InputError
-from dbl.inputs.observations import stream
+from dbl.inputs.observations import realtime, stream
 from tests.inputs.evidence.streets import by_stops, observe, seconds
 from tests.inputs.gtfs.feeds import Feed, clock, lat_lon
 from tests.inputs.road_sketches import said
@@ -155,17 +155,77 @@ def test_every_container_and_size_of_batch_gives_the_same(tmp_path, monkeypatch)
     moments = pa.array(moments, pa.timestamp("s", "UTC"))
     columns = {"vehicle_id": ids, "event_timestamp": moments, "lon": lon, "lat": lat}
     pq.write_table(pa.table(columns), tmp_path / "a.parquet")
-    packed = gzip.compress("\n".join([*table(rows[::-1]), "cut,short"]).encode())
-    realtime = messages(rows)
+    # Joined exports end their lines in two ways.
+    text = "\n".join([*table(rows[::-1]), "cut,short"]).replace("\n", "\r\n", 1)
+    packed = gzip.compress(text.encode())
+    saved = messages(rows)
     for name, files, dropped in (
         ("gzip", {"it's [a]*.gz": packed}, "cut short or not UTF-8: 1"),
         ("parquet", {"a": (tmp_path / "a.parquet").read_bytes()}, ""),
         ("halves", {"a.csv": table(rows[::2]), "b.csv": table(rows[1::2])}, ""),
-        ("realtime", realtime | {"cut": max(realtime.values())[:-3]}, "damaged files: 1"),
+        ("realtime", saved | {"cut": max(saved.values())[:-3]}, "damaged files: 1"),
     ):
         found = observe(tmp_path / name, files, **BERLIN)
         assert seconds(found) == pytest.approx(expected, abs=0.3), name
         assert dropped in said(found[2], "dropped")
+
+
+def test_a_bus_with_no_vehicle_is_followed_by_its_trip_and_an_idle_one_is_no_bus(tmp_path):
+    files = {}
+    for n, (_, second, lon, lat) in enumerate(pings(1)):
+        message = FeedMessage()
+        message.header.gtfs_realtime_version, message.header.timestamp = "2.0", second
+        bus, idle = (message.entity.add(id=f"{n}-{k}").vehicle for k in range(2))
+        bus.trip.trip_id, idle.vehicle.id, idle.timestamp = "t1", "spare", MORNING_S + 5 * n
+        for vehicle in (bus, idle):
+            vehicle.position.longitude, vehicle.position.latitude = lon, lat
+        files[f"{n:02}.pb"] = message.SerializeToString()
+    times = by_stops(*observe(tmp_path, files, **BERLIN)[:2])
+    assert {key: time.runs for key, time in times.items()} == {"AB": 1, "BC": 1}
+    assert times["BC"].seconds == pytest.approx(90, abs=5)
+
+
+def test_tides_says_which_runs_are_in_service_and_on_which_route(tmp_path):
+    rows = ["trip_id_performed,event_timestamp,longitude,latitude,trip_type"]
+    for id, second, lon, lat in pings(30):
+        rows.append(f"{id},{second},{lon},{lat},In service")
+        fast = MORNING_S + (second - MORNING_S) // 2
+        for name, kind in (("dead", "Deadhead"), ("out", ""), ("tram", "")):
+            rows.append(f"{name}{id},{fast},{lon},{lat},{kind}")
+    trips = ["service_date,trip_id_performed,route_id,trip_type"] + [
+        f"2025-05-13,{name}{n},{route},{kind}"
+        for n in range(30)
+        for name, route, kind in (("", 10, "In service"), ("out", 10, "Pullout"), ("tram", "T", ""))
+    ]
+    feed = Feed().trip("WABCE")
+    feed.files["routes.txt"].append("tram,T,0")
+    found = observe(tmp_path, {"where.csv": rows, "trips.csv": trips}, feed, **BERLIN)
+    assert seconds(found) == TRUE_S
+
+
+def test_dates_days_and_headings_can_be_chosen(tmp_path):
+    rows = arrivals(
+        ("2025-05-13", 26_000, 81, 61),
+        ("2025-05-17", 26_000, 41, 43),
+        ("2025-06-03", 26_000, 99, 77),
+    )
+    rows[0] = "Fahrt,Datum,Halt,Ist Zeit"
+    with pytest.raises(InputError) as refusal:
+        observe(tmp_path, {"a.csv": rows})
+    assert '{timestamp:"Ist Zeit",date:Datum,stop_id:Halt,trip_id:Fahrt}' in str(refusal.value)
+    columns = {"timestamp": "ist zeit", "date": "Datum", "stop_id": "Halt", "trip_id": "Fahrt"}
+    for keys, expected in (
+        ({"dates": ("2025-06-01", "2025-06-30")}, {"AB": 99, "BC": 77}),
+        ({"days": ("sat", "Sunday")}, {"AB": 41, "BC": 43}),
+    ):
+        assert seconds(observe(tmp_path, {"a.csv": rows}, columns=columns, **keys)) == expected
+
+
+def test_a_realtime_message_past_the_limit_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(realtime, "MAX_REALTIME_BYTES", 500)
+    files = {name: gzip.compress(data) for name, data in messages(pings(2)).items()}
+    with pytest.raises(InputError, match="limit for a GTFS-Realtime message"):
+        observe(tmp_path, files, **BERLIN)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,1 @@
+"""Stop times and vehicle positions into the times that buses took between stops."""
