@@ -4,6 +4,7 @@ _target_: dbl.evaluation.robust.Robustness
 measure: none  # none, expected, mean or tail; the group's other files set it
 draws: 8  # fixed draws on which a robust search evaluates each plan, unless it is noise-aware
 tail: 0.25  # for robust=tail, the share of those draws, the plan's worst, that counts
+drivers: both  # city model: who must gain for `pays`, drivers on `fixed` routes, `rerouted` ones, or `both`
 check_draws: 16  # other draws, on which the final plan's gain and its interval are measured
 corridor_draws: 16  # others again, on which each corridor is ranked
 coarse_steps: 1  # city model: draws that only choose lanes take steps this many times as long

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from dbl.appraisal.figures import Estimate, estimate
-from dbl.appraisal.periods import Measured, measure
+from dbl.appraisal.periods import Measured, measure, period_effects
 from dbl.appraisal.service import whole_buses
 from dbl.engine.pricing import Effects, building_costs
 from dbl.evaluation.corridors.streets import lane_name
-from dbl.evaluation.gain import mean_with_interval, verdict_of
+from dbl.evaluation.gain import Gain, mean_with_interval
 from dbl.evaluation.memory import Plan
 from dbl.evaluation.sampling import Progress, Sampler
+from dbl.evaluation.verdict.drivers import Judgement, samplers_by_drivers
 from dbl.scenario import Period, Scenario, Year
 
 PARTS = ("travel_time", "bus_operation", "parking")
@@ -26,13 +27,29 @@ def business_case(
     threads: int | None = 1,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
-    """The sampler's own period comes first. A draw is one day, with the same doubts all day."""
+    """The sampler's own period comes first. A draw is one day, with the same doubts all day.
+
+    The figures are for the kind of drivers that gives the lower net benefit.
+    """
     scenario, options = sampler.scenario, sampler.options
     traced_draws = min(traced_draws, options.check_draws)
-    periods, found = [Period("", scenario, year.hours), *year.others], []
-    for period in periods:
-        own = sampler if period is periods[0] else Sampler(period.scenario, options, threads)
-        found.append(measure(own, year, year.in_force(plan, period), traced_draws, threads))
+    periods = [Period("", scenario, year.hours), *year.others]
+    lanes = _lane_rows(scenario, year, plan)
+    cost = sum(lane["cost"] for lane in lanes)
+    samplers = [sampler, *(Sampler(each.scenario, options, threads) for each in year.others)]
+    by_drivers = list(map(samplers_by_drivers, samplers))
+    net = {}
+    for kind in by_drivers[0]:
+        saved = sum(
+            period.hours * period_effects(own[kind], year, year.in_force(plan, period))
+            for period, own in zip(periods, by_drivers, strict=True)
+        )
+        benefits = _benefits(year, np.asarray(saved)).sum(axis=1)
+        net[kind] = Gain(tuple(benefits - cost * year.prices.yearly_share), len(benefits))
+    judgement, found = Judgement(net, options.drivers), []
+    for period, own in zip(periods, by_drivers, strict=True):
+        in_force = year.in_force(plan, period)
+        found.append(measure(own[judgement.worse], year, in_force, traced_draws, threads))
         if progress:
             progress(len(found) / len(periods))
     pairs = list(zip(periods, found, strict=True))
@@ -40,13 +57,16 @@ def business_case(
     rows = [_period_row(period, each, year, plan) for period, each in pairs]
     # A bus can be given up only if no peak needs it.
     peaks = [row for row in rows if row["peak"]]
-    lanes = _lane_rows(scenario, year, plan)
     return {
         "draws": options.check_draws,
         "traced_draws": traced_draws,
         "measure": year.measure,
         "currency": year.prices.currency,
-        **money(year, np.asarray(saved), sum(lane["cost"] for lane in lanes)),
+        **money(year, np.asarray(saved), cost),
+        "verdict": judgement.verdict,
+        "drivers": judgement.worse,
+        "net_benefit_range": list(judgement.gain.range),
+        "chance": judgement.gain.chance,
         "hours_saved": estimate(np.asarray(saved)[:, 0]),
         "bus_hours_freed": estimate(np.asarray(saved)[:, 1]),
         "peak_buses_freed": min((row["buses_freed"] for row in peaks), key=lambda x: x["mean"]),
@@ -60,13 +80,12 @@ def business_case(
 
 def money(year: Year, saved: np.ndarray, cost: float) -> dict[str, Any]:
     """From each draw's `Effects` over a year, and the cost to build. Prices are taken as known."""
-    parts = np.array([Effects(*draw).money(year, 1.0) for draw in saved])
+    parts = _benefits(year, saved)
     benefits, yearly = parts.sum(axis=1), cost * year.prices.yearly_share
     interval = mean_with_interval(benefits.tolist())
     upkeep = cost * year.prices.upkeep_share
     mean, low, high = (cost / (each - upkeep) if each > upkeep else None for each in interval)
     return {
-        "verdict": verdict_of([each - yearly for each in interval]),
         "benefits": {name: estimate(part) for name, part in zip(PARTS, parts.T, strict=True)},
         "benefit": estimate(benefits),
         "building_cost": cost,
@@ -76,6 +95,11 @@ def money(year: Year, saved: np.ndarray, cost: float) -> dict[str, Any]:
         "benefit_cost_ratio": estimate(benefits / yearly if yearly else []),
         "payback_years": {"mean": mean, "low": high, "high": low},
     }
+
+
+def _benefits(year: Year, saved: np.ndarray) -> np.ndarray:
+    """Draws x PARTS, in money a year."""
+    return np.array([Effects(*draw).money(year, 1.0) for draw in saved])
 
 
 def _period_row(period: Period, found: Measured, year: Year, plan: Plan) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from dbl.appraisal.zones import mode_gains, zone_gains, zone_rows
 from dbl.arrays import Floats
 from dbl.engine import Evaluator
 from dbl.engine.evaluator import available_cores
-from dbl.engine.pricing import effects
+from dbl.engine.pricing import Effects, effects
 from dbl.evaluation.draws import CHECK_STREAM
 from dbl.evaluation.memory import Plan
 from dbl.evaluation.sampling import Sampler
@@ -39,14 +39,23 @@ def representatives(values: Floats, count: int) -> list[int]:
     return slices[np.arange(count), apart.argmin(axis=1)].tolist()
 
 
+def period_effects(sampler: Sampler, year: Year, plan: Plan) -> Floats:
+    """The plan's `Effects` on each of the check's draws."""
+    draws = sampler.options.check_draws
+    if not plan.any():
+        return np.zeros((draws, len(Effects._fields)))
+    pairs = zip(*sampler.table(CHECK_STREAM, draws, [np.zeros_like(plan), plan]), strict=True)
+    return np.array([effects(sampler.scenario, year, plan, *pair) for pair in pairs])
+
+
 def measure(
     sampler: Sampler, year: Year, plan: Plan, traced_draws: int, threads: int | None
 ) -> Measured:
     scenario, draws, none = sampler.scenario, sampler.options.check_draws, np.zeros_like(plan)
+    found = period_effects(sampler, year, plan)
     if not plan.any():
-        return Measured(np.zeros((draws, 3)), np.zeros(traced_draws), [], [], 0)
+        return Measured(found, np.zeros(traced_draws), [], [], 0)
     pairs = list(zip(*sampler.table(CHECK_STREAM, draws, [none, plan]), strict=True))
-    found = np.array([effects(scenario, year, plan, *pair) for pair in pairs])
     window_h = scenario.settings.window_hours
     km = np.array([link.length_m / 1000 for link in scenario.roads.links])
 

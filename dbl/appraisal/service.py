@@ -1,5 +1,6 @@
 """Each route and direction, today and with a plan: running time, and how much it varies."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,6 +13,8 @@ from dbl.evaluation.effects.link_results import buses_in_window
 from dbl.scenario import Line, Scenario
 
 FIGURES = ("run", "run_spread", "headway_spread")
+# A route that lacks less than this share of a bus needs no further one: its timetable absorbs that.
+ROUNDING = 0.01
 
 
 def sign(scenario: Scenario, line: Line) -> tuple[str, str]:
@@ -100,4 +103,4 @@ def whole_buses(rows: Sequence[dict[str, Any]]) -> int:
     freed: dict[str, float] = {}
     for row in rows:
         freed[row["route"]] = freed.get(row["route"], 0.0) + (row["buses_freed"]["mean"] or 0.0)
-    return sum(int(buses) for buses in freed.values())
+    return sum(math.floor(buses + ROUNDING) for buses in freed.values())

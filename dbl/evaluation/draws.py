@@ -96,10 +96,12 @@ class Robustness:
     edge_elasticity: float = -0.5
     coarse_steps: int = 1
     screening: Screening | None = None
+    drivers: str = "both"
 
     def __post_init__(self) -> None:
         require_range("robust.edge_elasticity", self.edge_elasticity, -3, 0)
         require_choice("robust.measure", self.measure, ("none", "expected", "mean", "tail"))
+        require_choice("robust.drivers", self.drivers, ("both", "fixed", "rerouted"))
         require_range("robust.draws", self.draws, 1, MAX_DRAWS)
         require_range("robust.check_draws", self.check_draws, 2, MAX_DRAWS)
         require_range("robust.corridor_draws", self.corridor_draws, 2, MAX_DRAWS)

@@ -24,7 +24,7 @@ from dbl.explore.study import Drawer
 from dbl.explore.table import number_text
 from dbl.files import write_text
 from dbl.inputs.tables.text import counted
-from dbl.output.records import load_run, plan_bits
+from dbl.output.records import load_run
 from dbl.scenario.candidates import RULES, exclusions, require_compatible
 
 LIMITS = ("budget_km", "budget_cost", "max_car_rise_percent")
@@ -295,9 +295,9 @@ class Desk:
     def _searched(self, context: Context, start: Plan, job: Job) -> None:
         """Keep what was found. It goes on the map too, unless the draft has moved on."""
         run = load_run(context.folder)
-        unproven = "shortlist" in run.extras
-        plan = plan_bits(run.extras["shortlist"]) if unproven else run.plan
-        job.sentences = list(run.extras.get("remarks", ()))
+        unproven = run.shortlist is not None
+        plan = run.plan if run.shortlist is None else run.shortlist
+        job.sentences = list(run.remarks)
         if not plan.any():
             job.sentences.insert(0, "No new lane was found that pays.")
             return

@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.table import Table
 
 from dbl.evaluation.corridors.ranking import Ranked
-from dbl.output.records import Run, plan_bits
+from dbl.output.records import Run
 from dbl.output.spreadsheet import write_csv
 from dbl.scenario import Scenario
 
@@ -41,7 +41,7 @@ def draws_text(ranked: Sequence[Ranked]) -> str:
 
 
 def write_corridors(scenario: Scenario, ranked: Sequence[Ranked], run: Run, folder: Path) -> None:
-    shortlist = plan_bits(run.extras.get("shortlist", "0" * len(run.plan)))
+    shortlist = run.plan & False if run.shortlist is None else run.shortlist
     rows = []
     for rank, row in enumerate(ranked, 1):
         lanes, gain, level = list(row.corridor.lanes), row.gain, row.break_even_level

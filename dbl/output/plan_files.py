@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dbl.evaluation.gain import Gain
 from dbl.files import write_text
 from dbl.inputs.plan import link_ids
 from dbl.output.geopackage import write_geopackage
-from dbl.output.records import Run, gain_figures, plan_bits
+from dbl.output.records import Run
 from dbl.output.spreadsheet import write_csv
+from dbl.output.verdict.record import gain_figures
 from dbl.scenario import Roads, Scenario
 
 FORMAT_VERSION = 1
@@ -33,26 +35,24 @@ COLUMNS = (
 
 def write_run_plans(scenario: Scenario, run: Run, keep: bool = False) -> None:
     """A run's plan, and its shortlist if it has one, each with the verdict and its own gain."""
-    verdict, extras = run.extras.get("verdict"), run.extras
-    # Beside forced lanes, the verdict goes by what the others add.
-    added = _gain_columns("added_gain", extras.get("held_out", {}).get("beyond_forced"))
-    own = gain_facts(verdict, run.gain) | (added if verdict == "pays" else {})
+    verdict, own, shortlisted = run.verdict, {}, {}
+    if verdict:
+        # Beside forced lanes, the verdict goes by what the others add.
+        beyond = verdict.held_out.beyond_forced
+        added = _gain_columns("added_gain", beyond.gain if beyond else None)
+        own = {"verdict": verdict.word} | _gain_columns("gain", run.gain)
+        shortlisted = own | _gain_columns("gain", verdict.held_out.gain) | added
+        own |= added if verdict.word == "pays" else {}
     write_plan(scenario, run.plan, run.folder / "plan", keep, own)
-    if "shortlist" in extras:
-        facts = gain_facts(verdict, extras["held_out"]) | added
-        write_plan(scenario, plan_bits(extras["shortlist"]), run.folder / "shortlist", keep, facts)
+    if run.shortlist is not None:
+        write_plan(scenario, run.shortlist, run.folder / "shortlist", keep, shortlisted)
     elif not keep:
         for suffix in SUFFIXES:
             (run.folder / f"shortlist{suffix}").unlink(missing_ok=True)
 
 
-def gain_facts(verdict: str | None, gain: Mapping[str, Any] | None) -> dict[str, object]:
-    """The columns that give a whole plan's out-of-sample gain."""
-    return {"verdict": verdict} | _gain_columns("gain", gain) if verdict else {}
-
-
-def _gain_columns(name: str, gain: Mapping[str, Any] | None) -> dict[str, object]:
-    return {key: round(hours, 3) for key, hours in gain_figures(name, gain).items()} if gain else {}
+def _gain_columns(name: str, gain: Gain | None) -> dict[str, object]:
+    return {key: round(x, 3) for key, x in gain_figures(name, gain).items()} if gain else {}
 
 
 def write_plan(

@@ -2,7 +2,7 @@
 
 import glob
 import json
-from dataclasses import MISSING, asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +11,17 @@ from numpy.typing import ArrayLike, NDArray
 
 from dbl.engine.results import Outcome
 from dbl.errors import InputError, require
+from dbl.evaluation.gain import Gain
 from dbl.files import write_text
 from dbl.output.migration import migrate_config
+from dbl.output.verdict.record import (
+    Verdict,
+    gain_json,
+    pick,
+    read_gain,
+    read_verdict,
+    verdict_json,
+)
 
 FORMAT_VERSION = 1
 RESULT = "result.json"
@@ -60,10 +69,10 @@ class SearchRecord:
 class Run:
     """`outcome` is that of `plan`; `baseline` is with no new lane, `all_lanes` with every one.
 
-    `extras` may hold `remarks` (sentences on the result), `pruning`, the `verdict` and the
-    `held_out` check behind it, a `shortlist` (a bit string) and `measure_next`, and the business
-    `case`. `layout` is a digest of the candidates. Paths in `config` start from `working_folder`,
-    itself from `folder`.
+    `remarks` are sentences on the result, `case` is the business case, and `fit` says how well
+    today was reproduced. `tried` counts the plans of task=pareto. `unjudged_gain` is the gain out
+    of sample of a run that was stored before there were verdicts. `layout` is a digest of the
+    candidates. Paths in `config` start from `working_folder`, itself from `folder`.
     A `noise_aware` search met fresh draws at every step, and counts simulations in place of plans.
     """
 
@@ -78,7 +87,14 @@ class Run:
     baseline: Outcome | None = None
     all_lanes: Outcome | None = None
     search: SearchRecord | None = None
-    extras: dict[str, Any] = field(default_factory=dict)
+    verdict: Verdict | None = None
+    remarks: tuple[str, ...] = ()
+    measure_next: str = ""
+    case: dict[str, Any] | None = None
+    fit: dict[str, Any] | None = None
+    pruning: dict[str, Any] | None = None
+    tried: int = 0
+    unjudged_gain: Gain | None = None
     layout: str = ""
     caveats: tuple[str, ...] = ()
     credits: tuple[str, ...] = ()
@@ -89,28 +105,36 @@ class Run:
     noise_aware: bool = False
 
     @property
-    def gain(self) -> dict[str, Any] | None:
+    def gain(self) -> Gain | None:
         """The out-of-sample gain of `plan` itself, which may not be the plan that was checked."""
-        held_out = self.extras.get("held_out")
-        if not held_out or held_out.get("plan", plan_text(self.plan)) == plan_text(self.plan):
-            return held_out
-        return held_out.get("forced") or {"mean_hours": 0.0, "low_hours": 0.0, "high_hours": 0.0}
+        if self.verdict is None:
+            return self.unjudged_gain
+        held_out = self.verdict.held_out
+        if np.array_equal(held_out.plan, self.plan):
+            return held_out.gain
+        draws = held_out.gain.draws
+        return held_out.forced.gain if held_out.forced else Gain((0.0,) * draws, draws)
+
+    @property
+    def shortlist(self) -> NDArray[np.bool_] | None:
+        return self.verdict.shortlist if self.verdict else None
+
+    @property
+    def extras(self) -> dict[str, Any]:
+        """The verdict, the remarks and the like, under their keys in result.json."""
+        extras = verdict_json(self.verdict) if self.verdict else {}
+        if self.unjudged_gain:
+            extras["held_out"] = gain_json(self.unjudged_gain)
+        if self.verdict or self.remarks:
+            extras["remarks"] = list(self.remarks)
+        return extras | {key: value for key in _OPTIONAL if (value := getattr(self, key))}
 
 
 _OUTCOMES = ("baseline", "all_lanes")
 _LISTS = ("caveats", "credits")
 _PLAIN = ("task", "scenario", "fingerprint", "layout", "objective_name", "lane_km")
 _CLOSING = ("wall_seconds", "cpu_seconds", "working_folder", "config")
-_EXTRAS = (
-    *("verdict", "shortlist", "remarks", "measure_next", "pruning", "held_out", "case"),
-    *("fit", "gain_parts", "edge_gain"),
-)
-
-
-def gain_figures(name: str, gain: Any) -> dict[str, float]:
-    """A stored gain and its interval, as `name`_hours, `name`_low_hours and `name`_high_hours."""
-    ends = {"": "mean", "_low": "low", "_high": "high"}
-    return {f"{name}{suffix}_hours": gain[f"{end}_hours"] for suffix, end in ends.items()}
+_OPTIONAL = ("measure_next", "pruning", "fit", "case", "tried")
 
 
 def write_run(run: Run) -> None:
@@ -144,14 +168,18 @@ def load_run(folder: Path | str) -> Run:
         found = record["format_version"]
         require(found == FORMAT_VERSION, f"its format is {found}, and ours {FORMAT_VERSION}")
         record["config"] = migrate_config(record["config"])
+        judged, checked = "verdict" in record, record.get("held_out")
         return Run(
             path.parent,
             plan=plan_bits(record["plan"]),
-            outcome=_pick(Outcome, record),
-            search=_pick(SearchRecord, record) if "history" in record else None,
+            outcome=pick(Outcome, record),
+            search=pick(SearchRecord, record) if "history" in record else None,
             noise_aware=record.get("noise_aware", False),
-            extras={key: record[key] for key in _EXTRAS if key in record},
-            **{key: _pick(Outcome, record[key]) for key in _OUTCOMES if key in record},
+            verdict=read_verdict(record) if judged else None,
+            unjudged_gain=read_gain(checked) if checked and not judged else None,
+            remarks=tuple(record.get("remarks", ())),
+            **{key: record[key] for key in _OPTIONAL if key in record},
+            **{key: pick(Outcome, record[key]) for key in _OUTCOMES if key in record},
             **{key: tuple(record[key]) for key in _LISTS},  # type: ignore[arg-type]
             **{key: record[key] for key in (*_PLAIN, *_CLOSING)},
         )
@@ -159,12 +187,6 @@ def load_run(folder: Path | str) -> Run:
         raise InputError(f"{path} is not the record of a plan: it has no {error}") from None
     except (ValueError, TypeError) as error:
         raise InputError(f"{path} cannot be read: {error}") from None
-
-
-def _pick(kind: Any, record: dict[str, Any]) -> Any:
-    """A field with a default may be absent from the record."""
-    wanted = (f.name for f in fields(kind) if f.name in record or f.default is MISSING)
-    return kind(**{name: record[name] for name in wanted})
 
 
 def find_runs(*places: Path | str) -> list[Run]:

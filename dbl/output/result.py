@@ -3,16 +3,13 @@
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from dbl.errors import require
 from dbl.inputs.tables.text import clean_cell
 from dbl.output.corridors import CORRIDORS
-from dbl.output.records import Run, load_run, plan_bits
+from dbl.output.records import Run, load_run
 
 # Ids and street names can look like numbers, or like "NA".
 _TEXT = (
@@ -33,6 +30,8 @@ class Result:
         verdict: "pays", "unproven" or "none". None if the plan was not checked on draws.
         gain_hours: the plan's mean gain out of sample and its 95% interval, as (mean, low, high).
             None if it was not checked.
+        gain_range_hours: the 10th and 90th percentiles of that gain over the draws, or None.
+        chance: the share of the draws on which it gains, or None.
         shortlist: the best plan found if it is unproven, else None.
         case: the business case as result.json holds it, such as `case["net_benefit"]`, or None.
         outcome: the plan's figures on the modelled day, such as `outcome.total_hours`.
@@ -50,12 +49,11 @@ class Result:
         self.record, self.folder = record, record.folder.absolute()
         self.plan, self.lane_km, self.caveats = record.plan, record.lane_km, record.caveats
         self.outcome, self.baseline = record.outcome, record.baseline
-        self.verdict: str | None = record.extras.get("verdict")
-        self.case: dict[str, Any] | None = record.extras.get("case")
-        gain, shortlist = record.gain, record.extras.get("shortlist")
-        ends = ("mean_hours", "low_hours", "high_hours")
-        self.gain_hours = tuple(gain[end] for end in ends) if gain else None
-        self.shortlist: NDArray[np.bool_] | None = plan_bits(shortlist) if shortlist else None
+        self.verdict = record.verdict.word if record.verdict else None
+        self.case, self.shortlist, gain = record.case, record.shortlist, record.gain
+        self.gain_hours = gain.interval if gain else None
+        self.gain_range_hours = gain.range if gain and gain.hours else None
+        self.chance = gain.chance if gain else None
 
     def __repr__(self) -> str:
         size = f"{self.plan.sum()} of {len(self.plan)} lanes, {self.lane_km:.1f} lane-km"

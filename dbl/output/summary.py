@@ -10,7 +10,7 @@ from dbl.engine.results import Outcome
 from dbl.evaluation.corridors.streets import by_design
 from dbl.output.case import words
 from dbl.output.case.workbook import WORKBOOK
-from dbl.output.records import Run, plan_bits, plan_text
+from dbl.output.records import Run, plan_text
 from dbl.scenario import Scenario
 
 NO_CANDIDATES = (
@@ -32,7 +32,7 @@ _LONGEST_SHOWN_PLAN = 100
 
 def show_run(console: Console, run: Run, scenario: Scenario, on_draws: bool = False) -> None:
     """With `on_draws`, every figure is a mean over the check's draws, not the modelled day's."""
-    if (on_draws or scenario.year) and "verdict" in run.extras:
+    if (on_draws or scenario.year) and run.verdict:
         console.print(_draws_table(run, scenario))
         sentences = [advice(run, scenario), *_warnings(run)]
     else:
@@ -40,20 +40,20 @@ def show_run(console: Console, run: Run, scenario: Scenario, on_draws: bool = Fa
         sentences = verdict(run)
         if on_draws and run.search:
             sentences.append("This run has no verdict: task=report task.run=ITS_FOLDER gives one.")
-    for sentence in (*sentences, *run.extras.get("remarks", ()), *case_lines(run)):
+    for sentence in (*sentences, *run.remarks, *case_lines(run)):
         console.print(sentence, soft_wrap=True)
     if run.plan.any() and len(run.plan) <= _LONGEST_SHOWN_PLAN:
         console.print(f"plan={plan_text(run.plan)}", soft_wrap=True)
-    if "measure_next" in run.extras:
-        console.print(run.extras["measure_next"], soft_wrap=True)
+    if run.measure_next:
+        console.print(run.measure_next, soft_wrap=True)
     for caveat in run.caveats:
         console.print(f"Caveat: {caveat}", style="yellow", soft_wrap=True)
 
 
 def case_lines(run: Run) -> list[str]:
-    if "case" not in run.extras:
+    if run.case is None:
         return []
-    first, *rest = words.summary(run.extras["case"])
+    first, *rest = words.summary(run.case)
     return [f"{first} {WORKBOOK} has the tables.", *rest]
 
 
@@ -61,15 +61,16 @@ def advice(run: Run, scenario: Scenario) -> str:
     """The verdict, and what follows from it."""
     if not len(run.plan):
         return NO_CANDIDATES
-    word, size = run.extras["verdict"], _size(run.plan, scenario)
-    forced = "forced" in run.extras["held_out"]
+    assert run.verdict
+    word, size = run.verdict.word, _size(run.plan, scenario)
+    forced = run.verdict.held_out.forced
     opening = f"Verdict{' on adding to the forced lanes' if forced else ''}: {word}."
     if word == "pays" or (run.plan.any() and not forced):
         return f"{opening} The plan has {size}."
     kept = f"Only the forced lanes stay: {size}" if forced else "No lane is recommended"
-    if "shortlist" not in run.extras:
+    if run.shortlist is None:
         return f"{opening} {kept}."
-    shortlist = _size(plan_bits(run.extras["shortlist"]), scenario)
+    shortlist = _size(run.shortlist, scenario)
     return f"{opening} {kept}. shortlist.csv has the best plan found: {shortlist}."
 
 
@@ -80,7 +81,7 @@ def _size(plan: NDArray[np.bool_], scenario: Scenario) -> str:
 
 
 def _warnings(run: Run) -> list[str]:
-    share = run.extras.get("held_out", {}).get("today", {}).get("gridlock", 0)
+    share = run.verdict.held_out.today.gridlock if run.verdict else 0
     if not ((run.baseline and run.baseline.gridlock) or share > 0.5):
         return []
     return [
@@ -128,14 +129,15 @@ def _day_table(run: Run, scenario: Scenario) -> Table:
 
 
 def _draws_table(run: Run, scenario: Scenario) -> Table:
-    held_out = run.extras["held_out"]
-    plan = plan_bits(held_out["plan"])
-    columns = [("No lanes", plan & False, Outcome(**held_out["today"]))]
+    assert run.verdict
+    held_out = run.verdict.held_out
+    plan = held_out.plan
+    columns = [("No lanes", plan & False, held_out.today)]
     if plan.any():
-        other = "Shortlist" if "shortlist" in run.extras else "Best found"
+        other = "Shortlist" if run.verdict.shortlisted else "Best found"
         title = "Plan" if (plan == run.plan).all() else other
-        columns.append((title, plan, Outcome(**held_out["planned"])))
-    table = _table(run, scenario, f", mean of {held_out['draws']} draws", columns)
+        columns.append((title, plan, held_out.planned))
+    table = _table(run, scenario, f", mean of {held_out.gain.draws} draws", columns)
     table.add_row("Draws that gridlock", *(f"{outcome.gridlock:.0%}" for *_, outcome in columns))
     return table
 

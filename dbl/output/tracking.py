@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from dbl.files import write_text
-from dbl.output.records import RESULT, Run, gain_figures, plan_text
+from dbl.output.records import RESULT, Run, plan_text
 from dbl.output.store import absolute, experiment_id, open_store, without_password
+from dbl.output.verdict.record import gain_figures
 
 FORMAT_VERSION = 1
 # In the run's folder: the id that it has in each store.
@@ -141,11 +142,10 @@ class Tracker:
             "best_generation": run.search.best_generation,
             "wall_seconds": run.wall_seconds,
         }
-        if verdict := run.extras.get("verdict"):
-            final |= gain_figures("gain", run.gain) | gain_figures(
-                "held_out", run.extras["held_out"]
-            )
-            self._client.set_tag(self._run_id, "verdict", verdict)
+        if run.verdict and run.gain:
+            final |= gain_figures("gain", run.gain)
+            final |= gain_figures("held_out", run.verdict.held_out.gain)
+            self._client.set_tag(self._run_id, "verdict", run.verdict.word)
         self._send(run.search.history, final)
         self._client.set_tag(self._run_id, "plan", _short(plan_text(run.plan)))
         for name in ARTIFACTS:

@@ -7,13 +7,13 @@ from rich.console import Console
 from rich.table import Table
 
 from dbl.evaluation.corridors.streets import by_street, lane_name
-from dbl.evaluation.gain import verdict_of
 from dbl.evaluation.trade_offs.pareto import Point
 from dbl.output.figures import new_figure, save_figure
-from dbl.output.plan_files import SUFFIXES, gain_facts, write_plan
+from dbl.output.plan_files import SUFFIXES, write_plan
 from dbl.output.records import plan_bits
 from dbl.output.spreadsheet import write_csv
 from dbl.output.trade_offs import TradeOffs, draw_length_front, draw_modes_front, write_trade_offs
+from dbl.output.verdict.record import GAIN_FIGURES
 from dbl.scenario import Scenario
 
 STREETS_NAMED = 3
@@ -93,7 +93,7 @@ def _figures(point: Point) -> tuple[float, ...]:
 
 
 def _facts(point: Point) -> dict[str, object]:
-    if point.held_out is None:
+    if not (point.held_out and point.outcomes and point.chance is not None):
         return {}
-    gain = dict(zip(("mean_hours", "low_hours", "high_hours"), point.held_out, strict=True))
-    return gain_facts(verdict_of(point.held_out), gain)
+    figures = zip(GAIN_FIGURES, (*point.held_out, *point.outcomes, point.chance), strict=True)
+    return {"verdict": point.verdict} | {f"gain_{key}": round(x, 3) for key, x in figures}

@@ -61,7 +61,8 @@ def load_trade_offs(folder: Path) -> TradeOffs | None:
 
 def _point(record: dict[str, Any]) -> Point:
     point = Point(**record)
-    return replace(point, held_out=tuple(point.held_out)) if point.held_out else point
+    held_out, outcomes = (tuple(x) if x else None for x in (point.held_out, point.outcomes))
+    return replace(point, held_out=held_out, outcomes=outcomes)
 
 
 def draw_length_front(ax: Axes, found: TradeOffs) -> None:

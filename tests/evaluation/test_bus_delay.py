@@ -42,7 +42,7 @@ def test_on_empty_roads_all_of_a_gain_is_assumed():
 @pytest.mark.parametrize(("share", "flag"), [(0.01, "low"), (0.04, ""), (0.35, ""), (0.6, "high")])
 def test_a_saving_far_from_that_of_real_lanes_is_flagged(share, flag):
     claim = Claim(1.0, 0.0, share)
-    assert (claim.flag, len(claim.sentences())) == (flag, bool(flag))
+    assert claim.flag == flag
 
 
 def test_draws_vary_the_share_removed_about_its_stated_value():

@@ -5,9 +5,10 @@ from dataclasses import replace
 import pytest
 
 from dbl.engine import Evaluator
-from dbl.evaluation.verdict.headroom import count_sentence, uncounted_pinches
+from dbl.evaluation.verdict.headroom import uncounted_pinches
 from dbl.inputs.observations.counts import read_counts
 from dbl.output.count_sheet import COUNT_SHEET, write_count_sheet
+from dbl.output.verdict.remarks import count_sentence
 from dbl.scenario import Candidate, Evidence, Flow, Green, Signal
 from tests.engine.networks import city, road
 

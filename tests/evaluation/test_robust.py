@@ -81,7 +81,6 @@ def test_a_draw_that_gridlocks_is_kept_and_never_counts_for_the_plan():
     before = [flows, jam(300), flows, flows, jam(300), jam(300)]
     gain = Gain.between(before, [outcome(190), flows, jam(260), jam(150), jam(280), jam(330)])
     assert (gain.hours, gain.jams, gain.new_jams) == ((10, 100, -60, -2, 0, -30), 4, 2)
-    assert "no gain on the 4 that gridlock" in gain.sentence()
 
 
 @pytest.mark.parametrize(
@@ -93,14 +92,20 @@ def test_the_verdict_goes_by_the_interval(hours, verdict):
 
 @pytest.mark.parametrize(
     ("key", "value"),
-    [("measure", "worst"), ("draws", 0), ("tail", 0), ("tail", 2), ("check_draws", 1)],
+    [
+        ("measure", "worst"),
+        ("draws", 0),
+        ("tail", 0),
+        ("tail", 2),
+        ("check_draws", 1),
+        ("drivers", "all"),
+    ],
 )
 def test_impossible_options_are_refused_by_name(key, value):
     with pytest.raises(InputError, match=f"robust.{key}"):
         Robustness(**{key: value})
 
 
-def test_a_loss_on_other_days_is_called_a_cost():
+def test_the_interval_is_students():
     # Student's t for two degrees of freedom is 4.303, and the standard error 1 / sqrt(3).
-    sentence = Gain((-4.0, -5.0, -6.0), draws=3, jams=0, new_jams=0).sentence()
-    assert "costs 5.0 h on average (95% interval 2.5 to 7.5 h) and helps on 0" in sentence
+    assert Gain((-4.0, -5.0, -6.0), 3).interval == pytest.approx((-5, -7.484, -2.516), abs=1e-3)

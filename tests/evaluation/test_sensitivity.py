@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from dbl.evaluation.draws import Causes
-from dbl.evaluation.verdict.sensitivity import variance_shares, what_to_measure
+from dbl.evaluation.verdict.sensitivity import strongest_unknown, variance_shares
 
 
 def causes(count, rng):
@@ -18,11 +18,11 @@ def test_the_shares_are_those_of_a_known_sum():
     gains += rng.normal(0, 3**0.5, len(drawn))
     shares = {name: share for name, (share, _) in variance_shares(gains, drawn).items()}
     assert shares == pytest.approx({"level": 0.1, "loads": 0.6, "pattern": 0}, abs=0.04)
-    assert "most is the load on the buses" in what_to_measure(gains[:256], drawn[:256], "it")
+    assert strongest_unknown(gains[:256], drawn[:256]).name == "loads"
 
 
 def test_chance_is_seldom_blamed_on_an_unknown():
     rng = np.random.default_rng(1)
-    said = [what_to_measure(rng.normal(size=64), causes(64, rng), "it") for _ in range(40)]
-    assert sum(text.startswith("No unknown clearly") for text in said) >= 32
-    assert "changes the gain" in what_to_measure([0.0, 0.0], causes(2, rng), "it")
+    found = [strongest_unknown(rng.normal(size=64), causes(64, rng)) for _ in range(40)]
+    assert sum(each.share < 2 * each.error for each in found) >= 32
+    assert strongest_unknown([0.0, 0.0], causes(2, rng)) is None

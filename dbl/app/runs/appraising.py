@@ -11,7 +11,7 @@ from dbl.appraisal.accounts import business_case
 from dbl.appraisal.options import PLACEHOLDERS
 from dbl.inputs.tables.clock import clock_text, service_window
 from dbl.output.case.workbook import WORKBOOK, write_workbook
-from dbl.output.records import Run, plan_bits, plan_text, write_run
+from dbl.output.records import Run, plan_text, write_run
 
 
 def store_case(context: Context, run: Run) -> Run:
@@ -20,21 +20,19 @@ def store_case(context: Context, run: Run) -> Run:
     if "case" not in run.config and keys == default_case():
         return run
     priced = replace(with_case(context, run), config=run.config | {"case": keys})
-    if (priced.extras, priced.config) != (run.extras, run.config):
+    if (priced.case, priced.config) != (run.case, run.config):
         write_run(priced)
     return priced
 
 
 def with_case(context: Context, run: Run) -> Run:
     """The case is that of the run's plan, or with none, of its shortlist."""
-    options, stored = context.case, run.extras.get("case")
-    extras = {key: value for key, value in run.extras.items() if key != "case"}
-    shortlisted = not run.plan.any() and "shortlist" in extras
-    plan = plan_bits(extras["shortlist"]) if shortlisted else run.plan
-    usual = context.scenario.year or (context.needs_proof and "held_out" in extras)
+    options, stored = context.case, run.case
+    plan = run.plan if run.plan.any() or run.shortlist is None else run.shortlist
+    usual = context.scenario.year or (context.needs_proof and run.gain)
     if not (plan.any() and (usual if options.enabled is None else options.enabled)):
         (context.folder / WORKBOOK).unlink(missing_ok=True)
-        return replace(run, extras=extras)
+        return replace(run, case=None)
     asked = [plan_text(plan), context.scenario.fingerprint, context.year.key]
     asked += [canonical(context.values.get(group)) for group in ("case", "robust")]
     key = hashlib.sha256(json.dumps(asked, sort_keys=True).encode()).hexdigest()[:10]
@@ -50,12 +48,12 @@ def with_case(context: Context, run: Run) -> Run:
                 context.threads,
                 bar.update,
             )
-        subject = "the shortlist" if shortlisted else "the plan"
+        subject = "the plan" if plan is run.plan else "the shortlist"
         case = {"subject": subject, "plan": plan_text(plan), "key": key, **figures}
         case["inputs"] = _inputs(context, case)
         _name_periods(context, case["periods"])
     write_workbook(context.folder / WORKBOOK, case, context.scenario)
-    return replace(run, extras=extras | {"case": case})
+    return replace(run, case=case)
 
 
 def _inputs(context: Context, case: dict[str, Any]) -> list[dict[str, Any]]:

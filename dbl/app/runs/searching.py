@@ -15,11 +15,13 @@ from dbl.engine import Evaluator
 from dbl.evaluation.gain import window_hours
 from dbl.evaluation.memory import CachedEvaluator, PlanEvaluator
 from dbl.evaluation.problem import Loss, build_problem, noise_of
+from dbl.evaluation.verdict.drivers import search_sampler
 from dbl.evaluation.verdict.recommendation import recommend
 from dbl.output.checkpoint import Checkpoint
 from dbl.output.plan_files import write_run_plans
 from dbl.output.records import RESULT, Run, SearchRecord, load_run, plan_text, write_run
 from dbl.output.tracking import CURVES, Tracker, tags_for
+from dbl.output.verdict.remarks import search_remarks
 from dbl.search import Generation, Noise, Problem, SearchResult
 from dbl.search import search as minimise
 from dbl.search.space import Bits
@@ -47,7 +49,7 @@ def noise_for(context: Context, loss: Loss | None = None) -> Noise | None:
     """Fresh draws, if the config asks for them and the algorithm can use them."""
     if not context.noise_aware:
         return None
-    return noise_of(context.sampler, context.constraints, context.pruning, loss)
+    return noise_of(search_sampler(context.sampler), context.constraints, context.pruning, loss)
 
 
 def find_plan(context: Context, tracker: Tracker | None, evaluate: Evaluate | None = None) -> Run:
@@ -81,7 +83,8 @@ def find_plan(context: Context, tracker: Tracker | None, evaluate: Evaluate | No
         # Runs share the check's draws, so its time would fall on whichever came first.
         spent_s = checkpoint.spent_s()
         all_lanes = context.evaluator.evaluate(context.read_plan("all"))
-        run = record_recommendation(context, best, problem.base, all_lanes=all_lanes)
+        remarks = search_remarks(best, result, problem)
+        run = record_recommendation(context, best, problem.base, remarks, all_lanes=all_lanes)
         if evaluate is None:  # The paper's study compares algorithms, and has no use for corridors.
             run = with_corridors(context, run)
     except BaseException as error:
@@ -91,10 +94,10 @@ def find_plan(context: Context, tracker: Tracker | None, evaluate: Evaluate | No
         raise
     record = _search_record(context, result, history, spent_s)
     record = replace(record, check_seconds=checkpoint.spent_s()["wall"] - spent_s["wall"])
-    if context.robust.measure == "expected":
-        checked = run.extras["held_out"]
-        objective = window_hours(baseline) - checked["mean_hours"]
-        record = replace(record, best_plan=checked["plan"], best_objective=objective)
+    if context.robust.measure == "expected" and run.verdict:
+        checked = run.verdict.held_out
+        objective = window_hours(baseline) - checked.gain.mean
+        record = replace(record, best_plan=plan_text(checked.plan), best_objective=objective)
     run = replace(run, search=record, wall_seconds=spent_s["wall"], cpu_seconds=spent_s["cpu"])
     run = replace(run, noise_aware=result.noise_aware)
     write_run(run)

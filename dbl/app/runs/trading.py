@@ -9,18 +9,20 @@ from dbl.app.runs.advising import record_plan, record_recommendation
 from dbl.app.runs.context import Context
 from dbl.app.runs.searching import noise_for
 from dbl.errors import require, require_range
-from dbl.evaluation.draws import CHECK_STREAM, FRESH_STREAM
+from dbl.evaluation.draws import FRESH_STREAM
 from dbl.evaluation.memory import CachedEvaluator, Plan
 from dbl.evaluation.problem import build_problem
 from dbl.evaluation.robust import MeanEvaluator
 from dbl.evaluation.trade_offs.build_order import build_order, split_stages
 from dbl.evaluation.trade_offs.pareto import FRONTS, Frontier, Point, balanced_loss, checked_point
-from dbl.evaluation.verdict.held_out import check_plan
+from dbl.evaluation.verdict.drivers import search_sampler
+from dbl.evaluation.verdict.held_out import check_outcomes, check_plan
 from dbl.evaluation.verdict.pruning import prune
 from dbl.evaluation.verdict.recommendation import Recommendation, recommend
 from dbl.output.outcome_log import LoggedEvaluator
 from dbl.output.records import Run, plan_bits
 from dbl.output.trade_offs import Stage, TradeOffs
+from dbl.output.verdict.remarks import search_remarks
 from dbl.search import Problem, SearchResult, search
 
 LOG = "outcomes.log"
@@ -63,7 +65,7 @@ class TradeOffStudy:
         )
         self._noise, robust = noise_for(context), context.robust
         if self._noise:
-            simulate = partial(context.sampler.table, FRESH_STREAM, SORTING_DRAWS)
+            simulate = partial(search_sampler(context.sampler).table, FRESH_STREAM, SORTING_DRAWS)
             self.cache = CachedEvaluator(MeanEvaluator(evaluator, scenario, robust, simulate))
         else:
             self.cache = logged = LoggedEvaluator(
@@ -107,8 +109,8 @@ class TradeOffStudy:
             best = best if self._given is not None else self._better_than(best)
         if self._given is not None:
             return record_plan(context, self._given, noise_aware=context.noise_aware)
-        base = self._problem.base
-        return record_recommendation(context, best, base, noise_aware=context.noise_aware)
+        base, remarks = self._problem.base, search_remarks(best, result, self._problem)
+        return record_recommendation(context, best, base, remarks, noise_aware=context.noise_aware)
 
     def trade_offs(self, plan: Plan) -> TradeOffs:
         frontier, built = self._frontier, self._problem.base
@@ -137,8 +139,7 @@ class TradeOffStudy:
     def _checked(self, points: set[Point]) -> dict[Point, Point]:
         context, plans = self._context, {point: plan_bits(point.plan) for point in points}
         with context.progress("Checking the fronts on other draws", 1) as bar:
-            draws = context.sampler.options.check_draws
-            context.sampler.table(CHECK_STREAM, draws, list(plans.values()), bar.update)
+            check_outcomes(context.sampler, list(plans.values()), bar.update)
         return {
             point: checked_point(point, check_plan(context.sampler, plan), context.needs_proof)
             for point, plan in plans.items()
@@ -149,16 +150,16 @@ class TradeOffStudy:
         top = self._frontier.best()
         if top is None:
             return best
-        remarks = []
+        pruned = None
         if self._min_hours is not None:
             pruned = prune(
                 self.cache, top, self._min_hours, self._problem.base, self._frontier.keeps
             )
-            top, remarks = pruned.plan, [pruned.sentence()]
+            top = pruned.plan
         later, first = self.cache([top, best.plan])
         if later >= first or not self._frontier.can_open(top):
             return best
-        return Recommendation(top, self._context.evaluator.evaluate(top), remarks)
+        return Recommendation(top, self._context.evaluator.evaluate(top), pruned)
 
     def _side_search(self, problem: Problem, label: str) -> None:
         # With forced lanes under a cap, a short search may find nothing that keeps within it.

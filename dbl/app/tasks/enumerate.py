@@ -38,7 +38,7 @@ def run(options: Enumerate, context: Context) -> None:
     none, every, best = map(context.evaluator.evaluate, plans)
     times = {"wall_seconds": time.monotonic() - started, "cpu_seconds": enumeration.cpu_s}
     chosen = Recommendation(optimum, best)
-    found = record_recommendation(context, chosen, problem.base, all_lanes=every, **times)
+    found = record_recommendation(context, chosen, problem.base, (), all_lanes=every, **times)
     found = with_corridors(context, found)
     write_run(found)
     write_run_plans(scenario, found)
@@ -61,7 +61,7 @@ def run(options: Enumerate, context: Context) -> None:
         write_map(scenario, optimum, folder / "map.png", "The optimum")
     context.say(f"The optimum is {plan_text(optimum)}" + ("." if optimum.any() else ": no lanes."))
     verdict = [advice(found, scenario)] if context.needs_proof else []
-    for remark in (*verdict, *found.extras["remarks"]):
+    for remark in (*verdict, *found.remarks):
         context.say(remark)
     context.say_caveats()
     context.say(f"Results: {context.shown_folder}")

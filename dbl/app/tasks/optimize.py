@@ -23,7 +23,7 @@ def run(options: Optimize, context: Context) -> None:
     figures = not context.sweep if options.figures is None else options.figures
     found = search(context, figures=figures)
     reported = report.enabled and not context.sweep and len(found.plan)
-    shown = "verdict" in found.extras and (reported or not context.console.quiet)
+    shown = found.verdict and (reported or not context.console.quiet)
     ranked = corridors_of(context) if shown else []
     show_corridors(context.console, ranked)
     if ranked and context.scenario.year:

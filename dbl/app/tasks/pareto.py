@@ -31,7 +31,7 @@ def run(options: Pareto, context: Context) -> None:
     record = with_case(context, with_corridors(context, record))
     record = replace(
         record,
-        extras=record.extras | {"tried": len(study.cache)},
+        tried=len(study.cache),
         wall_seconds=time.perf_counter() - began,
         cpu_seconds=time.process_time() - began_cpu,
     )
@@ -42,7 +42,7 @@ def run(options: Pareto, context: Context) -> None:
     show_corridors(context.console, ranked)
     show_trade_offs(context.console, scenario, found)
     verdict = [advice(record, scenario)] if context.needs_proof else []
-    for sentence in (*verdict, *record.extras["remarks"], record.extras.get("measure_next", "")):
+    for sentence in (*verdict, *record.remarks, record.measure_next):
         context.say(sentence)
     context.say_caveats()
     context.say(f"Results: {context.shown_folder}")

@@ -28,6 +28,7 @@ from dbl.output.report.page import PAGE, Background, write_report
 from dbl.output.report.wording import headline, terms
 from dbl.output.summary import case_lines
 from dbl.output.trade_offs import load_trade_offs
+from dbl.output.verdict.words import gain_sentence
 
 # Evaluations for pairs of lanes and lanes left out, unless report.max_evaluations is set.
 ALONE_EVALUATIONS = 400
@@ -52,15 +53,15 @@ def run(options: Report, context: Context) -> None:
         source = None
     _ = context.year
     record = record_plan(context, plan)
-    if source and "verdict" in source.extras and not _given(context, "robust"):
-        record = replace(record, extras=source.extras)
+    if source and source.verdict and not _given(context, "robust"):
+        record = _advised_as(record, source)
     record = with_case(context, with_corridors(context, record))
     write_run(record)
     write_run_plans(context.scenario, record)
     # A run keeps its own words for a plan that it left empty.
-    told = replace(source, extras=record.extras) if source else record
+    told = _advised_as(source, record) if source else record
     findings = _report(context, plan, source, told, corridors_of(context), ALONE_EVALUATIONS)
-    for sentence in (headline(findings, told), *record.extras["remarks"], *case_lines(record)):
+    for sentence in (headline(findings, told), *record.remarks, *case_lines(record)):
         context.say(sentence)
     context.say_caveats()
     context.say(f"Report: {context.shown_folder / PAGE}")
@@ -68,12 +69,18 @@ def run(options: Report, context: Context) -> None:
 
 def report_run(context: Context, finished: Run, corridors: Sequence[Ranked] = ()) -> None:
     """The report that ends a search, kept cheap beside the search itself."""
-    searched = finished.search.unique_evaluations if finished.search else finished.extras["tried"]
+    searched = finished.search.unique_evaluations if finished.search else finished.tried
     extra = round(SHARE_OF_SEARCH * searched)
     findings = _report(context, finished.plan, finished, finished, corridors, extra)
-    if findings.gain and "verdict" not in finished.extras:
-        context.say(findings.gain.sentence())
+    if findings.gain and not finished.verdict:
+        context.say(gain_sentence(findings.gain, "the plan", context.scenario))
     context.say(f"Report: {context.shown_folder / PAGE}")
+
+
+def _advised_as(run: Run, other: Run) -> Run:
+    """The run with the verdict of the other, and all that goes with it."""
+    keys = ("verdict", "remarks", "measure_next", "case", "fit", "pruning")
+    return replace(run, **{key: getattr(other, key) for key in keys})
 
 
 def _report(

@@ -8,14 +8,15 @@ import numpy as np
 
 from dbl.arrays import Floats
 from dbl.engine.results import Outcome
-from dbl.evaluation.draws import CHECK_STREAM, CORRIDOR_STREAM
+from dbl.evaluation.draws import CORRIDOR_STREAM
 from dbl.evaluation.effects.link_results import LineResults, LinkResults, line_results, link_results
 from dbl.evaluation.effects.worth import Worth, lane_worth
 from dbl.evaluation.gain import mean_beside, unpriced
 from dbl.evaluation.memory import CachedEvaluator, Plan, PlanEvaluator
 from dbl.evaluation.robust import Gain, MeanEvaluator, Robustness
 from dbl.evaluation.sampling import Sampler
-from dbl.evaluation.verdict.held_out import HeldOut, check_plan
+from dbl.evaluation.verdict.drivers import Judgement, search_sampler
+from dbl.evaluation.verdict.held_out import HeldOut, check_outcomes, check_plan
 from dbl.scenario import Scenario
 
 # Queues are kept for this many frames at most, and for fewer on a network too large for that.
@@ -82,15 +83,20 @@ def examine(
     today, planned, *rivals = (trace_case(scenario, evaluator, each) for each in plans)
     draws = 0 if options.measure == "none" else options.corridor_draws
     if draws:
-        simulate = partial(sampler.table, CORRIDOR_STREAM, draws)
+        simulate = partial(search_sampler(sampler).table, CORRIDOR_STREAM, draws)
         evaluator = MeanEvaluator(evaluator, scenario, options, simulate)
     cache = CachedEvaluator.of(evaluator)
     known = len(cache)
     worth = lane_worth(cache, scenario, plan, extra_evaluations // max(draws, 1))
-    checked = sampler.table(CHECK_STREAM, options.check_draws, plans) if plans.any() else []
+    by_drivers = check_outcomes(sampler, list(plans)) if plans.any() else []
     held_out = check_plan(sampler, plan) if plan.any() else None
+    lead = None
+    if rivals and (plans[2] != plan).any():
+        lead = Judgement.between(by_drivers[2], by_drivers[1], options)
+    # The tables are for the kind of drivers that gives the headline.
+    judged = held_out.overall if held_out else lead
+    checked = [outcomes[judged.worse] for outcomes in by_drivers] if judged else []
     before, after = (list(map(unpriced, outcomes)) for outcomes in checked[:2] or ([], []))
-    differs = rivals and (plans[2] != plan).any()
     return Findings(
         scenario,
         today,
@@ -99,7 +105,7 @@ def examine(
         worth,
         options,
         gain=held_out.gain if held_out else None,
-        lead=Gain.between(checked[2], checked[1], options.jam_share) if differs else None,
+        lead=lead.gain if lead else None,
         evaluations=len(plans) + (len(cache) - known) * max(draws, 1) + sum(map(len, checked)),
         held_out=held_out,
         worth_draws=draws,

@@ -26,6 +26,7 @@ class Point:
     """A plan set against the city as it is. The percentages are changes in the time of a trip.
 
     `held_out` is its mean gain on draws that chose nothing, and the 95% interval of that.
+    `outcomes` are the 10th and 90th percentiles on those draws, and `chance` that of a gain.
     """
 
     plan: str
@@ -34,6 +35,9 @@ class Point:
     car_percent: float
     bus_percent: float
     held_out: tuple[float, ...] | None = None
+    outcomes: tuple[float, ...] | None = None
+    chance: float | None = None
+    verdict: str | None = None
 
 
 # Each front is the two figures of a point that it wants small.
@@ -60,10 +64,18 @@ def balanced_loss(weight: float, jam_share: float, today: Outcome, outcome: Outc
 
 def checked_point(point: Point, check: HeldOut, replace_figures: bool) -> Point:
     """The point with its out-of-sample gain, which may also take the place of its own figures."""
-    if not replace_figures:
-        return replace(point, held_out=check.gain.interval)
-    changes = mode_changes(check.today, check.planned)
-    return Point(point.plan, point.lane_km, check.gain.mean, *changes, check.gain.interval)
+    gain = check.gain
+    if replace_figures:
+        point = Point(
+            point.plan, point.lane_km, gain.mean, *mode_changes(check.today, check.planned)
+        )
+    return replace(
+        point,
+        held_out=gain.interval,
+        outcomes=gain.range,
+        chance=gain.chance,
+        verdict=check.verdict,
+    )
 
 
 def non_dominated(costs: Floats) -> list[int]:

@@ -54,22 +54,6 @@ class Claim:
             "" if share is None else "high" if share > FAR[1] else "low" if share < FAR[0] else ""
         )
 
-    def sentences(self) -> list[str]:
-        said = []
-        if self.assumed_hours >= 0.05:
-            said.append(
-                f"Of the gain, {self.simulated_hours:z,.1f} h is simulated, and "
-                f"{self.assumed_hours:,.1f} h rests on the assumed share of the delay of mixed "
-                "traffic that a lane removes."
-            )
-        if self.flag:
-            said.append(
-                f"On the modelled day buses save {self.stretch_share:z.0%} of their time on the "
-                f"treated links, far {'more' if self.flag == 'high' else 'less'} than the "
-                f"{100 * USUAL[0]:.0f} to {USUAL[1]:.0%} of real lanes."
-            )
-        return said
-
 
 @lru_cache(maxsize=1)
 def buses_today(scenario: Scenario) -> Today:

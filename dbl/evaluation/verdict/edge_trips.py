@@ -80,12 +80,3 @@ def further_hours(scenario: Scenario, plan: Plan, elasticity: float, run: int = 
     first, again = (float((people * growth * g).sum()) for g in (growth, answer(second, second_s)))
     part = first / max(2 * first - again, first)
     return part * (float(saved_s.sum()) / 3600 + rides[0] - rides[1])
-
-
-def edge_sentence(hours: tuple[float, float, float], elasticity: float) -> str:
-    mean, low, high = hours
-    return (
-        f"If trips across the edge change mode or go round, at an elasticity of {elasticity:g}, "
-        f"the gain changes by {mean:+z,.1f} h ({low:z,.1f} to {high:z,.1f} h). "
-        "The verdict leaves that out."
-    )

@@ -1,13 +1,10 @@
 """Where a lane's cost to drivers rests on a made-up flow, and how far that flow could rise."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
-
-import numpy as np
 
 from dbl.engine.city.design_tables import TAPER_M
 from dbl.engine.city.survey import survey
-from dbl.evaluation.corridors.streets import street_name
 from dbl.scenario import Scenario
 from dbl.scenario.candidates import CAR_LANES
 
@@ -51,14 +48,3 @@ def uncounted_pinches(scenario: Scenario, lanes: Iterable[int]) -> list[Pinch]:
 
 def _load(pinch: Pinch) -> float:
     return pinch.cars / pinch.capacity
-
-
-def count_sentence(scenario: Scenario, pinches: Sequence[Pinch], sheet: str) -> str:
-    first, more = pinches[0], len(pinches) - 1
-    cars, capacity = (f"{np.round(flow, -1):,.0f}" for flow in (first.cars, first.capacity))
-    return (
-        f"Before taking a lane, count the cars on {street_name(scenario, first.lane)}"
-        + f" and {more:,} more stretch{'es' * (more > 1)}" * bool(more)
-        + f" ({sheet}). The model's {cars} an hour there are synthetic, and may be out by half "
-        f"or more. What is left for cars would carry about {capacity}."
-    )

@@ -1,7 +1,7 @@
-"""The last word on a plan: its gain on draws that chose nothing, and the verdict that follows."""
+"""The check of a plan on draws that played no part in choosing it."""
 
-from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,51 +10,58 @@ from dbl.evaluation.draws import CHECK_STREAM
 from dbl.evaluation.gain import Gain, mean_beside
 from dbl.evaluation.memory import Plan, percent_change
 from dbl.evaluation.sampling import Progress, Sampler
-from dbl.search.log import as_text
+from dbl.evaluation.verdict.drivers import Judgement, Outcomes, samplers_by_drivers
 
 
 @dataclass(frozen=True, eq=False)
 class HeldOut:
-    """`gain` is the plan's over today. `today` and `planned` are means over the draws.
+    """`overall` is the plan's gain over today. `today` and `planned` are means over the draws,
+    for the kind of drivers that gives the headline.
 
     Where lanes are forced, `forced` is their own gain, and the verdict goes by what the rest of
-    the plan adds `beyond_forced`. An `objection` keeps a plan from paying whatever it saves.
+    the plan adds `beyond_forced`. Whatever it saves, a plan does not pay if it makes the modelled
+    day gridlock, or if car trips lengthen past the cap: `capped_rise_percent` is then their rise.
     """
 
     plan: Plan
-    gain: Gain
+    overall: Judgement
     today: Outcome
     planned: Outcome
-    forced: Gain | None = None
-    beyond_forced: Gain | None = None
-    objection: str = ""
+    forced: Judgement | None = None
+    beyond_forced: Judgement | None = None
+    capped_rise_percent: float | None = None
+    day_gridlocks: bool = False
+
+    @property
+    def gain(self) -> Gain:
+        return self.overall.gain
+
+    @property
+    def judged(self) -> Judgement:
+        """The gain that the verdict is about."""
+        return self.beyond_forced or self.overall
 
     @property
     def verdict(self) -> str:
-        verdict = (self.beyond_forced or self.gain).verdict
-        return "unproven" if verdict == "pays" and self.objection else verdict
+        verdict = self.judged.verdict
+        barred = self.day_gridlocks or self.capped_rise_percent is not None
+        return "unproven" if verdict == "pays" and barred else verdict
 
-    def summary(self) -> dict[str, object]:
-        parts = {"forced": self.forced, "beyond_forced": self.beyond_forced}
-        return {
-            **self.gain.summary(),
-            "plan": as_text(self.plan[np.newaxis])[0],
-            "objection": self.objection,
-            "today": asdict(self.today),
-            "planned": asdict(self.planned),
-            **{name: gain.summary() for name, gain in parts.items() if gain},
-        }
 
-    def sentences(
-        self, subject: str = "the plan", say: Callable[[Gain, str], str] = Gain.sentence
-    ) -> list[str]:
-        if self.forced is None:
-            said = [say(self.gain, subject)] * bool(self.plan.any())
-        else:
-            said = [say(self.forced, "building only the forced lanes")]
-            if self.beyond_forced and any(self.beyond_forced.hours):
-                said.append(say(self.beyond_forced, f"adding the rest of {subject}"))
-        return [*said, *filter(None, [self.objection])]
+def check_outcomes(
+    sampler: Sampler, plans: Sequence[Plan], progress: Progress | None = None
+) -> list[Outcomes]:
+    """Each plan on the check's draws, under each kind of drivers."""
+    samplers, draws = samplers_by_drivers(sampler), sampler.options.check_draws
+    tables: dict[str, list[list[Outcome]]] = {}
+
+    def tell(share: float) -> None:
+        if progress:
+            progress((len(tables) + share) / len(samplers))
+
+    for kind, each in samplers.items():
+        tables[kind] = each.table(CHECK_STREAM, draws, np.array(plans), tell)
+    return [dict(zip(tables, rows, strict=True)) for rows in zip(*tables.values(), strict=True)]
 
 
 def check_plan(
@@ -67,18 +74,18 @@ def check_plan(
     """`base` holds the forced lanes. The cap applies to the mean car trip over the draws."""
     options, none = sampler.options, np.zeros_like(plan)
     base = none if base is None else base
-    plans = [none, base, plan]
-    today, forced, planned = sampler.table(CHECK_STREAM, options.check_draws, plans, progress)
-    before, after = mean_beside(today, today), mean_beside(today, planned)
-    rise, objection = percent_change(before.car_trip_seconds, after.car_trip_seconds), ""
-    if max_car_rise_percent is not None and rise > max_car_rise_percent:
-        objection = f"On those draws car trips lengthen by {rise:.2g}%, past max_car_rise_percent."
+    today, forced, planned = check_outcomes(sampler, [none, base, plan], progress)
+    overall = Judgement.between(today, planned, options)
+    means = {
+        kind: (mean_beside(today[kind], today[kind]), mean_beside(today[kind], planned[kind]))
+        for kind in overall.required
+    }
+    rise = max(percent_change(a.car_trip_seconds, b.car_trip_seconds) for a, b in means.values())
     return HeldOut(
         plan,
-        Gain.between(today, planned, options.jam_share),
-        before,
-        after,
-        Gain.between(today, forced, options.jam_share) if base.any() else None,
-        Gain.between(forced, planned, options.jam_share) if base.any() else None,
-        objection,
+        overall,
+        *means[overall.worse],
+        Judgement.between(today, forced, options) if base.any() else None,
+        Judgement.between(forced, planned, options) if base.any() else None,
+        rise if max_car_rise_percent is not None and rise > max_car_rise_percent else None,
     )

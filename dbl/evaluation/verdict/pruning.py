@@ -44,22 +44,6 @@ class Pruned:
     cost_hours: float
     evaluations: int
 
-    def summary(self) -> dict[str, object]:
-        return {
-            "min_hours": self.min_hours,
-            "dropped": list(self.dropped),
-            "cost_hours": self.cost_hours,
-            "evaluations": self.evaluations,
-        }
-
-    def sentence(self) -> str:
-        worth = f"worth less than {self.min_hours:g} h"
-        if not self.dropped:
-            return f"Pruning found no lane {worth} to drop."
-        lanes = "1 lane" if len(self.dropped) == 1 else f"{len(self.dropped)} lanes, each"
-        effect = "costs" if self.cost_hours >= 0 else "saves a further"
-        return f"Pruning dropped {lanes} {worth}, which {effect} {abs(self.cost_hours):.2f} h."
-
 
 def prune(
     evaluator: PlanEvaluator,

@@ -1,24 +1,20 @@
-"""Which unknown moves a gain most, from the draws that measured it, and so what to measure."""
+"""Which unknown moves a gain most, from the draws that measured it."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from dbl.arrays import Floats
 from dbl.evaluation.draws import Causes
 
-# Each unknown in words, and what would narrow it.
-UNKNOWNS = {
-    "level": ("the level of traffic", "count the cars on those streets (network.observed)"),
-    "pattern": ("the pattern of trips", "get a trip table (demand=matrix)"),
-    "loads": ("the load on the buses", "count their riders (network.ridership)"),
-    "signals": ("the timing of the signals", "get their real plans (a GMNS network carries them)"),
-    "routes": ("how readily drivers change route", "survey their routes (ltm.theta)"),
-    "friction": (
-        "the share of the delay of mixed traffic that a lane removes",
-        "see what holds buses up there, or try a pilot lane (ltm.friction_removed)",
-    ),
-}
+
+class Influence(NamedTuple):
+    """An unknown, the share of a gain's variance that it explains, and the error of that share."""
+
+    name: str
+    share: float
+    error: float
 
 
 def variance_shares(gains: Floats, causes: Sequence[Causes]) -> dict[str, tuple[float, float]]:
@@ -37,18 +33,11 @@ def variance_shares(gains: Floats, causes: Sequence[Causes]) -> dict[str, tuple[
     return shares
 
 
-def what_to_measure(
-    gains: Sequence[float], causes: Sequence[Causes], subject: str, given: Collection[str] = ()
-) -> str:
-    """One sentence. `subject` names what the gains are of, and `given` the unknowns not assumed."""
+def strongest_unknown(gains: Sequence[float], causes: Sequence[Causes]) -> Influence | None:
+    """None if nothing that the draws vary changes the gain."""
     if not np.ptp(gains) or not causes[0].normals:
-        return f"No unknown that the draws vary changes the gain of {subject}."
+        return None
     shares = variance_shares(np.array(gains), causes)
     # An unknown of many parts has a wide error, and would often lead by chance.
     name = max(shares, key=lambda name: shares[name][0] - shares[name][1])
-    (share, error), (what, remedy) = shares[name], UNKNOWNS[name]
-    remedy = "check how well your figures for it hold from day to day" if name in given else remedy
-    if share < 2 * error:
-        return f"No unknown clearly moves the gain of {subject}. Nearest is {what}, so {remedy}."
-    part = f"about {min(share, 1):.0%} of its variance"
-    return f"What moves the gain of {subject} most is {what} ({part}), so {remedy}."
+    return Influence(name, *shares[name])

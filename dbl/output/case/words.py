@@ -36,21 +36,6 @@ def net_benefit(gain: Gain, scenario: Scenario) -> tuple[float, ...]:
     return tuple(hour_value(scenario, scenario.year) * hours for hours in gain.interval or ())
 
 
-def gain_sentence(gain: Gain, subject: str, scenario: Scenario) -> str:
-    """What a gain on unseen draws comes to, in the objective's own terms."""
-    if not (scenario.year and gain.interval):
-        return gain.sentence(subject)
-    (mean, low, high), currency = net_benefit(gain, scenario), scenario.year.prices.currency
-    text = (
-        f"On {gain.draws} draws that no search saw, {subject} has a net benefit of "
-        f"{money(mean, currency)} a year (95% interval {ends(low, high)}), "
-        f"and covers its cost on {gain.wins}."
-    )
-    return text + f" It is credited with no gain on the {gain.jams} that gridlock." * bool(
-        gain.jams
-    )
-
-
 def hour_note(scenario: Scenario) -> str:
     """What the hours of a lane or a corridor mean under objective=net_benefit."""
     if not scenario.year:
@@ -86,6 +71,11 @@ def summary(case: Case) -> list[str]:
     if ratio["mean"] is not None:
         back = "it never pays back" if payback is None else f"payback in {years(payback)} years"
         text += f" Benefit-cost ratio {ratio['mean']:.2f}; {back}."
+    if "chance" in case:
+        text += (
+            f" The net benefit is {ends(*case['net_benefit_range'])} a year (10th to 90th "
+            f"percentile), with a {case['chance']:.0%} chance that it covers its cost."
+        )
     return [text, *filter(None, [placeholder_warning(case)])]
 
 

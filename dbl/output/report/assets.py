@@ -12,6 +12,7 @@ from xstatic.pkg import leaflet
 from dbl.output.case import words
 from dbl.output.corridors import paying_traffic
 from dbl.output.report import wording
+from dbl.output.verdict import words as verdict_words
 
 STATIC = Path(__file__).with_name("static")
 _MAP_SCRIPTS = ("scales.js", "panel.js", "labels.js", "map.js", "controls.js")
@@ -43,7 +44,7 @@ def templates(*own: Path) -> jinja2.Environment:
         lstrip_blocks=True,
     )
     found.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    found.globals |= {"wording": wording, "words": words}
+    found.globals |= {"wording": wording, "words": words, "verdict_words": verdict_words}
     found.filters["paying_traffic"] = paying_traffic
     for name in ("number", "hours", "trip_time", "counted", "listed", "pace"):
         found.filters[name] = getattr(wording, name)

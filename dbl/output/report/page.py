@@ -60,7 +60,7 @@ def write_report(
 
     script = assets.script(assets.STATIC / "page.js")
     passed_over = view.passed_over(findings, background.record)
-    case = background.record.extras.get("case") if background.record else None
+    case = background.record.case if background.record else None
     routes = case_view.route_rows(case, findings.scenario) if case else []
     # The page quotes the plan's routes over draws where it has them.
     own_routes = bool(routes) and findings.planned.plan.any()

@@ -12,12 +12,12 @@ from dbl.engine.results import Outcome
 from dbl.evaluation.corridors.streets import by_design, by_street, lane_name
 from dbl.evaluation.effects.findings import Case, Findings
 from dbl.evaluation.effects.travellers import bus_hours, car_hours
-from dbl.evaluation.gain import Gain
 from dbl.evaluation.memory import percent_change
-from dbl.output.records import Run, plan_bits
+from dbl.output.records import Run
 from dbl.output.report.tables import busiest, jam_hides_worth
 from dbl.output.report.wording import LEVEL_PERCENT, hours_saved
 from dbl.output.trade_offs import TradeOffs
+from dbl.output.verdict.words import doubt_sentence
 
 STREETS_SHOWN = 4
 FELT_DELAY_S = 5.0
@@ -98,20 +98,18 @@ def gridlock_charge(findings: Findings) -> float:
 
 def passed_over(findings: Findings, run: Run | None) -> dict[str, Any]:
     """The lanes that a search chose and that the check did not let through, with their gain."""
-    held_out = run.extras.get("held_out", {}) if run else {}
-    if run is None or "plan" not in held_out:
+    if run is None or run.verdict is None:
         return {}
-    lanes = np.flatnonzero(plan_bits(held_out["plan"]) & ~run.plan).tolist()
+    lanes = np.flatnonzero(run.verdict.held_out.plan & ~run.plan).tolist()
     if not lanes:
         return {}
-    stored = held_out.get("beyond_forced", held_out)
     return {
         "lanes": lanes,
         "km": findings.scenario.candidate_km[lanes].sum(),
         "streets": by_street(findings.scenario, lanes),
-        "gain": Gain(tuple(stored["hours"]), stored["draws"], stored["jams"], stored["new_jams"]),
-        "objection": held_out["objection"],
-        "shortlisted": "shortlist" in run.extras,
+        "gain": run.verdict.held_out.judged.gain,
+        "objection": run.verdict.objection or doubt_sentence(run.verdict.held_out.judged),
+        "shortlisted": run.verdict.shortlisted,
     }
 
 

@@ -5,16 +5,17 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from dbl.engine.pricing import hour_value
 from dbl.evaluation.corridors.streets import only_lanes
 from dbl.evaluation.draws import spreads
 from dbl.evaluation.effects.findings import Case, Findings
 from dbl.evaluation.robust import Gain, Robustness
-from dbl.evaluation.verdict.sensitivity import UNKNOWNS
 from dbl.inputs.tables.clock import clock_text, service_date, service_window
 from dbl.inputs.tables.text import counted
 from dbl.output.case import words
 from dbl.output.records import Run
 from dbl.output.report.options import ReportOptions
+from dbl.output.verdict.remarks import UNKNOWNS
 from dbl.scenario import Scenario
 
 MEASURES = {
@@ -103,9 +104,10 @@ def headline(findings: Findings, run: Run | None = None) -> str:
             run.search or (run.task == "pareto" and run.config["plan"] == "none")
         ):
             return "This plan adds no bus lane: the streets stay as they are."
-        if "shortlist" in run.extras:
+        if run.shortlist is not None:
             return "No new bus lane is shown to pay here, but some may."
         return "No new bus lane was found that pays here."
+    pays = findings.held_out and findings.held_out.verdict == "pays"
     lanes, mean = f"{findings.planned.lane_km:,.1f} km of new bus lanes", findings.gain.mean
     if not only_lanes(findings.scenario, findings.planned.plan.nonzero()[0]):
         lanes = "The plan's measures"
@@ -114,12 +116,12 @@ def headline(findings: Findings, run: Run | None = None) -> str:
     if year := findings.scenario.year:
         net = words.net_benefit(findings.gain, findings.scenario)[0]
         amount = f"{words.money(abs(net), year.prices.currency)} a year more than they"
-        if net > 0 and findings.gain.verdict != "pays":
+        if net > 0 and not pays:
             return f"{lanes} are not shown to cover their cost."
         return f"{lanes} bring {amount} cost." if net > 0 else f"{lanes} cost {amount} bring."
     if abs(mean) < 0.05:
         return f"{lanes} make no difference to travel time."
-    if mean > 0 and findings.gain.verdict != "pays":
+    if mean > 0 and not pays:
         return f"{lanes} are not shown to save time."
     amount = (
         f"{hours(abs(mean))} hours of travel in {window_minutes(findings):g} minutes of traffic"
@@ -139,6 +141,8 @@ def verdict(gain: Gain, saved: float | None = None, priced: bool = False) -> tup
         return "bad", "It does not cover its cost." if priced else "It loses time."
     if low <= 0:
         return "unsure", "Its gain cannot be told from zero."
+    if gain.verdict != "pays":
+        return "unsure", f"It gains on average, but on only {gain.chance:.0%} of the draws."
     if saved is not None and high < FLATTERED_SHARE * saved:
         return "good", "It pays, though clearly less than on the modelled day."
     return "good", f"It pays on {'average' if gain.wins < gain.draws else 'every draw'}."
@@ -148,13 +152,14 @@ def expectation(findings: Findings) -> str:
     """What must be read with the headline."""
     if not (findings.gain and findings.gain.interval) or findings.planned.outcome.gridlock:
         return ""
+    chance = f"The chance of a gain is {findings.gain.chance:.0%}."
     if year := findings.scenario.year:
-        _, low, high = words.net_benefit(findings.gain, findings.scenario)
+        low, high = (hour_value(findings.scenario, year) * each for each in findings.gain.range)
         guessed = ", with placeholders for prices" * ("value_of_time" in year.prices.placeholders)
-        return f"The 95% interval of that net benefit is {words.ends(low, high)}{guessed}."
-    mean, low, high = findings.gain.interval
+        return f"Four in five outcomes are {words.ends(low, high)}{guessed}. {chance}"
+    mean, (low, high) = findings.gain.mean, findings.gain.range
     ends = f"{hours(low, like=mean)} to {hours(high, like=mean)}"
-    return f"The 95% interval of their mean saving is {ends} hours."
+    return f"Four in five outcomes are {ends} hours. {chance}"
 
 
 def unknowns(findings: Findings) -> str:
@@ -187,5 +192,5 @@ def terms(run: Run, robust: Robustness) -> list[str]:
         sentences.append(f"Plans were compared by their mean gain on {worst}{draws}.")
     # The gain on unseen draws has its own place on the page.
     shown = ("no search saw", "Of the gain,", "of real lanes", "reproduced poorly")
-    remarks = (t for t in run.extras.get("remarks", ()) if not any(part in t for part in shown))
+    remarks = (t for t in run.remarks if not any(part in t for part in shown))
     return [*sentences, *remarks]

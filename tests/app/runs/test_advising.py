@@ -14,6 +14,7 @@ from dbl.app.tasks.report import report_run
 from dbl.evaluation.draws import CHECK_STREAM, FRESH_STREAM
 from dbl.evaluation.gain import Gain
 from dbl.evaluation.sampling import Sampler
+from dbl.evaluation.verdict.held_out import check_plan
 from dbl.evaluation.verdict.recommendation import Recommendation
 from dbl.inputs.tables.table import read_table
 from dbl.output.plan_files import write_run_plans
@@ -57,8 +58,16 @@ def test_the_gain_is_that_of_draws_which_the_search_did_not_see(done):
     context, run = done
     assert run.extras["verdict"] == "pays" and run.plan[lanes(context, BRIDGE)].all()
     fresh = Sampler(context.scenario, context.robust)
-    gain = Gain.between(*fresh.table(CHECK_STREAM, 24, [run.plan & False, run.plan]))
-    assert run.extras["held_out"]["hours"] == pytest.approx(gain.hours)
+    stored = json.loads((run.folder / "result.json").read_text())["held_out"]
+    for kind, rerouting in (("fixed_routes", False), ("rerouted", True)):
+        plans = [run.plan & False, run.plan]
+        gain = Gain.between(*fresh.with_rerouting(rerouting).table(CHECK_STREAM, 24, plans))
+        assert stored[kind]["hours"] == pytest.approx(gain.hours)
+        assert stored[kind]["p10_hours"] == pytest.approx(np.percentile(gain.hours, 10))
+    assert stored["mean_hours"] == min(
+        stored[k]["mean_hours"] for k in ("fixed_routes", "rerouted")
+    )
+    assert json.loads(json.dumps(run.extras["held_out"])) == stored
     names = [json.loads(line)[0] for line in (run.folder / DRAWS_LOG).read_text().splitlines()[1:]]
     searched = [name for name in names if name.startswith("4 ")]
     assert len(searched) == run.search.unique_evaluations <= 120
@@ -131,7 +140,6 @@ def test_an_unproven_plan_is_only_a_shortlist_and_forced_lanes_stay(done, tmp_pa
         assert (context.read_plan(tmp_path / "plan.csv") == base).all()
         assert (context.read_plan(tmp_path / "shortlist.csv") == plan).all()
         assert "shortlist.csv" in advice(run, context.scenario)
-        run.extras["tried"] = 0
         report_run(context, run)
         assert "worth a closer look" in (tmp_path / "report.html").read_text()
 
@@ -151,6 +159,5 @@ def test_the_fronts_give_each_plans_gain_out_of_sample(tmp_path):
     table = read_table(tmp_path / "pareto.csv")
     plans = [context.read_plan(tmp_path / name) for name in table.text("plan_file")]
     fresh = Sampler(context.scenario, context.robust)
-    today, *others = fresh.table(CHECK_STREAM, 8, [plans[0] & False, *plans])
-    gains = [Gain.between(today, outcomes).mean for outcomes in others]
+    gains = [check_plan(fresh, plan).gain.mean for plan in plans]
     assert max(gains) > 0 and table.numbers("hours_saved") == pytest.approx(gains, abs=1e-3)

@@ -1,0 +1,1 @@
+"""A verdict as a run stores it, and in words."""
