@@ -14,6 +14,7 @@ from dbl.evaluation.gain import Gain, mean_with_interval
 from dbl.evaluation.memory import Plan
 from dbl.evaluation.sampling import Progress, Sampler
 from dbl.evaluation.verdict.drivers import Judgement, samplers_by_drivers
+from dbl.evaluation.verdict.held_out import check_plan
 from dbl.scenario import Period, Scenario, Year
 
 PARTS = ("travel_time", "bus_operation", "parking")
@@ -29,7 +30,8 @@ def business_case(
 ) -> dict[str, Any]:
     """The sampler's own period comes first. A draw is one day, with the same doubts all day.
 
-    The figures are for the kind of drivers that gives the lower net benefit.
+    The figures are for the kind of drivers that gives the plan's headline. The verdict needs the
+    plan to cover its cost under every kind that `robust.drivers` asks for.
     """
     scenario, options = sampler.scenario, sampler.options
     traced_draws = min(traced_draws, options.check_draws)
@@ -46,10 +48,11 @@ def business_case(
         )
         benefits = _benefits(year, np.asarray(saved)).sum(axis=1)
         net[kind] = Gain(tuple(benefits - cost * year.prices.yearly_share), len(benefits))
-    judgement, found = Judgement(net, options.drivers), []
+    found = []
+    shown = check_plan(sampler, plan).overall.worse
     for period, own in zip(periods, by_drivers, strict=True):
         in_force = year.in_force(plan, period)
-        found.append(measure(own[judgement.worse], year, in_force, traced_draws, threads))
+        found.append(measure(own[shown], year, in_force, traced_draws, threads))
         if progress:
             progress(len(found) / len(periods))
     pairs = list(zip(periods, found, strict=True))
@@ -63,10 +66,10 @@ def business_case(
         "measure": year.measure,
         "currency": year.prices.currency,
         **money(year, np.asarray(saved), cost),
-        "verdict": judgement.verdict,
-        "drivers": judgement.worse,
-        "net_benefit_range": list(judgement.gain.range),
-        "chance": judgement.gain.chance,
+        "verdict": Judgement(net, options.drivers).verdict,
+        "drivers": shown,
+        "net_benefit_range": list(net[shown].range),
+        "chance": net[shown].chance,
         "hours_saved": estimate(np.asarray(saved)[:, 0]),
         "bus_hours_freed": estimate(np.asarray(saved)[:, 1]),
         "peak_buses_freed": min((row["buses_freed"] for row in peaks), key=lambda x: x["mean"]),

@@ -125,8 +125,7 @@ class Run:
         extras = verdict_json(self.verdict) if self.verdict else {}
         if self.unjudged_gain:
             extras["held_out"] = gain_json(self.unjudged_gain)
-        if self.verdict or self.remarks:
-            extras["remarks"] = list(self.remarks)
+        extras["remarks"] = list(self.remarks)
         return extras | {key: value for key in _OPTIONAL if (value := getattr(self, key))}
 
 

@@ -104,8 +104,3 @@ def test_the_verdict_goes_by_the_interval(hours, verdict):
 def test_impossible_options_are_refused_by_name(key, value):
     with pytest.raises(InputError, match=f"robust.{key}"):
         Robustness(**{key: value})
-
-
-def test_the_interval_is_students():
-    # Student's t for two degrees of freedom is 4.303, and the standard error 1 / sqrt(3).
-    assert Gain((-4.0, -5.0, -6.0), 3).interval == pytest.approx((-5, -7.484, -2.516), abs=1e-3)

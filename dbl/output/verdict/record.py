@@ -86,13 +86,13 @@ def read_verdict(record: Mapping[str, Any]) -> Verdict:
 
 
 def gain_json(gain: Gain) -> Json:
-    p10, p90 = gain.range if gain.hours else (None, None)
-    return {
-        **dict(zip(_ENDS, gain.interval or (None,) * 3, strict=True)),
-        **{"p10_hours": p10, "p90_hours": p90, "chance": gain.chance},
-        **asdict(gain),
-        "hours": list(gain.hours),
-    }
+    record: Json = dict(zip(_ENDS, gain.interval or (None,) * 3, strict=True))
+    if gain.rider_hours is None:  # A run from before the split by traveller stays as it was stored.
+        record |= {key: getattr(gain, key) for key in ("draws", "jams", "new_jams")}
+    else:
+        p10, p90 = gain.range
+        record |= {"p10_hours": p10, "p90_hours": p90, "chance": gain.chance} | asdict(gain)
+    return record | {"hours": list(gain.hours)}
 
 
 def read_gain(record: Mapping[str, Any]) -> Gain:

@@ -32,6 +32,9 @@ SMALL = (
     # A fit to the timetable would move the queue for the bridge, and put delay on empty roads.
     "fit=none",
     *("demand.zones=12", "ltm.window_start_s=1200", "ltm.horizon_s=2100"),
+    # With this much traffic, and little doubt about it, the bridge has a queue on most days.
+    *("demand.trips_per_hour=11000", "robust.od_spread=0.03"),
+    *("robust.unknowns.level=0.03", "robust.unknowns.pattern=0.03"),
     *("robust.check_draws=24", "robust.corridor_draws=6", "max_evaluations=120", "threads=1"),
 )
 UNTRACKED = (*SMALL, "tracking.enabled=false")
@@ -147,7 +150,8 @@ def test_an_unproven_plan_is_only_a_shortlist_and_forced_lanes_stay(done, tmp_pa
 @pytest.mark.parametrize("search", ["robust=expected", "robust=none", "algo=local"])
 def test_on_empty_roads_no_lane_is_recommended_and_the_corridors_are_still_ranked(tmp_path, search):
     quiet = ("demand.trips_per_hour=50", "robust.check_draws=4", "max_evaluations=20")
-    _, run = ran(tmp_path, *UNTRACKED, *quiet, search, "task.figures=false")
+    known = [key for key in UNTRACKED if "unknowns" not in key]
+    _, run = ran(tmp_path, *known, *quiet, search, "task.figures=false")
     assert run.extras["verdict"] != "pays" and not run.plan.any()
     assert len(read_table(tmp_path / "corridors.csv")) == 8
     assert "No new bus lane" in (tmp_path / "report.html").read_text()

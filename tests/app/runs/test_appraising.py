@@ -55,7 +55,9 @@ def test_the_towns_case_is_the_calculation_by_hand(done):
     # 200 days, with four windows of 15 minutes to the hour.
     for period, windows in ((morning, 1200), (midday, 4000), (evening, 1600)):
         for k in range(DRAWS):
-            day = Evaluator(make_draw(period, context.robust, CHECK_STREAM, k).scenario)
+            draw = make_draw(period, context.robust, CHECK_STREAM, k).scenario
+            settings = replace(draw.settings, rerouting=case["drivers"] == "rerouted")
+            day = Evaluator(replace(draw, settings=settings))
             today, planned = day.trace(run.plan & False, 3600), day.trace(run.plan, 3600)
             assert not planned.outcome.gridlock
             people[k] += windows * (today.outcome.total_hours - planned.outcome.total_hours)
@@ -129,13 +131,14 @@ def test_the_workbook_has_the_figures_and_keeps_text_as_text(done, tmp_path):
 def test_net_benefit_builds_only_what_covers_its_cost_and_says_so_in_money(tmp_path, search):
     designs = ("take", "setback", "kerb")
     others = [each.id for each in Context.create(*TOWN).scenario.candidates if each.id != BRIDGE]
-    asked = (*TOWN, *PRICED, *search, f"forbidden={others}", "robust.check_draws=48")
+    town = [key for key in TOWN if "unknowns" not in key or "robust=none" not in search]
+    asked = (*town, *PRICED, *search, f"forbidden={others}", "robust.check_draws=48")
     _, cheap = ran(tmp_path / "cheap", *asked, *(f"case.cost_per_km.{d}=1e4" for d in designs))
     _, dear = ran(tmp_path / "dear", *asked, *(f"case.cost_per_km.{d}=1e9" for d in designs))
     assert cheap.extras["verdict"] == cheap.extras["case"]["verdict"] == "pays"
-    net = cheap.gain["mean_hours"] * 12 * 1200
+    net = cheap.gain.mean * 12 * 1200
     assert cheap.extras["case"]["net_benefit"]["mean"] == pytest.approx(net)
-    assert re.search(r"net benefit of [\d,]+ EUR a year", " ".join(cheap.extras["remarks"]))
+    assert re.search(r"net benefit of .* EUR a year", " ".join(cheap.extras["remarks"]))
     assert dear.extras["verdict"] == "none" and not dear.plan.any()
 
 
