@@ -34,10 +34,6 @@ bus_pcu: 0                      # road space of a bus in mixed traffic, in cars
 bus_lane_buses_per_hour: null   # capacity of a bus lane; null: no limit
 car_occupancy: 1                # persons in a car
 
-# Chance, which the paper leaves out: see docs/validation.md
-green_loss: 0                   # mean share of a green that cars lose at random; 0.13 is near SUMO
-green_seed: 0                   # of those losses
-
 # Junctions lane by lane, which the paper leaves out: see docs/model.md
 junctions: false                # true: the city model, to which the keys below belong
 overflow: 0.5                   # randomness of arrivals at a queue: 0 is even, 0.5 is Poisson
@@ -45,6 +41,7 @@ gap_s: 4.8                      # the time that each passing car takes from a tu
 route_s: 18                     # between updates of the turning shares
 habit_theta: 0.03               # logit scale at which drivers leave given routes, per second lost
 retime: true                    # assumed signals are timed anew for each plan; false keeps today's splits
+rerouting: true                 # drivers may leave today's routes; false keeps them there
 friction_removed: 0.5           # share of a bus's delay from parking, loading and turning that a lane removes
 lane_users: 0                   # share of a street's cars that use its bus lane: taxis and violators
 priority_s: 10                  # most green that signal priority gives a bus in one cycle

@@ -35,10 +35,6 @@ bus_pcu: 2
 bus_lane_buses_per_hour: 400
 car_occupancy: 1                # a model's trip table counts vehicles, which its capacities match
 
-# Chance
-green_loss: 0
-green_seed: 0
-
 # Junctions
 junctions: true
 overflow: 0.5
@@ -46,6 +42,7 @@ gap_s: 4.8
 route_s: 18
 habit_theta: 0.03
 retime: true
+rerouting: true
 friction_removed: 0.5
 lane_users: 0
 priority_s: 10

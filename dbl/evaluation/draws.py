@@ -252,14 +252,12 @@ def _day(
         )
         for line in scenario.transit.lines
     )
-    green_seed = int(rng.integers(2**31))
     if options.offsets and any(line.departures_s for line in lines):
         lines = _as_timetabled(lines, rng)
     day = replace(
         scenario,
         demand=demand,
         transit=replace(scenario.transit, lines=lines),
-        settings=replace(scenario.settings, green_seed=green_seed),
     )
     normals = {"level": np.array([(quantile - 0.5) * 12**0.5]), "pattern": pattern}
     return Draw(day, Causes(level, normals))

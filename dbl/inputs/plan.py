@@ -130,12 +130,21 @@ def _from_bits(text: str, scenario: Scenario, where: str, known: bool = False) -
 def _from_record(record: dict[str, Any], path: Path, scenario: Scenario) -> Plan:
     bits, layout = record.get("plan"), record.get("layout")
     require(isinstance(bits, str) and not bits.strip("01"), f"{path} holds no plan")
+    if layout in (None, "", layout_of(scenario), layout_of(scenario, len(str(bits)))):
+        return _from_bits(str(bits), scenario, f"the plan in {path}", known=bool(layout))
     require(
-        layout in (None, "", layout_of(scenario), layout_of(scenario, len(str(bits)))),
+        record.get("scenario") == scenario.name,
         f"{path} is a plan for other candidates than those of {scenario.name}: "
         "give the network that it was made for",
     )
-    return _from_bits(str(bits), scenario, f"the plan in {path}", known=bool(layout))
+    from dbl.inputs.stored_plan import carried_over
+
+    plan, lost = carried_over(path.with_name("plan.geojson"), str(bits).count("1"), scenario)
+    require_compatible(scenario.candidates, plan, f"the plan in {path}")
+    text = f"The candidates have changed since {path.parent} ran: its lanes were matched by street."
+    left_out = f" No candidate matches {'; '.join(lost)}, so that is left out." * bool(lost)
+    track_notes(Note("assumed", text + left_out))
+    return plan
 
 
 def _from_features(path: Path, scenario: Scenario) -> Plan:

@@ -1,7 +1,9 @@
 """What a search keeps beside its log of evaluations: which problem it is, and the time spent."""
 
+import glob
 import json
 import math
+import re
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -24,8 +26,8 @@ _SAME_ENGINE = 1e-3
 class Checkpoint:
     """`key` stands for the config and the content of its files; `baseline`, for the engine."""
 
-    def __init__(self, folder: Path, key: str, baseline: float) -> None:
-        self.folder, self.log = folder, folder / LOG
+    def __init__(self, folder: Path, key: str, baseline: float, model: str) -> None:
+        self.folder, self.log, self._model = folder, folder / LOG, model
         self._identity = {"format_version": FORMAT_VERSION, "key": key, "baseline": baseline}
         self._spent = {"wall": 0.0, "cpu": 0.0, "engine": 0.0, "engine_cpu": 0.0}
         self._generation_s: list[float] = []
@@ -58,6 +60,22 @@ class Checkpoint:
         self.save()
         return shelf if stale else None
 
+    def on_earlier_models(self, imported: bool) -> list[Path]:
+        """This search's folders whose figures came from another version of the traffic model.
+
+        Beside this one, they are those that differ from it only in the digest that ends the name.
+        """
+        stem = re.sub(r"(?<=-)[\da-f]{10}$", "*", glob.escape(self.folder.name))
+        name, found = self._model.partition(" ")[0], []
+        # Of the checkpoints that name no model, only those of the paper's problem still hold.
+        unnamed = f"{name} 0" if imported or name == "city" else self._model
+        for path in sorted(self.folder.parent.glob(f"{stem}/{CHECKPOINT}")):
+            with suppress(OSError, ValueError, AttributeError):
+                model = json.loads(path.read_bytes()).get("model", unnamed)
+                if model != self._model and model.startswith(name):
+                    found.append(path.parent)
+        return found
+
     def spent_s(self) -> dict[str, float]:
         """Wall, CPU and engine seconds over all attempts."""
         return self._spent | {
@@ -82,5 +100,6 @@ class Checkpoint:
 
     def save(self) -> None:
         times = {"spent_s": self.spent_s(), "generation_s": self._generation_s}
-        write_text(self.folder / CHECKPOINT, json.dumps(self._identity | times) + "\n")
+        record = self._identity | {"model": self._model} | times
+        write_text(self.folder / CHECKPOINT, json.dumps(record) + "\n")
         self._saved_at = time.perf_counter()

@@ -13,7 +13,7 @@ from dbl.engine.results import Outcome
 from dbl.errors import InputError, require
 from dbl.evaluation.gain import Gain
 from dbl.files import write_text
-from dbl.output.migration import migrate_config
+from dbl.output.migration import migrate_record
 from dbl.output.verdict.record import (
     Verdict,
     gain_json,
@@ -96,6 +96,7 @@ class Run:
     tried: int = 0
     unjudged_gain: Gain | None = None
     layout: str = ""
+    model: str = ""
     caveats: tuple[str, ...] = ()
     credits: tuple[str, ...] = ()
     wall_seconds: float = 0.0
@@ -131,7 +132,7 @@ class Run:
 
 _OUTCOMES = ("baseline", "all_lanes")
 _LISTS = ("caveats", "credits")
-_PLAIN = ("task", "scenario", "fingerprint", "layout", "objective_name", "lane_km")
+_PLAIN = ("task", "scenario", "fingerprint", "model", "layout", "objective_name", "lane_km")
 _CLOSING = ("wall_seconds", "cpu_seconds", "working_folder", "config")
 _OPTIONAL = ("measure_next", "pruning", "fit", "case", "tried")
 
@@ -166,7 +167,7 @@ def load_run(folder: Path | str) -> Run:
         record = json.loads(path.read_text(encoding="utf-8-sig"))
         found = record["format_version"]
         require(found == FORMAT_VERSION, f"its format is {found}, and ours {FORMAT_VERSION}")
-        record["config"] = migrate_config(record["config"])
+        record = migrate_record(record)
         judged, checked = "verdict" in record, record.get("held_out")
         return Run(
             path.parent,
@@ -184,7 +185,7 @@ def load_run(folder: Path | str) -> Run:
         )
     except KeyError as error:
         raise InputError(f"{path} is not the record of a plan: it has no {error}") from None
-    except (ValueError, TypeError) as error:
+    except (ValueError, TypeError, AttributeError) as error:
         raise InputError(f"{path} cannot be read: {error}") from None
 
 

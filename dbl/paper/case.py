@@ -13,10 +13,11 @@ from typing import Any
 import numpy as np
 from omegaconf import OmegaConf
 
-from dbl.app.config.run import canonical
+from dbl.app.config.schema import canonical, without_defaults
 from dbl.app.runs.context import Context
 from dbl.app.runs.enumerating import Enumerate, enumerate_plans
 from dbl.app.runs.searching import problem_of, search
+from dbl.app.runs.stored import renamed
 from dbl.engine import Outcome
 from dbl.errors import InputError
 from dbl.output.records import RESULT, Run, load_run, plan_bits
@@ -33,6 +34,11 @@ def search_config(parent: Context, *overrides: str) -> dict[str, Any]:
     """The algorithm and its limit. Composing is slow, and they are the same in every case."""
     values = parent.variant("task=optimize", *overrides).values
     return {key: values[key] for key in ("algo", "max_evaluations")}
+
+
+def _search_keys(config: Mapping[str, Any]) -> object:
+    keys = {key: config.get(key) for key in SEARCH_KEYS}
+    return canonical(keys | {"algo": without_defaults(config["algo"])})
 
 
 class Case:
@@ -124,12 +130,11 @@ class Case:
         if folder in self.runs:
             return True
         try:
-            run = load_run(folder)
+            run = renamed(load_run(folder), self.scenario)
         except InputError:
             return False
         same = self.parent.options.resume and run.fingerprint == self.scenario.fingerprint
-        stored_keys, wanted = canonical(run.config), canonical(config)
-        same = same and all(stored_keys.get(key) == wanted[key] for key in SEARCH_KEYS)
+        same = same and _search_keys(run.config) == _search_keys(config)
         if not (same and run.search and run.baseline and run.all_lanes):
             return False
         best = plan_bits(run.search.best_plan)

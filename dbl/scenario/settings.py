@@ -34,9 +34,6 @@ class Settings:
     bus_pcu: float = 0.0
     bus_lane_buses_per_hour: float | None = None
     car_occupancy: float = 1.0
-    # Chance
-    green_loss: float = 0.0
-    green_seed: int = 0
     # Junctions, lane by lane
     junctions: bool = False
     overflow: float = 0.5
@@ -81,8 +78,6 @@ class Settings:
         require_range("ltm.bus_constant", self.bus_constant, -100, 100)
         require_range("ltm.max_transfers", self.max_transfers, 0, 5)
         require_range("ltm.car_occupancy", self.car_occupancy, 1)
-        require_range("ltm.green_loss", self.green_loss, 0, 0.3)
-        require_range("ltm.green_seed", self.green_seed, 0, 2**31)
         for key, most in (
             *(("overflow", 5), ("gap_s", 20), ("habit_theta", 1)),
             *(("friction_removed", 1), ("lane_users", 0.5), ("priority_s", 30)),

@@ -3,7 +3,7 @@
 A link's capacity becomes a time gap, 1 / capacity - spacing / speed, at the links' median spacing.
 The micro model shows a green from 1 s before the effective one to 1 s before its end, then 3 s of
 amber, and counts braking and pulling away toward a dwell. Schema validation is off, so that SUMO
-fetches nothing. `green_loss` and `overflow` stand for what whole cars do anyway, and are left out.
+fetches nothing. `overflow` stands for what whole cars do anyway, and is left out.
 """
 
 from collections.abc import Mapping, Sequence

@@ -8,7 +8,7 @@ from dbl.evaluation.memory import percent_change
 from dbl.output.tables import Number, Table
 from dbl.sumo.export import Setup
 from tests.benchmarks.peers import FASTEST, cars_only
-from tests.benchmarks.validation_lab import GREEN_LOSS, ROOMY
+from tests.benchmarks.validation_lab import ROOMY
 from tests.streets import SPEED_M_S, street, uniform_delay_s
 
 FINE_STEP_S = 1.0
@@ -24,9 +24,8 @@ def signal_table(lab):
     rows = []
     for flow in (310, 610, 910, 1130, 1500):
         theory_s = 400 / SPEED_M_S + uniform_delay_s(flow) if flow < 1200 else math.nan
-        lossy = Number(_with(street(flow), green_loss=GREEN_LOSS).car_trip_seconds, ".1f")
-        rows.append([Number(flow), Number(theory_s, ".1f"), *_trip_cells(lab, street(flow)), lossy])
-    columns = ["Cars an hour", "Theory", *_TRIP_COLUMNS, f"dbl, green_loss={GREEN_LOSS}"]
+        rows.append([Number(flow), Number(theory_s, ".1f"), *_trip_cells(lab, street(flow))])
+    columns = ["Cars an hour", "Theory", *_TRIP_COLUMNS]
     return Table("One signal: the mean trip, s", columns, rows)
 
 
@@ -86,7 +85,6 @@ def grid_table(lab, grid):
             ),
             "dbl": free.engine.car_hours,
             f"dbl at a step of {FINE_STEP_S:g} s": _fine(scenario).car_hours,
-            f"dbl with green_loss={GREEN_LOSS}": _with(scenario, green_loss=GREEN_LOSS).car_hours,
         }
         ours = hours["dbl"]
         columns += [

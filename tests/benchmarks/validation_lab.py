@@ -19,8 +19,6 @@ from dbl.sumo.programs import sumo_version
 
 # On grid7 with cars alone, the round factor on SUMO's capacity that brings it nearest the engine.
 ROOMY = 1.1
-# The `ltm.green_loss` that brings the engine near SUMO there.
-GREEN_LOSS = 0.13
 
 
 class Lab:

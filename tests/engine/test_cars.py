@@ -55,21 +55,6 @@ def test_a_step_split_by_a_signal_gets_its_share_of_green():
     assert flows_h(scenario)[0] == pytest.approx(1800 * 25 / 60, rel=1e-5)
 
 
-def test_random_green_loss_has_its_stated_mean_and_queues_a_signal_that_was_just_full():
-    def signalled(cars_h, **chance):
-        signal = Signal(1, 60, (Green(0, 0, 30),))
-        settings = {"step_s": 10.0, "horizon_s": 90_000.0, **chance}
-        return small([road(0, 1), road(1, 2)], {(0, 2): cars_h}, [signal], **settings)
-
-    # Over 1,500 cycles, the standard error of the mean loss is 0.005.
-    flows = [flows_h(signalled(1500, green_loss=0.2, green_seed=seed)) for seed in (0, 1)]
-    assert [flow[0] / 900 for flow in flows] == pytest.approx([0.8, 0.8], abs=0.015)
-    assert flows[0][0] != flows[1][0]
-    # The same mean capacity, taken evenly, leaves no car for the next green.
-    even = outcome(signalled(690 / 0.8)).car_trip_seconds
-    assert outcome(signalled(690, green_loss=0.2)).car_trip_seconds > even + 20
-
-
 def test_a_queue_spills_back_when_its_shock_wave_arrives():
     scenario = small([road(0, 1, 500), road(1, 2, veh_h=900)], {(0, 2): 1440}, step_s=1.0)
     trace = Evaluator(scenario).trace(NO_PLAN, frame_s=1)

@@ -44,7 +44,7 @@ def streets(cars_per_hour, bottleneck=(), riders=40):
         lines.append(Line(str(street), own, (), 127, through_load=riders, load_assumed=True))
         trips[nodes[0], nodes[4]] = cars
     lanes = [link for link in range(len(links)) if link % 4 < 3]
-    clock = {"step_s": 10, "window_start_s": 600, "horizon_s": 1200, "green_loss": 0.1}
+    clock = {"step_s": 10, "window_start_s": 600, "horizon_s": 1200}
     return small(links, trips, signals, lines, lanes, **clock)
 
 

@@ -1,36 +1,31 @@
-"""Record what a release stores and offers, for the tests beside this file.
+"""Record what a release stores, for the tests beside this file.
 
-The files here are from commit 1c670bd. To make them again, name a checkout of it:
+To make a release's samples again, name a checkout of it and its commit:
 
-    PYTHONPATH=/path/to/checkout python tests/released/record.py
+    PYTHONPATH=/path/to/checkout python tests/released/record.py bef3f85
 """
 
-import ast
 import getpass
 import gzip
-import inspect
 import json
 import os
-import re
 import shutil
 import sqlite3
+import sys
 import tempfile
 from contextlib import closing, suppress
 from importlib import import_module
 from importlib.metadata import version
-from itertools import cycle
 from pathlib import Path
 from unittest.mock import patch
 
 import dbl
-from dbl.app.config import compose
-from dbl.app.config.run import run_folder
-from dbl.app.config.schema import plain
-from dbl.app.tasks.dispatch import Context, run_task
 from dbl.search.pbil import ProbabilityVector
 
 HERE = Path(__file__).resolve().parent
 RELEASE = Path(dbl.__file__).resolve().parents[1]
+# Both releases have this module, which has moved since.
+dispatch = import_module("dbl.tasks.dispatch")
 # What the samples give as the folder in which they were made.
 PLACE = "/study"
 
@@ -45,115 +40,104 @@ PARETO = (
     "task=pareto task.budgets=1 task.balances=1 task.evaluations=6 task.polish=4 task.points=2 "
     "task.stages=2 robust.check_draws=3"
 )
-RUNS = {
-    "finished": f"{GRID} task.figures=false",
-    "unfinished": f"{GRID} task.figures=false seed=1",
-    "mean": f"{GRID} task.figures=false {MEAN}",
-    "pareto": f"{GRID} {PARETO}",
-    "street": f"{STREET} task.figures=false robust=none",
-    "street_mean": f"{STREET} task.figures=false {MEAN} forced=[23]",
-}
-TRACKED = ("finished", "unfinished")
-# Networks from files have since got another default for `robust`.
-FILES = "network.path=city robust=none"
-COMMANDS = (
-    "",
-    "network=grid5 algo=ga1 seed=3",
-    "network=grid7_dense algo=boa robust=tail",
-    "network=grid5 ltm=grid5_calibrated algo=ga2 budget_km=5.0 forced=[a] objective=logsum",
-    f"network=osm {FILES}",
-    f"network=gmns {FILES} demand=gravity",
-    f"network=tntp {FILES}",
+PRICED = (
+    "objective=net_benefit case.value_of_time=15 case.cost_per_km.take=1000 case.traced_draws=2 "
+    "robust.check_draws=3 robust.corridor_draws=2"
 )
+EXPECTED = "robust=expected robust.check_draws=3 robust.corridor_draws=2"
+SEARCH = "task.figures=false"
+RUNS = {
+    "1c670bd": {
+        "finished": f"{GRID} {SEARCH}",
+        "unfinished": f"{GRID} {SEARCH} seed=1",
+        "mean": f"{GRID} {SEARCH} {MEAN}",
+        "pareto": f"{GRID} {PARETO}",
+        "street": f"{STREET} {SEARCH} robust=none",
+        "street_mean": f"{STREET} {SEARCH} {MEAN} forced=[23]",
+    },
+    "bef3f85": {
+        "finished": f"{GRID} {SEARCH} min_stretch_m=500",
+        "unfinished": f"{GRID} {SEARCH} seed=1 {MEAN}",
+        "priced": f"{GRID} {SEARCH} {PRICED}",
+        "expected": f"{GRID} {SEARCH} {EXPECTED} case.enabled=false",
+        "enumeration": f"{GRID} {SEARCH} task=enumerate network.candidates=two_way",
+        "town": f"town/project.yaml {SEARCH}",
+        "unfinished_town": f"town/project.yaml {SEARCH} seed=1",
+    },
+}
+INPUTS = {"1c670bd": "high_street", "bef3f85": "town"}
+TRACKED = {"1c670bd": ("finished", "unfinished"), "bef3f85": ()}
+PROJECT = """\
+network:
+  use: osm
+  name: Quillford
+  path: town.osm
+  gtfs: gtfs
+  date: 2025-05-13
+  ridership: ridership.csv
+  candidates: {table: edits.csv}
+demand: {path: population.csv, trips_per_hour: 9000}
+ltm: {car_occupancy: 1.3, green_loss: 0}
+fit: none
+algo: {use: pbil, generations: 5, population: 4}
+robust: {use: none, check_draws: 3, corridor_draws: 2}
+case: {enabled: false}
+forced: [w101.1f]
+"""
+# Files that no test reads, or that are made again from the others.
+LEFT_OUT = ("*.png", "*.gpkg", "*.xlsx", "*.py", "*.md", "*.tex", ".lock", "arrivals.csv")
 
 
-def main():
-    conf = RELEASE / "conf"
-    options = sorted(path.relative_to(conf).as_posix() for path in conf.rglob("*.yaml"))
-    tasks, algos = (sorted(p.stem for p in (conf / name).iterdir()) for name in ("task", "algo"))
-    others = [f"task={task} algo={algo}" for task, algo in zip(tasks, cycle(algos))]
-    folders, keys = {}, {}
-    for command in (*COMMANDS, *others):
-        config = plain(compose(*command.split()))
-        folders[command] = run_folder(config)
-        groups = {name: group for name, group in config.items() if name != "tracking"}
-        groups = {name: group for name, group in groups.items() if isinstance(group, dict)}
-        keys |= {group["_target_"]: " ".join(dotted(group)) for group in groups.values()}
-        keys[""] = " ".join(dotted({k: v for k, v in config.items() if k not in groups}))
-    makefile = (RELEASE / "Makefile").read_text()
-    tables = re.search(r"^TABLES := (.*)", makefile, re.M)[1]
-    targets = re.search(r"^\.PHONY: (.*)", makefile, re.M)[1].replace("$(TABLES)", tables)
-    interface = {"make_targets": targets, "options": options, "keys": keys, "folders": folders}
-    write_json(HERE / "interface.json", interface)
-    (HERE / "names.txt").write_text("".join(f"{line}\n" for line in names()))
+def main(release):
     with tempfile.TemporaryDirectory() as scratch:
         os.chdir(scratch)
-        samples(Path.cwd(), HERE / "samples")
+        shutil.copytree(RELEASE / "docs/examples" / INPUTS[release], INPUTS[release])
+        if INPUTS[release] == "town":
+            Path("town/project.yaml").write_text(PROJECT)
+        runs = {
+            name: {"command": command, "folder": run(name, command, name in TRACKED[release])}
+            for name, command in RUNS[release].items()
+        }
+        keep(HERE / "samples" / release, runs)
         os.chdir(HERE)
 
 
-def dotted(group, prefix=""):
-    for key, value in group.items():
-        nested = isinstance(value, dict) and value
-        yield from dotted(value, f"{prefix}{key}.") if nested else [f"{prefix}{key}"]
+def run(name, command, tracked):
+    context = context_of(command, tracked)
+    if name.startswith("unfinished"):
+        interrupt(context)
+    else:
+        dispatch.run_task(context)
+    if name == "unfinished":
+        shutil.copytree(context.folder, "resumed")
+        dispatch.run_task(context_of(command, False, Path("resumed")))
+        Path("resumed/result.json").rename("resumed.json")
+        shutil.rmtree("resumed")
+    return context.folder.as_posix()
 
 
-def names():
-    """Each module, then the public names that it defines or exports, with their parameters."""
-    for path in sorted((RELEASE / "dbl").rglob("*.py")):
-        if path.stem == "__main__":
-            continue
-        name = ".".join(path.relative_to(RELEASE).with_suffix("").parts).removesuffix(".__init__")
-        module, found = import_module(name), {}
-        for node in ast.parse(path.read_bytes()).body:
-            if isinstance(node, ast.FunctionDef | ast.ClassDef):
-                found[node.name] = ""
-                with suppress(ValueError):
-                    parameters = inspect.signature(getattr(module, node.name)).parameters
-                    found[node.name] = "".join(f" {parameter}" for parameter in parameters)
-            elif isinstance(node, ast.Assign | ast.AnnAssign):
-                targets = node.targets if isinstance(node, ast.Assign) else [node.target]
-                parts = (part for target in targets for part in ast.walk(target))
-                found |= {part.id: "" for part in parts if isinstance(part, ast.Name)}
-        found = dict.fromkeys(getattr(module, "__all__", ()), "") | found
-        yield name
-        yield from (f"  {key}{rest}" for key, rest in found.items() if not key.startswith("_"))
+def keep(folder, runs):
+    """Copy the working folder, without the names of this machine's user and folders."""
 
-
-def samples(scratch, folder):
-    shutil.copytree(RELEASE / "docs/examples/high_street", "high_street")
-    runs = {}
-    for name, command in RUNS.items():
-        tracked = name in TRACKED
-        context = context_of(command, tracked)
-        runs[name] = {"command": command, "folder": context.folder.as_posix()}
-        if name == "unfinished":
-            interrupt(context)
-            shutil.copytree(context.folder, "resumed")
-            run_task(context_of(command, False, Path("resumed")))
-            Path("resumed/result.json").rename("resumed.json")
-        else:
-            run_task(context)
-
-    def neutral(text):
-        return text.replace(str(scratch), PLACE).replace(f"'{getpass.getuser()}'", "'planner'")
+    def neutral(data):
+        user = f"'{getpass.getuser()}'".encode()
+        return data.replace(bytes(Path.cwd()), PLACE.encode()).replace(user, b"'planner'")
 
     shutil.rmtree(folder, ignore_errors=True)
-    kept = [Path("resumed.json"), *Path("high_street").iterdir()]
-    kept += [path for run in runs.values() for path in Path(run["folder"]).rglob("*.*")]
-    for path in kept:
-        if path.suffix != ".png" and path.name != ".lock":
-            (folder / path).parent.mkdir(parents=True, exist_ok=True)
-            (folder / path).write_bytes(neutral(path.read_bytes().decode()).encode())
-    with closing(sqlite3.connect("outputs/mlflow.db")) as store:
-        dump = neutral("\n".join(store.iterdump()))
-    (folder / "mlflow.sql.gz").write_bytes(gzip.compress(dump.encode(), mtime=0))
-    write_json(folder / "index.json", {"place": PLACE, "mlflow": version("mlflow"), "runs": runs})
+    shutil.copytree(".", folder, ignore=shutil.ignore_patterns(*LEFT_OUT, "mlflow.*", "cache"))
+    for path in folder.rglob("*.json"):
+        path.write_bytes(neutral(path.read_bytes()))
+    if Path("outputs/mlflow.db").exists():
+        with closing(sqlite3.connect("outputs/mlflow.db")) as store:
+            dump = neutral("\n".join(store.iterdump()).encode())
+        (folder / "mlflow.sql.gz").write_bytes(gzip.compress(dump, mtime=0))
+    index = {"place": PLACE, "mlflow": version("mlflow"), "runs": runs}
+    (folder / "index.json").write_text(json.dumps(index, indent=1) + "\n")
 
 
 def context_of(command, tracked, folder=None):
     quiet = ("threads=1", "report.enabled=false", f"tracking.enabled={tracked}")
-    return Context.create(*command.split(), *quiet, folder=folder, quiet=True)
+    return dispatch.Context.create(*command.split(), *quiet, folder=folder, quiet=True)
 
 
 def interrupt(context):
@@ -167,12 +151,8 @@ def interrupt(context):
         return asked[-1]
 
     with patch.object(ProbabilityVector, "ask", ask_thrice), suppress(KeyboardInterrupt):
-        run_task(context)
-
-
-def write_json(path, value):
-    path.write_text(json.dumps(value, indent=1) + "\n")
+        dispatch.run_task(context)
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1])

@@ -199,9 +199,10 @@ def _keys_in(path: Path) -> Iterator[str]:
             yield from (".".join((*group, key, str(inner))) for inner in value)
 
 
-def _run_folder(*, _root_: DictConfig) -> str:
+def _run_folder(*, _root_: DictConfig, _parent_: DictConfig) -> str:
     keys = [key for key in _root_ if key != "hydra"]
-    return run_folder({str(key): plain(_root_[key]) for key in keys})
+    outputs = Path(_parent_.dir if _parent_._key() == "sweep" else "outputs")
+    return run_folder({str(key): plain(_root_[key]) for key in keys}, outputs)
 
 
 OmegaConf.register_new_resolver("run_folder", _run_folder, replace=True)

@@ -10,8 +10,10 @@ import yaml
 from hydra.core.override_parser.types import Quote, QuotedString
 
 from dbl.app.config.run import GROUPS
+from dbl.app.config.schema import warn_of_retired
 from dbl.errors import InputError, require
 from dbl.files import expand_home
+from dbl.output.migration import retirement
 
 SUFFIXES = (".yaml", ".yml")
 # The key by which a group that has keys of its own names its option.
@@ -99,6 +101,9 @@ class _Reader:
         found: dict[str, str] = {}
         roads = None
         for key, node in self._leaves(root):
+            if reason := retirement(key_of(key)):
+                warn_of_retired(reason)
+                continue
             group = key.removesuffix(f".{USE}")
             if group in GROUPS and node.tag == _NULL:
                 continue  # A heading whose keys are all commented out.

@@ -11,8 +11,9 @@ from typing import Any
 
 import yaml
 
-from dbl.app.config.schema import typed
+from dbl.app.config.schema import canonical, typed, without_defaults
 from dbl.errors import require, require_range
+from dbl.output.released import released_config
 
 # A wheel carries conf/ inside the package; a checkout has it beside the package.
 _PACKAGE = Path(__file__).resolve().parents[2]
@@ -22,6 +23,8 @@ GROUPS = ("task", "network", "demand", "ltm", "algo", "prune", "robust", "report
 FIRST_GROUPS = GROUPS[:8]
 # Keys that change how a run is carried out or shown, but not its result.
 INCIDENTAL = ("threads", "resume", "report", "tracking", "cluster", "hydra")
+# The groups whose options are of different classes.
+_CHOICES = ("task", "network", "demand", "algo")
 _SCHEDULER = re.compile(r"((tcp|tls)://)?([\w.-]+|\[[\da-fA-F:]+\]):\d{1,5}")
 
 
@@ -80,7 +83,21 @@ class RunOptions:
 
 
 def digest(config: Mapping[str, Any]) -> str:
-    """The same for two configs that ask for the same result."""
+    """The same for two configs that ask for the same result.
+
+    It leaves out the keys at their class's default, so a new key changes no folder's name.
+    """
+    return _hashed(_changed(_asked(config)))
+
+
+def earlier_digest(config: Mapping[str, Any]) -> str:
+    """The digest that 1c670bd and bef3f85 gave the same command, if it is for a grid."""
+    asked = _asked(config)
+    return _hashed(released_config(asked, _changed(asked)))
+
+
+def _asked(config: Mapping[str, Any]) -> dict[str, Any]:
+    """The part of a config that decides its result."""
     kept = {key: value for key, value in config.items() if key not in INCIDENTAL}
     kept["task"] = {key: value for key, value in config["task"].items() if key != "figures"}
     if config["task"].get("name") == "report":
@@ -89,7 +106,23 @@ def digest(config: Mapping[str, Any]) -> str:
     searches = config["task"].get("name") == "optimize" and config.get("objective") != "net_benefit"
     if (searches and config.get("budget_cost") is None) or kept.get("case") == default_case():
         kept.pop("case", None)
-    text = json.dumps(canonical(kept), sort_keys=True, default=str)
+    return kept
+
+
+def _changed(config: Mapping[str, Any]) -> dict[str, Any]:
+    changed = without_defaults({k: v for k, v in config.items() if k not in GROUPS}, RunOptions)
+    for name in config.keys() & set(GROUPS):
+        if group := without_defaults(config[name]):
+            changed[name] = group
+        if name in _CHOICES:
+            # Our own classes count by their names alone, so they are free to move.
+            kind = re.sub(r"^dbl\..*\.", "", str(config[name].get("_target_")))
+            changed[name] = group | {"_target_": kind}
+    return changed
+
+
+def _hashed(config: Mapping[str, Any]) -> str:
+    text = json.dumps(canonical(config), sort_keys=True, default=str)
     return hashlib.sha256(text.encode()).hexdigest()[:10]
 
 
@@ -113,8 +146,11 @@ def noise_aware(config: Mapping[str, Any]) -> bool:
     return isinstance(algo, Options) and bool(algo.noisy_limit(1))
 
 
-def run_folder(config: Mapping[str, Any]) -> str:
-    """Where a run goes below outputs/, such as optimize/grid7/pbil-seed0-1f2e3d4c5b."""
+def run_folder(config: Mapping[str, Any], outputs: Path = Path("outputs")) -> str:
+    """Where a run goes below `outputs`, such as optimize/grid7/pbil-seed0-1f2e3d4c5b.
+
+    A run on a grid that an earlier version stored there keeps its folder.
+    """
     task, network = config["task"].get("name"), config["network"]
     if task in ("sync", "ui"):
         return task
@@ -122,17 +158,13 @@ def run_folder(config: Mapping[str, Any]) -> str:
     if source := config["task"].get("run"):
         place = PurePath(str(source).removesuffix("result.json")).parent.name or "run"
     label = f"{algo_name(config)}-seed{config['seed']}-" if task == "optimize" else ""
-    return f"{_slug(task)}/{_slug(place)}/{_slug(label)}{digest(config)}"
+    stem = f"{_slug(task)}/{_slug(place)}/{_slug(label)}"
+    if "path" not in network and not config["ltm"].get("junctions"):
+        earlier = stem + earlier_digest(config)
+        if (outputs / earlier).is_dir():
+            return earlier
+    return stem + digest(config)
 
 
 def _slug(text: object) -> str:
     return re.sub(r"[^\w-]+", "_", str(text))[:60]
-
-
-def canonical(value: Any) -> Any:
-    """Make 5.0 and 5 one value."""
-    if isinstance(value, dict):
-        return {str(key): canonical(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [canonical(item) for item in value]
-    return int(value) if isinstance(value, float) and value.is_integer() else value

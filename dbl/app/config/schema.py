@@ -2,7 +2,10 @@
 
 import dataclasses
 import difflib
+import logging
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 from types import NoneType, UnionType
@@ -13,10 +16,14 @@ from omegaconf.errors import OmegaConfBaseException
 
 from dbl.errors import InputError, require
 from dbl.files import expand_home
+from dbl.output.migration import moved_class, retirement
 
 _KIND_NAMES = {bool: "true or false", int: "a whole number", float: "a number", NoneType: "null"}
 # Keys that may hold a path, though their type is text. A network or a demand expands its own.
 _TEXT_PATHS = ("plan", "report.against", "task.runs")
+
+
+logger = logging.getLogger(__name__)
 
 
 class _WrongType(Exception):
@@ -51,6 +58,8 @@ def build(kind: Any, values: Mapping[str, Any], key: str = "") -> Any:
     for name, value in values.items():
         if name in fields:
             arguments[name] = _checked(value, hints[name], prefix + name)
+        elif reason := retirement(f"{prefix}{name}"):
+            warn_of_retired(reason)
         elif name != "name":  # Labels the file, whether or not the class has a use for it.
             raise InputError(unknown_key(prefix + str(name), [prefix + known for known in fields]))
     for name, field in fields.items():
@@ -59,13 +68,57 @@ def build(kind: Any, values: Mapping[str, Any], key: str = "") -> Any:
     return kind(**arguments)
 
 
+def without_defaults(values: Mapping[str, Any], kind: Any = None) -> dict[str, Any]:
+    """The keys whose values are not the defaults of `kind`, or of the class in `_target_`."""
+    # A class that cannot be found is reported where it is built.
+    with suppress(InputError):
+        kind = _locate(values["_target_"], "") if "_target_" in values else kind
+    fields = {field.name: field for field in dataclasses.fields(kind)} if kind else {}
+    changed = {}
+    for name, value in values.items():
+        if name not in fields:
+            changed[name] = value
+            continue
+        default, factory = fields[name].default, fields[name].default_factory
+        default = default if factory is dataclasses.MISSING else factory()
+        hint = fields[name].type
+        nested = next(filter(dataclasses.is_dataclass, (hint, *get_args(hint))), None)
+        if nested and isinstance(value, dict):
+            # A group that is null by default counts even if all its keys are at theirs.
+            if (inner := without_defaults(value, nested)) or default is None:
+                changed[name] = inner
+        elif canonical(value) != canonical(default):
+            changed[name] = value
+    changed.pop("_target_", None)
+    return changed
+
+
+def canonical(value: Any) -> Any:
+    """One spelling for equal values: 5 for 5.0, a list for a tuple, and text for a path."""
+    if isinstance(value, Mapping):
+        return {str(key): canonical(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [canonical(item) for item in value]
+    if isinstance(value, Path):
+        return value.as_posix()
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+@cache
+def warn_of_retired(reason: str) -> None:
+    """A file that holds a retired key still opens, and its user is told once."""
+    logger.warning(f"{reason}, so it is ignored.")
+
+
 def unknown_key(key: str, known: Sequence[str]) -> str:
+    if reason := retirement(key):
+        return reason
     close = difflib.get_close_matches(key, known, n=1)
     return f"there is no key {key}" + (f"; did you mean {close[0]}?" if close else "")
 
 
 def _locate(target: object, key: str) -> Any:
-    module, _, name = str(target).rpartition(".")
+    module, _, name = moved_class(str(target)).rpartition(".")
     try:
         kind = getattr(import_module(module), name)
     except (ImportError, AttributeError, ValueError) as error:

@@ -18,6 +18,7 @@ from dbl.app.config import compose, typed
 from dbl.app.config.loading import case_of, scenario_of, year_of
 from dbl.app.config.run import GROUPS, RunOptions, algo_name, noise_aware, run_folder
 from dbl.app.config.schema import build, plain
+from dbl.output.migration import EARLIER_CITY, chosen_settings
 from dbl.output.records import Run, load_run
 from dbl.output.store import without_password
 from dbl.output.terminal import Bar, new_console, progress
@@ -74,11 +75,14 @@ class Context:
 
     @classmethod
     def of_run(cls, folder: Path, quiet: bool = False) -> "Context":
-        """The context in which a finished run was made."""
+        """The context in which a finished run was made, on today's model."""
         run = load_run(folder)
         start = (run.folder / run.working_folder).resolve()
         # Only the command that is given an address may use it.
         config = {key: value for key, value in run.config.items() if key != "cluster"}
+        if run.model == EARLIER_CITY:
+            option, chosen = chosen_settings(config["ltm"])
+            config["ltm"] = plain(compose(f"ltm={option}").ltm) | chosen
         if start != Path.cwd():
             named = config.keys() & {"network", "demand", "case"}
             config |= {key: _anchored(config[key], start) for key in named}
@@ -270,6 +274,7 @@ class Context:
             scenario.lane_km(plan),
             outcome,
             layout=layout_of(scenario),
+            model=scenario.model,
             caveats=scenario.caveats,
             credits=scenario.credits,
             working_folder=_working_folder(self.folder),

@@ -8,6 +8,7 @@ import numpy as np
 
 from dbl.app.runs.context import Context
 from dbl.app.runs.searching import problem_of
+from dbl.app.runs.stored import earlier_key
 from dbl.errors import require, require_range
 from dbl.evaluation.memory import CachedEvaluator
 from dbl.research.enumeration import BlockStore, Enumeration, Evaluate, PlanSpace, first_of_rivals
@@ -36,9 +37,11 @@ def enumerate_plans(context: Context, options: Enumerate | None = None) -> Enume
     marks = dict.fromkeys(problem.forced, "1") | dict.fromkeys(barred, "0")
     space = PlanSpace("".join(marks.get(index, "?") for index in range(problem.size)))
     require(space.free, "there is nothing to enumerate: no candidate is free")
-    digest = hashlib.sha256(f"{problem.fingerprint} {space.pattern}".encode()).hexdigest()[:10]
-    folder = options.store / digest
-    store = BlockStore(folder, problem.fingerprint, space)
+    key = earlier_key(problem.fingerprint, context)
+    if not _folder(options, key, space).is_dir():
+        key = problem.fingerprint
+    folder = _folder(options, key, space)
+    store = BlockStore(folder, key, space)
     own = store.blocks[options.shard :: options.shards]
     missing = store.missing(evaluator, own) if context.options.resume else list(own)
     if missing:
@@ -54,3 +57,7 @@ def enumerate_plans(context: Context, options: Enumerate | None = None) -> Enume
         )
         return None
     return store.read()
+
+
+def _folder(options: Enumerate, key: str, space: PlanSpace) -> Path:
+    return options.store / hashlib.sha256(f"{key} {space.pattern}".encode()).hexdigest()[:10]

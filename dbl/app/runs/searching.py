@@ -10,6 +10,7 @@ from dbl.app.runs.advising import record_recommendation, with_corridors
 from dbl.app.runs.appraising import store_case
 from dbl.app.runs.context import Context
 from dbl.app.runs.screening import contenders, is_screened
+from dbl.app.runs.stored import stored_key
 from dbl.arrays import Floats
 from dbl.engine import Evaluator
 from dbl.evaluation.gain import window_hours
@@ -17,7 +18,7 @@ from dbl.evaluation.memory import CachedEvaluator, PlanEvaluator
 from dbl.evaluation.problem import Loss, build_problem, noise_of
 from dbl.evaluation.verdict.drivers import search_sampler
 from dbl.evaluation.verdict.recommendation import recommend
-from dbl.output.checkpoint import Checkpoint
+from dbl.output.checkpoint import CHECKPOINT, Checkpoint
 from dbl.output.plan_files import write_run_plans
 from dbl.output.records import RESULT, Run, SearchRecord, load_run, plan_text, write_run
 from dbl.output.tracking import CURVES, Tracker, tags_for
@@ -57,7 +58,8 @@ def find_plan(context: Context, tracker: Tracker | None, evaluate: Evaluate | No
     _ = context.algo, context.robust, context.constraints, context.pruning, context.case
     scenario, baseline = context.scenario, context.baseline
     key = f"{digest(context.values)} {scenario.fingerprint}"
-    checkpoint = Checkpoint(context.folder, key, baseline.objective)
+    key = stored_key(context.folder / CHECKPOINT, key, context)
+    checkpoint = Checkpoint(context.folder, key, baseline.objective, scenario.model)
     scores, problem = problem_of(context)
     if context.options.resume and checkpoint.load():
         if (context.folder / RESULT).exists():
@@ -65,8 +67,10 @@ def find_plan(context: Context, tracker: Tracker | None, evaluate: Evaluate | No
             context.warn_of_edits(finished := load_run(context.folder))
             return finished
         context.say("Continuing from the checkpoint.")
-    elif shelf := checkpoint.start_afresh():
-        context.say(f"Starting afresh. What the folder held is now in {shelf}")
+        logged = stored_key(checkpoint.log, problem.fingerprint, context)
+        problem = replace(problem, fingerprint=logged)
+    else:
+        _start_afresh(context, checkpoint)
     history: History = {key: [] for key in ("generation", *CURVES, "seconds")}
     try:
         if tracker:
@@ -102,6 +106,16 @@ def find_plan(context: Context, tracker: Tracker | None, evaluate: Evaluate | No
     run = replace(run, noise_aware=result.noise_aware)
     write_run(run)
     return run
+
+
+def _start_afresh(context: Context, checkpoint: Checkpoint) -> None:
+    for folder in checkpoint.on_earlier_models(imported="path" in context.values["network"]):
+        context.say(
+            f"The search in {folder} cannot be continued, since this version of dbl imports and "
+            "simulates the network differently. Its files are kept."
+        )
+    if shelf := checkpoint.start_afresh():
+        context.say(f"Starting afresh. What the folder held is now in {shelf}")
 
 
 def _search(

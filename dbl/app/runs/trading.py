@@ -8,6 +8,7 @@ import numpy as np
 from dbl.app.runs.advising import record_plan, record_recommendation
 from dbl.app.runs.context import Context
 from dbl.app.runs.searching import noise_for
+from dbl.app.runs.stored import stored_key
 from dbl.errors import require, require_range
 from dbl.evaluation.draws import FRESH_STREAM
 from dbl.evaluation.memory import CachedEvaluator, Plan
@@ -68,10 +69,11 @@ class TradeOffStudy:
             simulate = partial(search_sampler(context.sampler).table, FRESH_STREAM, SORTING_DRAWS)
             self.cache = CachedEvaluator(MeanEvaluator(evaluator, scenario, robust, simulate))
         else:
+            key = f"{scenario.fingerprint} {robust.key} {self.baseline.objective:.3g}"
             self.cache = logged = LoggedEvaluator(
                 context.search_evaluator,
                 context.folder / LOG,
-                f"{scenario.fingerprint} {robust.key} {self.baseline.objective:.3g}",
+                stored_key(context.folder / LOG, key, context),
                 context.options.resume,
             )
             if logged.restored:

@@ -5,7 +5,10 @@ from pathlib import Path
 
 from dbl.app.config.run import run_folder
 from dbl.app.runs.context import Context
+from dbl.app.runs.stored import renamed
 from dbl.errors import InputError, require
+from dbl.inputs.plan import layout_of
+from dbl.output.migration import EARLIER_GRID
 from dbl.output.records import Run, find_runs
 from dbl.output.study import write_figure
 from dbl.output.study.comparison_figures import comparison_figures
@@ -34,7 +37,7 @@ def run(options: Compare, context: Context) -> None:
         if 0 < len(own) < len(found):
             context.say(f"Only the runs with robust={measure} are compared.")
         found = own or found
-    runs = pool(found)
+    runs = pool(_under_one_name(found))
     for name, table in comparison_tables(runs).items():
         caveated = table.with_caveats(runs.first.caveats)
         write_table(caveated, context.folder, name)
@@ -52,10 +55,19 @@ def _searches_folder(context: Context) -> str:
     return str(Path("outputs", run_folder({**context.values, "task": {"name": "optimize"}})).parent)
 
 
+def _under_one_name(runs: list[Run]) -> list[Run]:
+    """Runs of one scenario have different fingerprints if an earlier version stored some."""
+    newer = [run for run in runs if run.model != EARLIER_GRID]
+    if not 0 < len(newer) < len(runs):
+        return runs
+    scenario = Context.of_run(newer[0].folder, quiet=True).scenario
+    return [renamed(run, scenario) for run in runs]
+
+
 def _scenario_of(record: Run, context: Context) -> Scenario | None:
     try:
         scenario = Context.of_run(record.folder, quiet=True).scenario
-        require(scenario.fingerprint == record.fingerprint, "its files have changed since")
+        require(layout_of(scenario) == record.layout, "its candidates have changed since")
     except InputError as error:
         context.say(f"No maps, as the scenario of {record.folder} cannot be rebuilt: {error}")
         return None

@@ -18,6 +18,7 @@ from dbl.app.config.schema import plain
 from dbl.app.runs.context import Context
 from dbl.errors import InputError, require
 from dbl.output.checkpoint import CHECKPOINT
+from dbl.output.migration import moved_class
 
 
 def run_job(config: DictConfig, project: Path | None = None, standing: Sequence[str] = ()) -> None:
@@ -39,6 +40,7 @@ def run_job(config: DictConfig, project: Path | None = None, standing: Sequence[
 
 def run_task(context: Context) -> None:
     options = typed(context.values["task"], "task")
+    module = moved_class(context.values["task"]["_target_"]).rpartition(".")[0]
     require(
         context.values["task"].get("name") == "optimize"
         or not (context.folder / CHECKPOINT).exists(),
@@ -53,7 +55,7 @@ def run_task(context: Context) -> None:
     except Timeout:
         raise InputError(f"another process is at work in {context.folder}") from None
     try:
-        import_module(context.values["task"]["_target_"].rpartition(".")[0]).run(options, context)
+        import_module(module).run(options, context)
     finally:
         lock.release()
         context.close()

@@ -16,11 +16,13 @@ from dbl.app.runs.advising import corridors_of, record_plan, with_corridors
 from dbl.app.runs.appraising import with_case
 from dbl.app.runs.context import DRAWS_LOG, Context
 from dbl.app.runs.screening import SCREENING_LOG
+from dbl.app.runs.stored import is_run_of
 from dbl.errors import InputError, require
 from dbl.evaluation.corridors.ranking import Ranked
 from dbl.evaluation.effects.findings import Findings, examine
 from dbl.evaluation.memory import Plan
 from dbl.evaluation.robust import search_evaluator
+from dbl.inputs.plan import read_plan
 from dbl.output.plan_files import write_run_plans
 from dbl.output.records import Run, load_run, write_run
 from dbl.output.report.options import ReportOptions
@@ -29,6 +31,7 @@ from dbl.output.report.wording import headline, terms
 from dbl.output.summary import case_lines
 from dbl.output.trade_offs import load_trade_offs
 from dbl.output.verdict.words import gain_sentence
+from dbl.scenario import Note
 
 # Evaluations for pairs of lanes and lanes left out, unless report.max_evaluations is set.
 ALONE_EVALUATIONS = 400
@@ -47,9 +50,14 @@ def run(options: Report, context: Context) -> None:
     source = load_run(options.run) if options.run else None
     if source:
         context = _with_problem_of(source, context)
+    if source is None or _given(context, "plan"):
+        plan = context.plan
+    elif is_run_of(source, context.scenario):
+        plan = source.plan
         context.warn_of_edits(source)
-    plan = source.plan if source and not _given(context, "plan") else context.plan
-    if source and not np.array_equal(plan, source.plan):
+    else:
+        plan = _simulated_anew(source, context)
+    if source and not (is_run_of(source, context.scenario) and np.array_equal(plan, source.plan)):
         source = None
     _ = context.year
     record = record_plan(context, plan)
@@ -113,6 +121,24 @@ def _report(
     return findings
 
 
+def _simulated_anew(source: Run, context: Context) -> Plan:
+    """The plan of a run whose model is gone. A caveat says so in every output."""
+    matching: list[str] = []
+    plan = read_plan(source.folder, context.scenario, matching.append)
+    text = (
+        "This plan was chosen by an earlier version of dbl, which imported or simulated the "
+        "network differently. It has been simulated anew, from the input files as they are today."
+    )
+    if source.baseline:
+        text += (
+            f" The run itself gave {source.outcome.total_hours:,.1f} h of travel with the plan, "
+            f"and {source.baseline.total_hours:,.1f} h without."
+        )
+    notes = (Note("caveat", sentence) for sentence in (text, *matching))
+    context.scenario = context.scenario.with_notes(*notes)
+    return plan
+
+
 def _background(context: Context, source: Run | None, options: ReportOptions) -> Background:
     against = options.against or ""
     named = {"none": "no new lanes", "all": "a lane on every candidate"}
@@ -162,7 +188,7 @@ def _with_problem_of(source: Run, context: Context) -> Context:
         quiet=context.console.quiet,
     )
     require(
-        merged.scenario.fingerprint == source.fingerprint,
+        source.model != merged.scenario.model or is_run_of(source, merged.scenario),
         f"the inputs of {source.folder} have changed since it ran: run it again, "
         f"or give its network and plan={source.folder / 'plan.csv'}",
     )

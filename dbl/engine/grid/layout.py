@@ -111,8 +111,6 @@ class Constants(NamedTuple):
     dwell_s: float
     boarding_s: float
     bus_lane_headway_s: float
-    green_loss: float
-    green_seed: int
 
 
 class Links(NamedTuple):

@@ -1,7 +1,6 @@
 """The link transmission model: what each link can send and receive, and how long it takes."""
 
 from dbl.engine.grid.layout import Constants, Flows, Links, Meters, Reals
-from dbl.engine.grid.signals import lose_green
 from dbl.engine.loops import kernel, span
 from dbl.engine.simd import (
     LANES,
@@ -52,12 +51,10 @@ def _look_back(links: Links, step: int, column: int) -> None:
 
 
 @kernel
-def open_step(links: Links, flows: Flows, constants: Constants, step: int) -> None:
+def open_step(links: Links, flows: Flows, step: int) -> None:
     """Set each link's sending and receiving flow."""
     for column in columns(links.capacity):
         _look_back(links, step, column)
-    if constants.green_loss:
-        lose_green(links, constants, step)
     for column in columns(links.capacity):
         capacity = load(links.capacity, column)
         green_capacity = capacity * load(links.greens, column)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dbl.engine.grid.layout import Constants, Links, Record, Records
-from dbl.engine.loops import kernel, span
+from dbl.engine.grid.layout import Record, Records
+from dbl.engine.loops import kernel
 
 # A bus that reaches the line within this time of the end of green has missed it. Round times on
 # the grids would otherwise leave that to rounding error.
@@ -41,24 +41,3 @@ def set_green_shares(timings: Records, time_s: float, step_s: float) -> None:
     for timing in timings:
         green_s = green_until(timing, time_s + step_s) - green_until(timing, time_s)
         timing.share = green_s / step_s
-
-
-@kernel
-def _uniform(number: int) -> float:
-    """Output `number` of the SplitMix64 generator, from 0 to 1."""
-    bits = np.uint64(number) * np.uint64(0x9E3779B97F4A7C15)
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return float(bits >> np.uint64(40)) / 2.0**24
-
-
-@kernel
-def lose_green(links: Links, constants: Constants, step: int) -> None:
-    """Take a random share off each green. It depends on link and cycle, and never on the plan."""
-    end_s = (step + 1) * constants.step_s - EDGE_S
-    for index in span(0, len(links.lags)):
-        timing = links.timings[links.lags[index].timing]
-        if timing.green_s < timing.cycle_s and timing.share > 0.0:
-            cycle = int((end_s - timing.start_s) / timing.cycle_s + 1)
-            draw = _uniform((constants.green_seed * 2**16 + cycle) * len(links.lags) + index)
-            links.greens[index] *= 1 - 3 * constants.green_loss * draw * draw

@@ -46,7 +46,7 @@ def update_modes(
 def offer_flows(traffic: Traffic, trips: Trips, constants: Constants, step: int) -> None:
     links, flows = traffic.links, traffic.flows
     set_green_shares(links.timings, step * constants.step_s, constants.step_s)
-    open_step(links, flows, constants, step)
+    open_step(links, flows, step)
     for number in span(0, len(traffic.origins)):
         origin, index = traffic.origins[number], len(links.capacity) + number
         flows.inflow[index] = origin.cars_per_s * trips.steps[step].demand_s

@@ -35,8 +35,6 @@ def constants_of(settings: Settings) -> Constants:
         dwell_s=float(settings.dwell_s),
         boarding_s=float(settings.boarding_s),
         bus_lane_headway_s=3600 / (settings.bus_lane_buses_per_hour or math.inf),
-        green_loss=float(settings.green_loss),
-        green_seed=int(settings.green_seed),
     )
 
 

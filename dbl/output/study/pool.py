@@ -58,6 +58,10 @@ def _place(algo: str) -> tuple[int, str]:
 def _require_same_problem(first: Run, other: Run) -> None:
     both, advice = f"{first.folder} and {other.folder}", "narrow task.runs to one problem"
     require(
+        first.fingerprint == other.fingerprint or first.model == other.model,
+        f"{both} are runs of different versions of the model or its import: {advice}",
+    )
+    require(
         first.fingerprint == other.fingerprint,
         f"{both} are runs of different scenarios ({first.scenario} {first.fingerprint}, "
         f"{other.scenario} {other.fingerprint}): {advice}",
