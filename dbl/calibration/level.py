@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import date
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple, Protocol
@@ -16,7 +15,7 @@ from dbl.engine.results import Outcome
 from dbl.errors import require
 from dbl.inputs.demand.options import GravityOptions
 from dbl.inputs.observations.counts import Count, as_flows, read_counts
-from dbl.inputs.observations.periods import PEAK
+from dbl.inputs.observations.periods import WEEKDAY_PEAK, When
 from dbl.inputs.steps import announce
 from dbl.scenario import Flow, Note, Scenario
 
@@ -49,8 +48,7 @@ class LevelOptions(Protocol):
 def set_level(
     scenario: Scenario,
     options: LevelOptions,
-    window_s: tuple[int, int] = PEAK,
-    day: date | None = None,
+    when: When = WEEKDAY_PEAK,
     to_be_fitted: bool = False,
 ) -> Scenario:
     """Scale to a total, or to counts. With neither, only a gravity model's level is open.
@@ -66,7 +64,7 @@ def set_level(
     if options.trips_per_hour is not None:
         return at_level(scenario, options.trips_per_hour)
     if options.counts is not None:
-        counts, notes = read_counts(Path(options.counts), scenario.roads, window_s, day)
+        counts, notes = read_counts(Path(options.counts), scenario.roads, when)
         evidence = replace(scenario.evidence, counts=as_flows(counts, scenario.evidence.counts))
         return to_counts(replace(scenario, evidence=evidence).with_notes(*notes), counts)
     if not isinstance(options, GravityOptions):

@@ -14,8 +14,9 @@ from dbl.output.records import Run, plan_text
 from dbl.scenario import Scenario
 
 NO_CANDIDATES = (
-    "There is no candidate for a bus lane: no street that buses use would keep a lane for cars. "
-    "task=inspect shows what was read."
+    "There is no candidate for a bus lane. A street needs enough buses "
+    "(network.candidates.min_buses_per_hour) and length (network.candidates.min_m), and must keep "
+    "a lane for cars. task=inspect says which of these fails."
 )
 _ROWS = (
     ("Total in vehicles, h", "total_hours", ",.1f"),

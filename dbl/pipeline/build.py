@@ -11,7 +11,7 @@ from dbl.files import expand_home, files_below
 from dbl.inputs.models.options import ModelNetwork
 from dbl.inputs.options import FileNetwork, RoadImport
 from dbl.inputs.steps import announce
-from dbl.inputs.tables.clock import service_date, service_window
+from dbl.inputs.tables.clock import service_window
 from dbl.pipeline.cache import cached_scenario
 from dbl.pipeline.sources import MatrixDemand
 from dbl.scenario import Demand, Note, Scenario, Settings, Transit
@@ -96,9 +96,10 @@ def _build(
     from dbl.inputs.buses.kerb_stops import place_calls
     from dbl.inputs.candidates.finding import find_candidates
     from dbl.inputs.evidence.gather import with_evidence, with_timetable
+    from dbl.inputs.observations.periods import When
     from dbl.inputs.roads.paths import count_unserved
 
-    day = None
+    when = When()
     if isinstance(network, Grid):
         grid = grid_scenario(network)
         name, transit, candidates, zones = (
@@ -112,7 +113,8 @@ def _build(
     else:
         name = network.name or _name_of(Path(network.path).resolve())
         imported = with_timetable(network.read_for(settings), network)
-        settings, day = imported.settings or settings, service_date(network.date)
+        settings = imported.settings or settings
+        when = When.of(network, imported.timetable.timezone if imported.timetable else "")
         check_size(steps=settings.max_steps)
         check_size(links=len(imported.roads.links))
         announce("laying the buses on %d links", len(imported.roads.links))
@@ -143,7 +145,7 @@ def _build(
     if not isinstance(network, Grid):
         scenario = with_evidence(scenario, imported, network)
     if not isinstance(options, UniformDemand):
-        scenario = set_level(scenario, options, imported.window_s, day, fit.acts_on(settings))
+        scenario = set_level(scenario, options, when, fit.acts_on(settings))
     if scenario.evidence and fit.acts_on(settings):
         from dbl.calibration.fitting import fit_scenario
         from dbl.calibration.parameters import Freedom

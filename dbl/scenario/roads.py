@@ -29,7 +29,8 @@ class Link:
     bus in mixed traffic loses here to parking, loading and turning cars, beyond any queue.
 
     `kerb_share` of its length has a parking lane or a shoulder. That and `parking_per_m` only
-    shape the candidates, so no fingerprint counts them.
+    shape the candidates, so no fingerprint counts them. A link that the import made from several
+    has the ids of the later ones in `joined_ids`, and of the nodes between in `joined_nodes`.
     """
 
     id: str
@@ -51,6 +52,8 @@ class Link:
     friction_s: float = 0.0
     kerb_share: float = 0.0
     parking_per_m: float = 0.0
+    joined_ids: tuple[str, ...] = ()
+    joined_nodes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         require_range(f"link {self.id}: length", self.length_m, 0)

@@ -71,7 +71,11 @@ _RULES = (
         lambda get: not (get("network.gtfs") or get("network.lines") or _has_own_buses(get)),
     ),
     _Rule(
-        ("network.timezone",), "without network.observed", lambda get: not get("network.observed")
+        ("network.timezone",),
+        "without network.observed",
+        lambda get: (
+            not (get("network.observed") or get("network.ridership") or get("demand.counts"))
+        ),
     ),
     _Rule(
         ("demand.congestion",),

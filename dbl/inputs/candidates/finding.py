@@ -105,6 +105,11 @@ def _summary(
         if (counts := Counter(candidate.form for candidate in candidates)).keys() != {"take"}:
             listed = ", ".join(f"{FORMS[form]} {counts[form]:,}" for form in FORMS if counts[form])
             text += f" By design: {listed}."
+    elif (most := 3600 * max(transit.buses_per_s(len(roads.links)))) < options.min_buses_per_hour:
+        text = (
+            f"There are no candidates: the busiest street has {most:.3g} buses an hour, and "
+            f"network.candidates.min_buses_per_hour is {options.min_buses_per_hour:g}."
+        )
     else:
         text = (
             f"There are no candidates: no stretch of {options.min_m:g} m has {busy}, two car "

@@ -1,7 +1,6 @@
 """All the evidence that a network's options lead to, laid on its scenario."""
 
 from dataclasses import replace
-from datetime import date
 from pathlib import Path
 
 from dbl.inputs.buses.guessed_loads import guess_notes
@@ -16,6 +15,7 @@ from dbl.inputs.gtfs.timetable import read_timetable
 from dbl.inputs.observations.count_sites import with_places
 from dbl.inputs.observations.counts import Count, as_flows, counts_in, read_counts
 from dbl.inputs.observations.edge_data import read_edge_data
+from dbl.inputs.observations.periods import When
 from dbl.inputs.observations.sources import Source, find_sources
 from dbl.inputs.observations.speeds import SPEED_ALIASES
 from dbl.inputs.observations.stop_loads import read_stop_loads
@@ -51,31 +51,31 @@ def read_evidence(
     """Between two stops, the best source holds: stop times, positions, speeds, then the feed."""
     sources, notes = find_sources(network.observations, network.columns)
     roads, timetable = imported.roads, imported.timetable
-    window = service_window(network.start, network.end)
+    # Counts, speeds and loads keep to one day only if the user named it.
+    when = When.of(network, timetable.timezone if timetable else "")
     service, stretches = Service(transit, timetable), Stretches(transit, roads)
     times: list[RunTime] = []
     dwells: list[Dwell] = []
     for kinds in TRACKED_KINDS:
         timed, stands, found = tracked_times(sources, kinds, service, stretches, network, roads.crs)
         times, dwells, notes = times + timed, dwells + stands, notes + found
-    # Counts and speeds keep to one day only if the user named it.
-    when = (window, service_date(network.date))
     counts, speeds = _on_roads(sources, imported, when, notes)
     buses: list[LinkTime] = []
     cars: list[LinkTime] = []
     for table in speeds:
         if "from_stop_id" in table.columns:
-            timed, found = between_stops(table, service, stretches, *when)
+            timed, found = between_stops(table, service, stretches, when)
             times += timed
         else:
-            segments, found = along_links(table, imported, *when)
+            segments, found = along_links(table, imported, when)
             buses, cars = buses + segments.buses, cars + segments.cars
         notes += found
     if timetable:
-        timed, found = timetabled_times(timetable, stretches, window)
+        timed, found = timetabled_times(timetable, stretches, when.window_s)
         times, notes = times + timed, notes + found
     loads: list[Load] = []
-    if read := [read_stop_loads(each.path, *when) for each in sources if each.kind == "loads"]:
+    trips = [each.path for each in sources if each.kind == "trips"]
+    if read := [read_stop_loads(s.path, when, trips) for s in sources if s.kind == "loads"]:
         transit, loads, found = with_riders(transit, [r for r, _ in read], service, stretches.ways)
         notes += [*found, *(note for _, own in read for note in own)]
     evidence = Evidence(
@@ -88,7 +88,7 @@ def read_evidence(
 def _on_roads(
     sources: list[Source],
     imported: RoadImport,
-    when: tuple[tuple[int, int], date | None],
+    when: When,
     notes: list[Note],
 ) -> tuple[tuple[Flow, ...], list[Table]]:
     """The counts, and the tables of speeds. `notes` gains what reading them had to say."""
@@ -98,12 +98,12 @@ def _on_roads(
         path = Path(str(source.path))
         counts: list[Count] = []
         if source.kind == "counts":
-            counts, found = read_counts(path, roads, *when)
+            counts, found = read_counts(path, roads, when, needed=False)
             notes += found
         elif source.kind == "edge_data":
             counted, timed, found = read_edge_data(path, roads)
             speeds += [timed] * bool(len(timed))
-            counts, more = counts_in(counted, roads, *when) if len(counted) else ([], [])
+            counts, more = counts_in(counted, roads, when) if len(counted) else ([], [])
             notes += [*found, *more]
         elif source.kind == "speeds" and is_gis_file(path):
             speeds.append(with_places(*read_features(path, aliases=SPEED_ALIASES, lonlat=False)))

@@ -1,6 +1,5 @@
 """Speeds and travel times, laid on runs of links or between two stops."""
 
-from datetime import date
 from functools import cache
 from itertools import pairwise
 from pathlib import PurePath
@@ -15,6 +14,7 @@ from dbl.inputs.evidence.service import Service
 from dbl.inputs.evidence.stretches import Stretches, stretch_count
 from dbl.inputs.evidence.tally import Pair, Pooled
 from dbl.inputs.observations.count_sites import COUNT_RADIUS_M, Links, read_sites
+from dbl.inputs.observations.periods import When
 from dbl.inputs.observations.speeds import read_paces
 from dbl.inputs.options import RoadImport
 from dbl.inputs.places import places_of
@@ -33,7 +33,7 @@ class Segments(NamedTuple):
 
 
 def between_stops(
-    table: Table, service: Service, stretches: Stretches, window: tuple[int, int], day: date | None
+    table: Table, service: Service, stretches: Stretches, when: When
 ) -> tuple[list[RunTime], list[Note]]:
     """Rows from one stop to another, each taken to hold the stand at one of the two."""
     lengths_m: dict[Pair, float] = {}
@@ -47,7 +47,7 @@ def between_stops(
     row_m = np.array([lengths_m.get(pair) or np.nan for pair in pairs])
     table.ignore("route_id", "mode", "direction")
     known = [pair if lengths_m.get(pair) else None for pair in pairs]
-    paces, notes = read_paces(table, known, row_m, window, day)
+    paces, notes = read_paces(table, known, row_m, when)
     hops = {}
     for row, mean, free, samples, spread in paces:
         length_m = float(row_m[row])
@@ -59,9 +59,7 @@ def between_stops(
     return times, [Note("read" if times else "caveat", text), *notes]
 
 
-def along_links(
-    table: Table, imported: RoadImport, window: tuple[int, int], day: date | None
-) -> tuple[Segments, list[Note]]:
+def along_links(table: Table, imported: RoadImport, when: When) -> tuple[Segments, list[Note]]:
     """Rows are of buses if `mode` says so, or else if the table has routes."""
     usual = "bus" if "route_id" in table.columns else "car"
     table.ignore("route_id")
@@ -69,7 +67,7 @@ def along_links(
     roads = imported.roads
     runs, row_m = _runs(table, imported, by_bus)
     segments = [(own, bus) if own else None for own, bus in zip(runs, by_bus, strict=True)]
-    paces, notes = read_paces(table, segments, row_m, window, day)
+    paces, notes = read_paces(table, segments, row_m, when)
     found = Segments([], [])
     for row, mean, free, samples, spread in paces:
         for links in runs[row]:

@@ -19,6 +19,7 @@ from dbl.inputs.buses.fitting import Fit, due, fit_patterns, metres, times_at
 from dbl.inputs.buses.guessed_loads import guess_load, guess_notes
 from dbl.inputs.buses.summary import match_notes, why_no_buses
 from dbl.inputs.gtfs.timetable import Pattern, Timetable, Window, read_timetable
+from dbl.inputs.observations.periods import When
 from dbl.inputs.observations.ridership import Label, read_loads, with_loads
 from dbl.inputs.options import FileNetwork, RoadImport
 from dbl.inputs.tables.clock import clock_text, service_date, service_window
@@ -213,8 +214,8 @@ def _with_riders(
     if network.ridership is not None:
         labels = [*map(_label, runs), *own_labels]
         others = [Label(r.id, r.short_name, feed=r.feed) for r in timetable.routes]
-        study = (service_window(network.start, network.end), timetable.day)
-        loads, notes = read_loads(Path(network.ridership), transit.lines, labels, others, *study)
+        when = When.of(network, timetable.timezone)._replace(day=timetable.day)
+        loads, notes = read_loads(Path(network.ridership), transit.lines, labels, others, when)
     rest = [number for number, run in enumerate(runs) if any(run.outside) and number not in loads]
     transit = with_loads(transit, loads)
     if (load := network.through_load) is None:

@@ -54,10 +54,9 @@ def read_sites(table: Table, roads: Roads) -> list[Site]:
     if table.labels.get("direction", "").lower() == "direzione":
         words = [re.sub(r"^([ns]?) ?o(vest)?$", r"\1w", word) for word in words]
     bearings = _bearings(table, words)
-    places: list[Hashable]
+    places: Sequence[Hashable]
     if "link_id" in table or ("from_node_id" in table and "to_node_id" in table):
-        named = _by_id(table, roads) if "link_id" in table else _by_nodes(table, roads)
-        places = list(named)
+        places, named = _by_id(table, roads) if "link_id" in table else _by_nodes(table, roads)
         links = [
             _facing(table, row, roads, *each)
             for row, each in enumerate(zip(named, words, bearings, strict=True))
@@ -72,7 +71,7 @@ def read_sites(table: Table, roads: Roads) -> list[Site]:
         require(any(key in table for key in PLACE_ALIASES), f"{table.name}: {needs}")
         points = shapely.centroid(places_of(table, RoadImport(roads)))
         places = list(map(tuple, shapely.get_coordinates(points).tolist()))
-        links = _by_place(roads, places, bearings)
+        links, named = _by_place(roads, places, bearings), []
         unclear = [
             math.isnan(b) and w not in {"", *_BOTH} for w, b in zip(words, bearings, strict=True)
         ]
@@ -83,7 +82,7 @@ def read_sites(table: Table, roads: Roads) -> list[Site]:
     sites = []
     for row, (place, own) in enumerate(zip(places, links, strict=True)):
         given = len(labels[own]) if unclear[row] and own else 0
-        if given > 1 and place == own:
+        if given > 1 and named and named[row] == own:
             own = tuple(sorted(own + _reverse(roads, own)))
         ways = len({roads.links[link].tail for link in own})
         if given and given != ways:
@@ -115,13 +114,17 @@ def _with_geopoint(table: Table) -> Table:
     return replace(table, columns=table.columns | split, labels=labels)
 
 
+def compass_degrees(word: str) -> float:
+    """Degrees from north for a word in lower case such as nb or north-east, or else NaN."""
+    short = re.sub(r"orth|outh|ast|est|bound|wards?|[ /-]", "", word).removesuffix("b")
+    return _COMPASS.get(short, math.nan)
+
+
 def _bearings(table: Table, words: list[str]) -> list[float]:
     """Degrees from north, from `bearing`, or from a `direction` such as NB, north-east or 270."""
     degrees = {word: parse_number(word) for word in set(words)}
     if not all(0 <= n <= 360 for n in degrees.values()) or max(degrees.values(), default=0) < 10:
-        for word in degrees:
-            short = re.sub(r"orth|outh|ast|est|bound|wards?| ", "", word).removesuffix("b")
-            degrees[word] = _COMPASS.get(short, math.nan)
+        degrees = {word: compass_degrees(word) for word in degrees}
     stated = table.numbers("bearing", np.nan, 0, 360)
     return np.where(np.isnan(stated), [degrees[word] for word in words], stated).tolist()
 
@@ -137,7 +140,12 @@ def _facing(table: Table, row: int, roads: Roads, links: Links, word: str, beari
     if not links:
         return links
     if word in _BOTH:
-        return tuple(sorted(links + _reverse(roads, links)))
+        return tuple(sorted({*links, *_reverse(roads, links)}))
+    if len(links) == 2 and links[1] in _reverse(roads, links[:1]):
+        if math.isnan(bearing):
+            ids = " or ".join(roads.links[index].id for index in links)
+            raise table.error(row, f"link_id is a two-way road: give a direction, or else {ids}")
+        links = links[:1]
     (x0, y0), *_, (x1, y1) = roads.geometry(links[0])
     against = math.cos(math.atan2(x1 - x0, y1 - y0) - math.radians(bearing)) < -0.2
     if not (against or word in _BACKWARD):
@@ -147,34 +155,52 @@ def _facing(table: Table, row: int, roads: Roads, links: Links, word: str, beari
     return back
 
 
-def _by_id(table: Table, roads: Roads) -> list[Links]:
+def links_by_id(roads: Roads) -> dict[str, list[int]]:
+    """The links that an id may mean: its own, the one it was joined into, or those of its way."""
     known: dict[str, list[int]] = defaultdict(list)
     for index, link in enumerate(roads.links):
         for id in dict.fromkeys(link.source_ids):
             known[id].append(index)
-    known |= {link.id: [index] for index, link in enumerate(roads.links)}
-    found = table.lookup("link_id", known, "a link of the network")
-    for row, links in enumerate(found):
-        if len(links) > 1:
-            ids = ", ".join(roads.links[index].id for index in links[:4])
-            raise table.error(row, f"link_id stands for several links: give one, such as {ids}")
-    return [tuple(index for index in links if roads.links[index].lanes) for links in found]
+    joined = {id: [index] for index, link in enumerate(roads.links) for id in link.joined_ids}
+    return {**known, **joined, **{link.id: [index] for index, link in enumerate(roads.links)}}
 
 
-def _by_nodes(table: Table, roads: Roads) -> list[Links]:
-    nodes = {node.id: index for index, node in enumerate(roads.nodes)}
-    tails, heads = (
-        table.lookup(key, nodes, "a node of the network") for key in ("from_node_id", "to_node_id")
+def _by_id(table: Table, roads: Roads) -> tuple[Sequence[Hashable], list[Links]]:
+    """Each row's place and links. Two parts of a joined link are two places on it."""
+    known = links_by_id(roads)
+    ids = table.lookup("link_id", {id: id for id in known}, "a link of the network")
+    found = {}
+    for id in dict.fromkeys(ids):
+        found[id] = links = tuple(index for index in known[id] if roads.links[index].lanes)
+        if len(links) > 1 and links[1:] != _reverse(roads, links[:1]):
+            own = ", ".join(roads.links[index].id for index in links[:4])
+            cause = f"link_id stands for several links: give one, such as {own}"
+            raise table.error(ids.index(id), cause)
+    return ids, [found[id] for id in ids]
+
+
+def _by_nodes(table: Table, roads: Roads) -> tuple[Sequence[Hashable], list[Links]]:
+    """The nodes may be a link's ends, or lie along one that the import joined."""
+    passing: dict[str, list[tuple[int, list[str]]]] = {node.id: [] for node in roads.nodes}
+    for index, link in enumerate(roads.links):
+        along = [roads.nodes[link.tail].id, *link.joined_nodes, roads.nodes[link.head].id]
+        for at, id in enumerate(along[:-1], 1):
+            passing.setdefault(id, []).extend([(index, along[at:])] * bool(link.lanes))
+    ends = (
+        table.lookup(key, {id: id for id in passing}, "a node of the network")
+        for key in ("from_node_id", "to_node_id")
     )
-    found = []
-    for row, (tail, head) in enumerate(zip(tails, heads, strict=True)):
-        found.append(tuple(index for index in roads.exits[tail] if roads.links[index].head == head))
-        if not found[-1]:
-            raise table.error(row, "no link open to cars runs from the one node to the other")
-    return found
+    pairs = list(zip(*ends, strict=True))
+    found = {}
+    for tail, head in dict.fromkeys(pairs):
+        found[tail, head] = tuple(index for index, ahead in passing[tail] if head in ahead)
+        if not found[tail, head]:
+            cause = "no link open to cars runs from the one node to the other"
+            raise table.error(pairs.index((tail, head)), cause)
+    return pairs, [found[pair] for pair in pairs]
 
 
-def _by_place(roads: Roads, places: list[Hashable], bearings: list[float]) -> list[Links]:
+def _by_place(roads: Roads, places: Sequence[Hashable], bearings: list[float]) -> list[Links]:
     """The nearest link that runs on the bearing; with no bearing, both ways of the nearest road."""
     driven = np.flatnonzero([link.lanes for link in roads.links])
     lines = np.array([shapely.LineString(roads.geometry(index)) for index in driven.tolist()])

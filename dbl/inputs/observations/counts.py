@@ -5,15 +5,22 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import date
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from dbl.arrays import Floats
 from dbl.errors import require
 from dbl.inputs.geometry.geo import is_gis_file, read_features
+from dbl.inputs.observations.count_rows import (
+    Part,
+    Row,
+    Slot,
+    days_and_spread,
+    vehicles_per_hour,
+    with_zeros,
+    without_outages,
+)
 from dbl.inputs.observations.count_sites import (
     COUNT_RADIUS_M,
     SITE_ALIASES,
@@ -22,18 +29,19 @@ from dbl.inputs.observations.count_sites import (
     with_places,
 )
 from dbl.inputs.observations.edge_data import read_edge_data
+from dbl.inputs.observations.intervals import by_interval, interval_columns
 from dbl.inputs.observations.periods import (
-    PEAK,
     PERIOD_ALIASES,
-    by_interval,
-    interval_columns,
+    WEEKDAY_PEAK,
+    Periods,
+    When,
     read_periods,
     weigh,
 )
 from dbl.inputs.observations.turns import TURN_ALIASES, read_turn_sites
 from dbl.inputs.tables.table import Table, read_table
 from dbl.inputs.tables.text import counted
-from dbl.inputs.tables.usage import letters, reading
+from dbl.inputs.tables.usage import letters, reading, some
 from dbl.scenario import Flow, Note, Roads
 
 __all__ = ["COUNT_RADIUS_M", "Count", "as_flows", "counts_in", "read_counts"]
@@ -53,8 +61,6 @@ _TOTALS = frozenset({"", "all", "total", "sum"})
 _NOT_MOTOR = re.compile(r"(bi|pedal.?)?cycl|bike|ped|walk|foot")
 # No lane carries more. A link's lane count may be a guess, so two more lanes are allowed for.
 _LANE_VEH_H, _SPARE_LANES = 2400, 2
-# A road that usually carries this many is not empty by chance.
-_NEVER_EMPTY_VEH_H = 30
 
 
 class Count(NamedTuple):
@@ -68,34 +74,31 @@ class Count(NamedTuple):
     spread: float = 0.0
 
 
-class _Part(NamedTuple):
-    """The traffic that a row counts. A blank lane or class stands for all."""
-
-    direction: str
-    lane: str
-    vehicle_class: str
-
-
 def read_counts(
-    path: Path, roads: Roads, window_s: tuple[int, int] = PEAK, day: date | None = None
+    path: Path,
+    roads: Roads,
+    when: When = WEEKDAY_PEAK,
+    needed: bool = True,
 ) -> tuple[list[Count], list[Note]]:
-    """A table of counts, with a row or a column for each interval, or SUMO's edgeData."""
+    """A table of counts, with a row or a column for each interval, or SUMO's edgeData.
+
+    Unless counts are `needed`, a file that holds only the other kind of day gives none.
+    """
+    notes: list[Note] = []
     if path.suffix.lower() == ".xml":
         table, _, notes = read_edge_data(path, roads)
-        counts, found = counts_in(table, roads, window_s, day)
-        return counts, [*notes, *found]
-    if is_gis_file(path):
-        table, places = read_features(path, aliases=COUNT_ALIASES, lonlat=False)
-        return counts_in(with_places(table, places), roads, window_s, day)
-    with reading():
-        wide = interval_columns(read_table(path, aliases=COUNT_ALIASES))
-    table = read_table(path, () if wide else ("count",), aliases=COUNT_ALIASES)
-    return counts_in(table, roads, window_s, day)
+    elif is_gis_file(path):
+        table = with_places(*read_features(path, aliases=COUNT_ALIASES, lonlat=False))
+    else:
+        with reading():
+            wide = interval_columns(read_table(path, aliases=COUNT_ALIASES, first_rows=1))
+        table = read_table(path, () if wide else ("count",), aliases=COUNT_ALIASES)
+    counts, found = counts_in(table, roads, when)
+    require(counts or not needed, f"{path} has no count on the kind of day of network.date")
+    return counts, [*notes, *found]
 
 
-def counts_in(
-    table: Table, roads: Roads, window_s: tuple[int, int], day: date | None
-) -> tuple[list[Count], list[Note]]:
+def counts_in(table: Table, roads: Roads, when: When) -> tuple[list[Count], list[Note]]:
     path, sites = Path(table.name), read_turn_sites(table, roads)
     if "counter" in table.columns:
         named = zip(sites, table.text("counter"), strict=True)
@@ -103,68 +106,76 @@ def counts_in(
     if wide := interval_columns(table):
         table, sites = by_interval(table, "count"), sites * len(wide)
     require("count" in table, f"{path}: there is no column count")
+    periods = read_periods(table, [site.place for site in sites], when)
+    rows, notes = _rows_in_window(table, sites, periods, when)
+    rows = with_zeros(rows)
+    rows, down = (rows, 0) if "simulated" in table.columns else without_outages(rows)
+    if down:
+        text = f"Intervals in {path.name} in which a busy road's counter gave 0: {down:,}."
+        notes.append(Note("dropped", text))
+    sound = np.zeros(len(table), bool)
+    sound[[each.row for each in rows]] = True
+    streams = {each.row: (each.links, each.onto, each.part[:2]) for each in rows if not each.filled}
+    weights, found = weigh(periods, table, when, [*map(streams.get, range(len(table)))], sound)
+    by_site: dict[tuple[Links, Links], list[Row]] = defaultdict(list)
+    for each in rows:
+        if weights[each.row]:
+            by_site[each.links, each.onto].append(each)
+    names, counts = table.text("name"), []
+    for (links, onto), own in by_site.items():
+        first, rate = own[0].row, vehicles_per_hour(own)
+        _check_size(table, first, rate, sum(roads.links[link].lanes for link in links))
+        name = names[first] or f"line {table.lines[first]}"
+        counts.append(Count(name, links, rate, onto, *days_and_spread(own)))
+    require(
+        any(count.vehicles_per_hour for count in counts) or (rows and not counts),
+        f"{path} has no count above 0 on a road of the network that is open to cars",
+    )
+    return counts, [*table.notes, *found, *notes, *_notes(table, roads, by_site, when)]
+
+
+def _rows_in_window(
+    table: Table, sites: list[Site], periods: Periods, when: When
+) -> tuple[list[Row], list[Note]]:
+    """The rows that count motor vehicles on the network's roads, and notes on the others."""
     lanes, classes = (
         ["" if text.lower() in _TOTALS else text.lower() for text in table.text(key)]
         for key in ("lane", "vehicle_class")
     )
-    parts = list(map(_Part, (site.direction for site in sites), lanes, classes))
-    periods = read_periods(table, [site.place for site in sites])
-    series = [(s.place, s.links, s.onto, part) for s, part in zip(sites, parts, strict=True)]
-    if clash := periods.clash([key if key[1] else row for row, key in enumerate(series)]):
+    within_s = periods.seconds_within(when.window_s)
+    # A blank is a counter that was down, or a street that was not counted.
+    rates = table.numbers("count", np.nan, low=0)
+    if letters(table.labels["count"].lower()) not in map(letters, _RATES):
+        rates = rates * 3600 / np.nan_to_num(periods.length_s, nan=3600)
+    placed = np.array([bool(site.links) for site in sites], bool)
+    cycles = {name for name in set(classes) if _NOT_MOTOR.match(name)}
+    motor = np.array([name not in cycles for name in classes], bool)
+    notes = []
+    for what, left_out in (
+        ("on no road open to cars", ~placed),
+        ("of cycles and people on foot", ~motor),
+        ("that are blank", np.isnan(rates) & (within_s > 0)),
+    ):
+        if left_out.any():
+            lines = some([str(line) for line in np.unique(table.lines[left_out])])
+            text = f"Counts in {Path(table.name).name} {what}: {left_out.sum():,}"
+            notes.append(Note("dropped", f"{text} ({table.row_word} {lines})."))
+    used = placed & motor & (within_s > 0)
+    start_s, length_s = np.nan_to_num(periods.start_s), np.nan_to_num(periods.length_s, nan=3600)
+    rows, weekend = [], ~periods.of_the_kind
+    for row in np.flatnonzero(used).tolist():
+        place, links, direction, onto = sites[row]
+        part = Part(direction, lanes[row], classes[row])
+        slot = Slot(periods.days[row], bool(weekend[row]), start_s[row], length_s[row])
+        rows.append(Row(row, place, links, onto, part, slot, rates[row], within_s[row]))
+    series = {each.row: (each.place, each.links, each.onto, each.part) for each in rows}
+    if clash := periods.clash([*map(series.get, range(len(table)))], used & ~np.isnan(rates)):
         raise table.error(
             clash[1],
             f"this place already has a row on line {table.lines[clash[0]]}: add the rows up, or "
             "tell them apart in a column lane, direction, vehicle_class, start or date",
         )
-    weights, notes = weigh(periods, table, window_s, day)
-    # A counter that was down leaves an interval blank.
-    rates = table.numbers("count", None if np.isnan(periods.start_s).all() else np.nan, low=0)
-    if letters(table.labels["count"].lower()) not in map(letters, _RATES):
-        rates = rates * 3600 / np.nan_to_num(periods.length_s, nan=3600)
-    placed = np.array([bool(site.links) for site in sites], bool)
-    motor = np.array([not _NOT_MOTOR.match(name) for name in classes], bool)
-    for what, left_out in (
-        ("on no road open to cars", ~placed),
-        ("of cycles and people on foot", ~motor),
-        ("that are blank", np.isnan(rates) & (weights > 0)),
-    ):
-        if left_out.any():
-            notes.append(Note("dropped", f"Counts in {path.name} {what}: {left_out.sum():,}."))
-    rows: dict[tuple[Links, Links], list[int]] = defaultdict(list)
-    for row in np.flatnonzero(placed & motor & (weights > 0) & ~np.isnan(rates)).tolist():
-        rows[sites[row].links, sites[row].onto].append(row)
-    names = table.text("name")
-    counts, dead_days = [], 0
-
-    def total(own: list[int]) -> float:
-        return _total([parts[row] for row in own], rates[own], weights[own])
-
-    for (links, onto), own in rows.items():
-        days: dict[str, list[int]] = defaultdict(list)
-        for row in own:
-            days[periods.days[row]].append(row)
-        totals = {label: total(of_day) for label, of_day in days.items()}
-        if np.median([*totals.values()]) >= _NEVER_EMPTY_VEH_H:
-            dead_days += sum(not each for each in totals.values())
-            own = [row for row in own if totals[periods.days[row]]]
-            days = {label: of_day for label, of_day in days.items() if totals[label]}
-        # A day on which a lane's counter was down would pass for a quiet one.
-        counted_parts = {parts[row] for row in own}
-        whole = [
-            totals[d] for d, of_day in days.items() if {parts[r] for r in of_day} == counted_parts
-        ]
-        spread = float(np.std(whole, ddof=1)) if len(whole) > 1 else 0.0
-        _check_size(table, own[0], total(own), sum(roads.links[link].lanes for link in links))
-        name = names[own[0]] or f"line {table.lines[own[0]]}"
-        counts.append(Count(name, links, total(own), onto, len(days), spread))
-    if dead_days:
-        text = f"Days in {path.name} on which a busy road's counter gave 0: {dead_days:,}."
-        notes.append(Note("dropped", text))
-    require(
-        any(count.vehicles_per_hour for count in counts),
-        f"{path} has no count above 0 on a road of the network that is open to cars",
-    )
-    return counts, [*table.notes, *notes, *_notes(table, roads, rows, sites, parts)]
+    return rows, notes
 
 
 def as_flows(counts: Sequence[Count], earlier: Sequence[Flow] = ()) -> tuple[Flow, ...]:
@@ -185,61 +196,43 @@ def as_flows(counts: Sequence[Count], earlier: Sequence[Flow] = ()) -> tuple[Flo
     return tuple(flows.values())
 
 
-def _total(parts: list[_Part], rates: Floats, weights: Floats) -> float:
-    """The sum of each part's mean over time. A total stands for the parts that it covers."""
-    sums: dict[_Part, Floats] = defaultdict(lambda: np.zeros(2))
-    for part, rate, weight in zip(parts, rates, weights, strict=True):
-        sums[part] += (rate * weight, weight)
-
-    # Each level is one breakdown of the same traffic, so the coarsest is enough.
-    def detail(part: _Part) -> tuple[bool, bool]:
-        return bool(part.vehicle_class), bool(part.lane)
-
-    directions = {part.direction for part in sums}
-    kept = []
-    for direction in {""} & directions or sorted(directions):
-        own = [part for part in sums if part.direction == direction]
-        kept += [part for part in own if detail(part) == min(map(detail, own))]
-    return float(sum(sums[part][0] / sums[part][1] for part in kept))
-
-
-def _check_size(table: Table, row: int, vehicles_per_hour: float, lanes: int) -> None:
-    if not vehicles_per_hour <= _LANE_VEH_H * (lanes + _SPARE_LANES):
+def _check_size(table: Table, row: int, rate: float, lanes: int) -> None:
+    if not rate <= _LANE_VEH_H * (lanes + _SPARE_LANES):
         raise table.error(
             row,
-            f"{vehicles_per_hour:,.0f} vehicles an hour cannot pass on {counted(lanes, 'lane')}. "
+            f"{rate:,.0f} vehicles an hour cannot pass on {counted(lanes, 'lane')}. "
             "If it is a day's traffic (AADT), give the hour's, which is often about a tenth",
         )
 
 
 def _notes(
-    table: Table,
-    roads: Roads,
-    rows: dict[tuple[Links, Links], list[int]],
-    sites: list[Site],
-    parts: list[_Part],
+    table: Table, roads: Roads, by_site: dict[tuple[Links, Links], list[Row]], when: When
 ) -> list[Note]:
     name, notes = Path(table.name).name, []
-    if (used := sum(map(len, rows.values()))) > len(rows):
-        notes.append(
-            Note("read", f"{name}: {used:,} rows add up to {counted(len(rows), 'count')}.")
-        )
-    crowded, partial = [], []
-    for (links, onto), own in rows.items():
-        places = {(sites[row].place, parts[row]) for row in own}
+    used = sum(not each.filled for own in by_site.values() for each in own)
+    if used > len(by_site):
+        text = f"{name}: {used:,} rows add up to {counted(len(by_site), 'count')}."
+        notes.append(Note("read", text))
+    crowded, partial, brief = [], [], []
+    for (links, onto), own in by_site.items():
+        places = {(each.place, each.part) for each in own}
         if len(places) > len({part for _, part in places}):
-            crowded.append(own[0])
-        lanes = {parts[row][:2] for row in own}
+            crowded.append(own[0].row)
+        lanes = {each.part[:2] for each in own}
         short = not onto and len(lanes) < sum(roads.links[k].lanes for k in links)
         if short and all(lane for _, lane in lanes):
-            partial.append(own[0])
+            partial.append(own[0].row)
+        covered_s = sum({each.slot.start_s: each.within_s for each in own}.values())
+        if own[0].slot.start_s and covered_s < 0.9 * (when.window_s[1] - when.window_s[0]):
+            brief.append(own[0].row)
     for found, what in (
         (crowded, "several counters, which are averaged (a column lane makes them add)"),
         (partial, "fewer lanes counted than cars have"),
+        (brief, "only part of the hours counted, whose rate is taken for the rest"),
     ):
         if found:
             text = (
                 f"Links in {name} with {what}: {len(found):,}, as on line {table.lines[found[0]]}."
             )
-            notes.append(Note("caveat", text))
+            notes.append(Note("assumed" if found is brief else "caveat", text))
     return notes

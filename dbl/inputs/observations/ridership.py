@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from datetime import date
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,9 +10,8 @@ import numpy as np
 
 from dbl.arrays import Floats
 from dbl.errors import require
-from dbl.inputs.observations.periods import PEAK, PERIOD_ALIASES, read_periods, weigh
+from dbl.inputs.observations.periods import PERIOD_ALIASES, When, read_periods, weigh
 from dbl.inputs.options import MAX_LOAD, FileNetwork
-from dbl.inputs.tables.clock import service_date, service_window
 from dbl.inputs.tables.table import Table, read_table
 from dbl.scenario import Line, Note, Transit
 
@@ -46,8 +44,7 @@ def apply_ridership(
     if network.ridership is None:
         return transit, []
     labels = labels or [Label(line.id, line.name) for line in transit.lines]
-    study = (service_window(network.start, network.end), service_date(network.date))
-    loads, notes = read_loads(Path(network.ridership), transit.lines, labels, (), *study)
+    loads, notes = read_loads(Path(network.ridership), transit.lines, labels, (), When.of(network))
     return with_loads(transit, loads), notes
 
 
@@ -63,9 +60,8 @@ def read_loads(
     path: Path,
     lines: Sequence[Line],
     labels: Sequence[Label],
-    others: Iterable[Label] = (),
-    window_s: tuple[int, int] = PEAK,
-    day: date | None = None,
+    others: Iterable[Label],
+    when: When,
 ) -> tuple[dict[int, float], list[Note]]:
     """The riders on each bus, by the line's number. `others` are real routes that do not run here.
 
@@ -82,11 +78,11 @@ def read_loads(
         {-1: ""}.get(n, str(n)) for n in table.integers("direction_id", -1, 0, 1).tolist()
     ]
     series = list(zip(routes, directions, strict=True))
-    periods = read_periods(table, series)
-    if clash := periods.clash(series):
+    periods = read_periods(table, series, when)
+    weights, notes = weigh(periods, table, when, series)
+    if clash := periods.clash(series, weights > 0):
         first = table.lines[clash[0]]
         raise table.error(clash[1], f"this route and direction already have a row, on line {first}")
-    weights, notes = weigh(periods, table, window_s, day)
     groups: dict[tuple[frozenset[str], str], list[int]] = defaultdict(list)
     for row in np.flatnonzero(weights).tolist():
         groups[series[row]].append(row)

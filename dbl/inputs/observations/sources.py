@@ -18,7 +18,7 @@ from dbl.inputs.observations.headings import (
     mapping_advice,
     tracked_kind,
 )
-from dbl.inputs.observations.periods import interval_columns
+from dbl.inputs.observations.intervals import interval_columns
 from dbl.inputs.observations.speeds import MEASURES, SPEED_ALIASES
 from dbl.inputs.observations.stop_loads import LOAD_ALIASES, RIDERS
 from dbl.inputs.observations.stream import GZIP_START, PARQUET_START, sample_of
@@ -77,7 +77,7 @@ def find_sources(
     if heavy:
         text = (
             f"Only the times in {some([source.path.name for source in heavy])} are read: for the "
-            f"loads, give a plain CSV of under {_LOADS_BYTES // 2**20} MB, such as one week's."
+            f"loads, give a table of under {_LOADS_BYTES // 2**20} MB unpacked, such as a week's."
         )
         notes.append(Note("caveat", text))
     return [source for source in dict.fromkeys(sources) if source not in heavy], notes
@@ -88,7 +88,7 @@ def _is_heavy(path: Path | zipfile.Path) -> bool:
         return False
     with path.open("rb") as file:
         packed = file.read(4).startswith((GZIP_START, PARQUET_START))
-    return packed or path.stat().st_size > _LOADS_BYTES
+    return path.stat().st_size * (10 if packed else 1) > _LOADS_BYTES
 
 
 def _sources_in(file: Path, headings: Headings) -> list[Source]:

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
-from datetime import date
 from pathlib import PurePath
 from typing import NamedTuple
 
@@ -11,7 +10,7 @@ import numpy as np
 from dbl.arrays import Floats
 from dbl.errors import require
 from dbl.inputs.observations.count_sites import SITE_ALIASES
-from dbl.inputs.observations.periods import PERIOD_ALIASES, read_periods, weigh
+from dbl.inputs.observations.periods import PERIOD_ALIASES, When, read_periods, weigh
 from dbl.inputs.tables.clock import DAY_S
 from dbl.inputs.tables.table import Table
 from dbl.scenario import Note
@@ -59,8 +58,7 @@ def read_paces(
     table: Table,
     segments: Sequence[Hashable | None],
     length_m: Floats,
-    window: tuple[int, int],
-    day: date | None,
+    when: When,
 ) -> tuple[list[Pace], list[Note]]:
     """Each row has a segment, or None, and the length that its travel time is for.
 
@@ -70,25 +68,26 @@ def read_paces(
     named = any(key in table for key in MEASURES)
     require(named, f"{table.name}, column {table.labels.get('speed', 'speed')}: {unit}")
     pace, free = (_paces(table, prefix, length_m) for prefix in ("", "free_"))
-    periods = read_periods(table, segments)
-    weights, notes = weigh(periods, table, window, day)
+    periods = read_periods(table, segments, when)
+    within = periods.seconds_within(when.window_s) > 0
     first_s, last_s = _NIGHT_S
     night = (periods.start_s - first_s) % DAY_S + periods.length_s <= last_s - first_s
-    free = np.where(np.isnan(free) & night & (weights == 0), pace, free)
+    free = np.where(np.isnan(free) & night & ~within, pace, free)
     sound, sound_free = ((p >= 1 / _FASTEST_M_S) & (p <= 1 / _SLOWEST_M_S) for p in (pace, free))
+    weights, notes = weigh(periods, table, when, segments, sound)
     rows: dict[Hashable, list[int]] = defaultdict(list)
     for row, segment in enumerate(segments):
         rows[segment].append(row)
     name = PurePath(table.name).name
     for what, count in (
         ("on no road or line of the network", len(rows.pop(None, []))),
-        ("that are blank, or under 0.5 or over 180 km/h", int((~sound & (weights > 0)).sum())),
+        ("that are blank, or under 0.5 or over 180 km/h", int((~sound & within).sum())),
     ):
         if count:
             notes.append(Note("dropped", f"Speeds in {name} {what}: {count:,}."))
     paces = []
     for own in map(np.array, rows.values()):
-        used, quiet = own[sound[own] & (weights[own] > 0)], own[sound_free[own]]
+        used, quiet = own[weights[own] > 0], own[sound_free[own]]
         if len(used):
             mean = float(np.average(pace[used], weights=weights[used]))
             spread = float(pace[used].std(ddof=1)) if len(used) > 1 else 0.0

@@ -28,16 +28,16 @@ def read_turn_sites(table: Table, roads: Roads) -> list[Site]:
             _part(table, from_node_id="from_node_id", to_node_id="via_node_id"), roads
         )
         exits = read_sites(_part(table, from_node_id="via_node_id", to_node_id="to_node_id"), roads)
-        return [site._replace(onto=out.links) for site, out in zip(sites, exits, strict=True)]
+        return [_turn(site, out) for site, out in zip(sites, exits, strict=True)]
     sites = read_sites(table, roads)
     if "to_link_id" in table.columns:
         rows = [row for row, id in enumerate(table.text("to_link_id")) if id]
         exits = read_sites(_part(table, link_id="to_link_id").select(rows), roads) if rows else []
         for row, out in zip(rows, exits, strict=True):
             heads = {roads.links[link].head for link in sites[row].links}
-            if heads and out.links and roads.links[out.links[0]].tail not in heads:
+            sites[row] = _turn(sites[row], out)
+            if sites[row].links and roads.links[out.links[0]].tail not in heads:
                 raise table.error(row, "the turn's second link does not start where its first ends")
-            sites[row] = sites[row]._replace(links=out.links and sites[row].links, onto=out.links)
     elif "turn" in table.columns:
         words = table.choices("turn", [word for word in _WORDS if word], "")
         for row, (site, word) in enumerate(zip(sites, words, strict=True)):
@@ -47,6 +47,12 @@ def read_turn_sites(table: Table, roads: Roads) -> list[Site]:
                 onto = _exits(roads, site.links[0], _WORDS[word])
                 sites[row] = site._replace(links=onto and site.links, onto=onto)
     return sites
+
+
+def _turn(site: Site, out: Site) -> Site:
+    """Between two parts of a link that the import joined, there is no turn."""
+    is_turn = out.links and out.links != site.links
+    return site._replace(links=site.links if is_turn else (), onto=out.links)
 
 
 def _part(table: Table, **keys: str) -> Table:

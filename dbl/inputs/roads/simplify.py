@@ -131,6 +131,8 @@ def _join(graph: RoadGraph, before: int, after: int) -> None:
         parking_per_m=share * first.parking_per_m + (1 - share) * second.parking_per_m,
         name=longer.name or first.name or second.name,
         source_ids=tuple(dict.fromkeys((*_sources(first), *_sources(second)))),
+        joined_ids=(*first.joined_ids, second.id, *second.joined_ids),
+        joined_nodes=(*first.joined_nodes, graph.nodes[first.head].id, *second.joined_nodes),
         shape=(*first.shape, graph.point(first.head), *second.shape),
     )
     graph.put(before, joined)
