@@ -27,7 +27,7 @@ _BUS_COLUMNS = ("line_id", "name", "headway_min", "km", "timetable_min", "simula
 def import_text(scenario: Scenario) -> str:
     roads, demand, transit = scenario.roads, scenario.demand, scenario.transit
     km = sum(link.length_m for link in roads.links) / 1000
-    existing_km = sum(link.length_m for link in roads.links if link.bus_lane) / 1000
+    existing_km = sum(link.length_m for link in roads.links if link.reserved) / 1000
     offered_km = scenario.lane_km(first_designs(scenario.candidates))
     gateways = sum(zone.gateway for zone in demand.zones)
     buses = sum(3600 / line.headway_s for line in transit.lines)
@@ -137,7 +137,7 @@ def write_network_tables(scenario: Scenario, folder: Path) -> None:
         (
             *(link.id, ids[link.tail], ids[link.head], link.name, link.road_class),
             *(round(link.length_m, 1), round(link.speed_m_s * 3.6, 1), link.lanes),
-            *(int(link.lanes_assumed), round(link.lane_capacity_veh_s * 3600), int(link.bus_lane)),
+            *(int(link.lanes_assumed), round(link.lane_capacity_veh_s * 3600), int(link.reserved)),
             " ".join(link.source_ids),
         )
         for link in roads.links

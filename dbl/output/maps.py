@@ -47,7 +47,7 @@ def draw_map(
         return lines
 
     routes = sorted({link for line in scenario.transit.lines for link in line.links})
-    existing = [index for index, link in enumerate(roads.links) if link.bus_lane]
+    existing = [index for index, link in enumerate(roads.links) if link.reserved]
     chosen = np.zeros(len(candidates), bool) if plan is None else np.asarray(plan, dtype=bool)
     layer(range(len(roads.links)), "Road", 0, color="0.8", linewidth=0.3 * width)
     layer(routes, "Bus route", 0, color="0.35", linewidth=0.3 * width)

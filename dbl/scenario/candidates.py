@@ -136,7 +136,7 @@ def first_designs(
 
 def bus_lane_links(roads: Roads, candidates: Sequence[Candidate], plan: ArrayLike) -> set[int]:
     """The links that have a bus lane under a plan, over all or part of their length."""
-    links = {index for index, link in enumerate(roads.links) if link.bus_lane}
+    links = {index for index, link in enumerate(roads.links) if link.reserved}
     for candidate in (candidates[number] for number in np.flatnonzero(plan).tolist()):
         if candidate.design == "remove":
             links.difference_update(candidate.links)

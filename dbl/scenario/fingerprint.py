@@ -21,7 +21,7 @@ MODEL_VERSIONS = {"grid": 1, "city": 1}
 _NOT_COUNTED = {
     "Scenario": ("name", "notes", "credits", "evidence", "fit"),
     "Roads": ("crs",),
-    "Link": ("kerb_share", "parking_per_m", "joined_ids", "joined_nodes"),
+    "Link": ("kerb_share", "parking_per_m", "joined_ids", "joined_nodes", "side_road"),
     "Line": ("route", "destination"),
     "Period": ("name",),
     "Prices": ("currency", "placeholders"),

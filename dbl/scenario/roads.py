@@ -31,6 +31,8 @@ class Link:
     `kerb_share` of its length has a parking lane or a shoulder. That and `parking_per_m` only
     shape the candidates, so no fingerprint counts them. A link that the import made from several
     has the ids of the later ones in `joined_ids`, and of the nodes between in `joined_nodes`.
+    A `side_road` is a service road that buses use. No through car takes it, so it is simulated as
+    a busway, but it is no bus lane.
     """
 
     id: str
@@ -54,6 +56,7 @@ class Link:
     parking_per_m: float = 0.0
     joined_ids: tuple[str, ...] = ()
     joined_nodes: tuple[str, ...] = ()
+    side_road: bool = False
 
     def __post_init__(self) -> None:
         require_range(f"link {self.id}: length", self.length_m, 0)
@@ -64,6 +67,11 @@ class Link:
         if self.flare_lanes or self.friction_s:
             for name in ("flare_lanes", "flare_m", "friction_s"):
                 require_range(f"link {self.id}: {name}", getattr(self, name), 0)
+
+    @property
+    def reserved(self) -> bool:
+        """Whether the street has a lane that is set aside for buses today."""
+        return self.bus_lane and not self.side_road
 
     @property
     def free_flow_s(self) -> float:

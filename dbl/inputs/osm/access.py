@@ -63,6 +63,15 @@ def meant_for_buses(tags: Tags, forward: bool | None = None) -> bool:
     return tags["highway"] in BUS_ROADS or "bus" in general or "psv" in general
 
 
+def is_side_road(tags: Tags) -> bool:
+    """Whether a way is a plain service or pedestrian road, which no tag sets aside for buses."""
+    if tags["highway"] not in SIDE_ROADS:
+        return False
+    closed = tags["highway"] == "pedestrian" or not admits(access(tags, CAR_MODES) or "yes")
+    designated = access(tags, ("bus", "psv")) in ("designated", "official", "only")
+    return not (designated or tags.get("service") == "bus" or (closed and meant_for_buses(tags)))
+
+
 def bars_buses(tags: Tags, forward: bool | None = None) -> bool:
     """Only a tag for buses says so: mappers often leave out their exception from a general ban."""
     if forward is None:

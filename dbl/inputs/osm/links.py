@@ -7,6 +7,7 @@ from itertools import pairwise
 from statistics import median_low
 from typing import NamedTuple
 
+from dbl.inputs.osm.access import is_side_road
 from dbl.inputs.osm.conditional import Tags
 from dbl.inputs.osm.cut import EDGE_PREFIX, Run, Vertex
 from dbl.inputs.osm.hours import Moment
@@ -78,6 +79,7 @@ def make_links(
                         _lane_capacity_veh_h(road_class, speed_km_h, flow.shares_lane) / 3600,
                         _JAM_DENSITY_VEH_KM / 1000,
                         bus_lane=flow.bus_lane,
+                        side_road=is_side_road(way.tags),
                         kerb_share=kerb.share,
                         parking_per_m=kerb.parking_per_m,
                         name=_name(way.tags),

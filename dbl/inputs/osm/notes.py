@@ -18,11 +18,14 @@ _STEP_S = 900
 def summary(path: Path, roads: Roads, data: OsmData, ways: list[Way], applied: int) -> list[Note]:
     """`ways` are those in the network, and `applied` counts its turn restrictions."""
     beside_km = sum(k.length_m for k in roads.links if k.bus_lane and k.lanes) / 1000
-    alone_km = sum(k.length_m for k in roads.links if not k.lanes) / 1000
+    alone_km = sum(k.length_m for k in roads.links if k.reserved and not k.lanes) / 1000
+    side_km = sum(k.length_m for k in roads.links if k.side_road) / 1000
     text = (
         f"{path.name}: {counted(len(ways), 'way')}, with {beside_km:.1f} km of bus lane and "
         f"{alone_km:.1f} km of busway or contraflow lane. Turn restrictions: {applied:,}."
     )
+    if side_km:
+        text += f" Buses also use {side_km:.1f} km of service road, which is no bus lane."
     ids, nodes = {way.id for way in ways}, {node for way in ways for node in way.nodes}
     unfit = sum(ids.issuperset(r.from_ways + r.to_ways) for r in data.restrictions) - applied
     broken = sum(None in way.points for way in ways)

@@ -39,7 +39,7 @@ def network_data(scenario: Scenario, options: ReportOptions) -> dict[str, Any]:
             "name": [name_index[link.name] for link in roads.links],
             "metres": [round(link.length_m) for link in roads.links],
             "carLanes": [link.lanes for link in roads.links],
-            "busLane": [int(link.bus_lane) for link in roads.links],
+            "busLane": [int(link.reserved) for link in roads.links],
             "buses": rounded(3600 * np.array(scenario.transit.buses_per_s(len(roads.links)))),
         },
         "routes": [line.links for line in scenario.transit.lines],

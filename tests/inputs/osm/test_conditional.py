@@ -18,6 +18,8 @@ PEAK = Moment(date(2025, 5, 13), 7 * 3600 + 1800)
         ("Mon - Fri 7:00 - 7:30", False),
         ("Sa,Su,PH 07:00-20:00", False),
         ("Fr-Tu", True),
+        ("Mo, Tu, We 16:00-19:00", False),
+        ("Mo-Fr: 7.00-9.00 Sa 8:00-12:00", True),
         ("Mo 22:00-08:00", True),
         ("Tu 22:00-08:00", False),
         ("Mo-Fr 07:00-10:00; PH off", True),

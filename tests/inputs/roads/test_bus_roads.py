@@ -47,6 +47,23 @@ def test_a_spur_to_a_stop_is_kept_and_others_are_not(tmp_path, tags, car_lanes, 
     assert "kept for buses: 1." in said(imported.notes, "read")
 
 
+@pytest.mark.parametrize(
+    ("tags", "reserved"),
+    [
+        ("", False),
+        (" & bus=yes", False),
+        (" & bus=designated", True),
+        (" & access=no & psv=yes", True),
+    ],
+)
+def test_a_service_road_is_a_bus_lane_only_if_it_is_tagged_as_one(tmp_path, tags, reserved):
+    sketch = high_street()
+    spur = sketch.way([TURN, (0, 150)], f"highway=service{tags}")
+    imported = sketch.read(tmp_path, bbox=AREA, gtfs=feed(tmp_path, [WEST, (5, 150), EAST]))
+    assert [link.reserved for link in links_of(imported.roads, spur)] == [reserved] * 2
+    assert f"{0.3 * reserved:.1f} km of busway" in said(imported.notes, "read")
+
+
 def test_a_turning_loop_at_a_terminus_is_kept(tmp_path):
     sketch = high_street()
     stem = sketch.way([TURN, (0, 100)], "highway=residential")
