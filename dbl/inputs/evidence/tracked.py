@@ -16,7 +16,7 @@ from dbl.inputs.observations.stream import Label, Stream
 from dbl.inputs.options import FileNetwork
 from dbl.inputs.tables.clock import clock_text, service_window
 from dbl.inputs.tables.text import counted
-from dbl.inputs.tracks.files import files_name, open_tracks, study_day
+from dbl.inputs.tracks.files import files_name, local_time, open_tracks
 from dbl.inputs.tracks.hops import Hops
 from dbl.scenario import Dwell, Note, RunTime
 
@@ -50,7 +50,8 @@ def tracked_times(
             tally.add(hops.first, hops.last, hops.at_s, hops.seconds, step_s * (not positions))
             stood = hops.select(hops.stand_s >= 0)
             tally.add(stood.last, stood.last, stood.at_s + stood.seconds, stood.stand_s)
-    weekend = study_day(network, service.timetable).weekday() >= 5
+    day = local_time(network, service.timetable).day
+    weekend = day is not None and day.weekday() >= 5
     pool = tally.pool(None if network.days else weekend)
     times = stretches.join(pool.hops, "observed", with_stand, step_s)
     dwells = [Dwell(a, round(p.seconds, 2), p.runs) for (a, b), p in pool.hops.items() if a == b]

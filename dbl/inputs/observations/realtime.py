@@ -1,13 +1,15 @@
 """Vehicle positions from saved GTFS-Realtime messages."""
 
-import gzip
 import zlib
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from pathlib import Path
+from typing import Any
 
 from dbl.errors import require
-from dbl.inputs.observations.stream import BATCH_ROWS, GZIP_START, Stream
+from dbl.inputs.observations.stream import BATCH_ROWS, Stream
+from dbl.inputs.tables.text import unpacked
 from dbl.scenario.limits import MAX_REALTIME_BYTES
 
 _COLUMNS = (
@@ -15,19 +17,19 @@ _COLUMNS = (
     *("timestamp", "lon", "lat"),
 )
 
-_Position = tuple[str, str, str, str, str, float, float, float]
+_Position = tuple[str | float | None, ...]
 
 
 def add_realtime(stream: Stream, files: Sequence[Path]) -> None:
     import pyarrow as pa
 
-    rows: list[_Position] = []
-    for file in files:
-        rows += _positions(file, stream)
-        if rows and (len(rows) >= BATCH_ROWS or file is files[-1]):
-            columns = dict(zip(_COLUMNS, zip(*rows, strict=True), strict=True))
-            stream.add_positions(file, pa.table(columns))
-            rows = []
+    def batches() -> Iterator[Any]:
+        rows = (row for file in files for row in _positions(file, stream))
+        while batch := list(islice(rows, BATCH_ROWS)):
+            yield pa.table(dict(zip(_COLUMNS, zip(*batch, strict=True), strict=True)))
+
+    if files:
+        stream.add_positions(files[0], batches())
 
 
 def _positions(file: Path, stream: Stream) -> Iterator[_Position]:
@@ -54,19 +56,17 @@ def _positions(file: Path, stream: Stream) -> Iterator[_Position]:
                 alone = trip.trip_id and len(entities[trip.trip_id, trip.start_time]) == 1
                 name = trip.start_time if alone else entity.id
             direction = str(trip.direction_id) if trip.HasField("direction_id") else ""
-            moment = float(vehicle.timestamp or message.header.timestamp or "nan")
+            moment = float(vehicle.timestamp or message.header.timestamp)
             # Text that is not UTF-8 comes as bytes.
-            ids = str(trip.trip_id), str(name), str(trip.route_id), direction, str(vehicle.stop_id)
-            yield *ids, moment, place.longitude, place.latitude
+            ids = (trip.trip_id, name, trip.route_id, direction, vehicle.stop_id)
+            yield *(str(id) or None for id in ids), moment, place.longitude, place.latitude
         elif entity.HasField("trip_update"):
             stream.dropped["trip updates, which are forecasts"] += 1
 
 
 def _content(file: Path) -> bytes:
     with file.open("rb") as source:
-        packed = source.read(2) == GZIP_START
-    with gzip.open(file) if packed else file.open("rb") as source:
-        content = source.read(MAX_REALTIME_BYTES + 1)
+        content = unpacked(source).read(MAX_REALTIME_BYTES + 1)
     require(
         len(content) <= MAX_REALTIME_BYTES,
         f"network.observed: {file} holds over {MAX_REALTIME_BYTES // 2**20} MB, which is the limit "

@@ -21,10 +21,10 @@ from dbl.inputs.observations.headings import (
 from dbl.inputs.observations.intervals import interval_columns
 from dbl.inputs.observations.speeds import MEASURES, SPEED_ALIASES
 from dbl.inputs.observations.stop_loads import LOAD_ALIASES, RIDERS
-from dbl.inputs.observations.stream import GZIP_START, PARQUET_START, sample_of
 from dbl.inputs.tables.archive import ZIP_ERRORS, ZIP_START
 from dbl.inputs.tables.header import Aliases
-from dbl.inputs.tables.table import Table
+from dbl.inputs.tables.table import Table, read_table
+from dbl.inputs.tables.text import GZIP_START, PARQUET_START
 from dbl.inputs.tables.usage import reading, some
 from dbl.scenario import Note
 
@@ -133,7 +133,7 @@ def _kinds(path: Path | zipfile.Path, headings: Headings) -> list[str]:
     def header(aliases: Aliases) -> Table:
         if isinstance(path, Path) and is_gis_file(path):
             return read_features(path, aliases=aliases, lonlat=False)[0]
-        return sample_of(path, aliases)
+        return read_table(path, aliases=aliases, standard=True, first_rows=2000)
 
     runs = header(RUN_ALIASES)
     tracked = tracked_kind(runs, headings)

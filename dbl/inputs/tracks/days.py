@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from dbl.errors import InputError, require
 from dbl.inputs.tables.clock import DAY_S
+from dbl.inputs.tables.days import day_number, weekday_of
 
-EPOCH = date(1970, 1, 1)
 WEEK = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 KINDS = {"weekdays": range(5), "weekends": range(5, 7), "all": range(7)}
 
@@ -22,22 +22,17 @@ class Days(NamedTuple):
     weekdays: tuple[int, ...] | None = None
 
     def hold(self, local_s: NDArray[np.float64]) -> NDArray[np.bool_]:
-        day = (local_s // DAY_S).astype(np.int64)
+        day = local_s // DAY_S
         first, last = self.dates or (0, np.inf)
         allowed = np.isin(np.arange(7), self.weekdays or range(7))
-        return (first <= day) & (day <= last) & allowed[weekday(day)]
-
-
-def weekday(day: NDArray[np.int64]) -> NDArray[np.int64]:
-    """The first day of 1970 was a Thursday."""
-    return (day + 3) % 7
+        return (first <= day) & (day <= last) & allowed[weekday_of(day).astype(int)]
 
 
 def date_range(texts: Sequence[str] | None, key: str) -> tuple[int, int] | None:
     if texts is None:
         return None
     try:
-        first, last = ((date.fromisoformat(text) - EPOCH).days for text in texts)
+        first, last = (day_number(date.fromisoformat(text)) for text in texts)
     except ValueError:
         raise InputError(
             f"{key} must be a first and a last date, as [2025-03-01,2025-03-31], not {list(texts)}"

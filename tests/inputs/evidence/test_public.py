@@ -5,7 +5,7 @@ import json
 import zipfile
 from collections import defaultdict
 from dataclasses import replace
-from datetime import date, datetime
+from datetime import datetime
 from itertools import pairwise
 from statistics import fmean, median, stdev
 from xml.etree import ElementTree
@@ -23,6 +23,7 @@ from dbl.inputs.observations.realtime import add_realtime
 from dbl.inputs.observations.sources import find_sources
 from dbl.inputs.observations.stream import open_stream
 from dbl.inputs.options import RoadImport
+from dbl.inputs.tables.times import LocalTime
 from dbl.scenario import Call, Line, Stop, Transit
 from tests.inputs.evidence.streets import by_stops, without_feed
 from tests.inputs.gtfs.feeds import Options
@@ -80,7 +81,7 @@ def test_trimet_s_snapshot_gives_each_vehicle_in_local_time():
     sources, _ = find_sources([folder])
     assert [source.kind for source in sources] == ["realtime"] * 2
     zone = ZoneInfo("America/Los_Angeles")
-    with open_stream(date(2017, 11, 22), zone, {}, True) as stream:
+    with open_stream(LocalTime(zone), {}, True) as stream:
         add_realtime(stream, [source.path for source in sources])
         batches = list(stream.within(-180, -90, 180, 90))
     found = [each for rows in batches for each in zip(rows.more["lon"], rows.local_s, strict=True)]

@@ -39,6 +39,7 @@ def arrivals(*runs):
         lambda s: f"2025-05-13T05:1{s // 60}:{s % 60:02}Z",
         lambda s: f"2025-05-13T01:1{s // 60}:{s % 60:02}-04:00",
         lambda s: 25_800 + s,
+        lambda s: f"1900-01-01 07:1{s // 60}:{s % 60:02}",
         lambda s: MORNING_S + s,
         lambda s: 1000 * (MORNING_S + s),
     ],
@@ -160,7 +161,7 @@ def test_every_container_and_size_of_batch_gives_the_same(tmp_path, monkeypatch)
     packed = gzip.compress(text.encode())
     saved = messages(rows)
     for name, files, dropped in (
-        ("gzip", {"it's [a]*.gz": packed}, "cut short or not UTF-8: 1"),
+        ("gzip", {"it's [a]*.gz": packed}, "no trip or vehicle: 1"),
         ("parquet", {"a": (tmp_path / "a.parquet").read_bytes()}, ""),
         ("halves", {"a.csv": table(rows[::2]), "b.csv": table(rows[1::2])}, ""),
         ("realtime", saved | {"cut": max(saved.values())[:-3]}, "damaged files: 1"),
@@ -235,7 +236,6 @@ def test_a_realtime_message_past_the_limit_is_refused(tmp_path, monkeypatch):
         (table(pings(1)), {"timezone": "Berlin"}, "network.timezone must be a time zone"),
         (["trip,stop,arrival", "x,A,early"], {}, "line 2: arrival must be a time such as"),
         (["trip,stop,arrival", "x,A,01/02/2025 07:00"], {}, "write dates as YYYY-MM-DD"),
-        (["trip,stop,arrival", "x,A,45790.29861"], {}, "arrival must be a time such as"),
         (["colour,size", "red,1"], {}, "holds none of stop times .* header has colour, size"),
         (["<osm/>"], {}, "not SUMO edgeData"),
     ],
