@@ -10,12 +10,14 @@ from rich.console import Console
 from rich.table import Table
 
 from dbl.evaluation.corridors.ranking import Ranked
+from dbl.evaluation.verdict.drivers import FIXED, REROUTED
 from dbl.output.records import Run
 from dbl.output.spreadsheet import write_csv
 from dbl.scenario import Scenario
 
 CORRIDORS = "corridors.csv"
 SHOWN = 5
+_TITLES = ("Km", "Riders gain, h", "Drivers lose, h", "Net gain, h (10-90%)", "Chance", "Verdict")
 _INTERVALS = ("gain", "rider_gain", "driver_loss")
 COLUMNS = (
     *("rank", "street", "direction", "lane_km", "buses_per_hour", "riders_per_hour"),
@@ -23,6 +25,8 @@ COLUMNS = (
     *("pays_share", "gridlock_share", "riders_per_bus", "break_even_riders_per_bus"),
     *("break_even_traffic_percent", "pays_at_traffic", "plan_km", "shortlist_km"),
     *("draws", "candidate_ids", "caveats", "design", "corridor_km", "corridor_ids"),
+    *("verdict", "gain_p10_hours", "gain_p90_hours", "fixed_routes_gain_hours"),
+    *("rerouted_gain_hours", "diverted_cars_per_hour"),
 )
 
 
@@ -36,8 +40,12 @@ def paying_traffic(row: Ranked) -> str:
     return f"above {low:.0%}" if math.isinf(high) else f"{low:.0%} to {high:.0%}"
 
 
-def draws_text(ranked: Sequence[Ranked]) -> str:
-    return " or ".join(map(str, sorted({row.gain.draws for row in ranked})))
+def verdict_text(row: Ranked) -> str:
+    """The verdict, with the cars that must go elsewhere if the gain depends on that."""
+    if not row.judgement.needs_rerouting:
+        return row.verdict
+    cars = row.judgement.gains[REROUTED].diverted_cars_per_hour
+    return f"{row.verdict}: {cars:,.0f} cars an hour must reroute"
 
 
 def write_corridors(scenario: Scenario, ranked: Sequence[Ranked], run: Run, folder: Path) -> None:
@@ -47,6 +55,7 @@ def write_corridors(scenario: Scenario, ranked: Sequence[Ranked], run: Run, fold
         lanes, gain, level = list(row.corridor.lanes), row.gain, row.break_even_level
         own = np.isin(np.arange(len(shortlist)), row.whole or lanes)
         hours = (*(gain.interval or ()), *row.rider_gain, *row.driver_loss)
+        fixed, rerouted = map(row.judgement.gains.get, (FIXED, REROUTED))
         rows.append(
             (
                 *(rank, row.corridor.street, row.corridor.direction, round(row.lane_km, 3)),
@@ -63,6 +72,10 @@ def write_corridors(scenario: Scenario, ranked: Sequence[Ranked], run: Run, fold
                 " ".join((*scenario.caveats, *scenario.credits)),
                 *(" ".join(row.forms), round(row.whole_km, 3)),
                 " ".join(scenario.candidates[lane].id for lane in row.whole),
+                row.verdict,
+                *(round(hours, 3) + 0.0 for hours in gain.range),
+                *(each and round(each.mean, 3) + 0.0 for each in (fixed, rerouted)),
+                round(rerouted.diverted_cars_per_hour) if fixed and rerouted else None,
             )
         )
     write_csv(folder / CORRIDORS, COLUMNS, rows)
@@ -72,17 +85,18 @@ def show_corridors(console: Console, ranked: Sequence[Ranked]) -> None:
     if not ranked:
         return
     caption = (
-        f"The best part of each, built alone, over {draws_text(ranked[:SHOWN])} draws. "
+        f"The best part of each, built alone, over {ranked[0].gain.draws} draws. "
         f"{CORRIDORS} has all {len(ranked)}."
     )
     table = Table("Best corridors", box=box.SIMPLE_HEAD, caption=caption, caption_justify="left")
-    for title in ("Km", "Riders gain, h", "Drivers lose, h", "Net gain, h (95%)", "Pays on"):
+    for title in _TITLES:
         table.add_column(title, justify="right")
     for row in ranked[:SHOWN]:
         table.add_row(
             row.corridor.name + f" ({row.design})" * (row.forms != ("take",)),
             *(f"{figure:z,.1f}" for figure in (row.lane_km, row.rider_gain[0], row.driver_loss[0])),
-            "{:z,.1f} ({:z,.1f} to {:z,.1f})".format(*row.gain.interval or ()),
-            f"{row.gain.wins / row.gain.draws:.0%}",
+            "{:z,.1f} ({:z,.1f} to {:z,.1f})".format(row.gain.mean, *row.gain.range),
+            f"{row.gain.chance:.0%}",
+            verdict_text(row),
         )
     console.print(table)

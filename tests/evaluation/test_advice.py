@@ -8,7 +8,8 @@ import pytest
 
 from dbl.engine import Evaluator
 from dbl.evaluation.corridors.grouping import find_corridors, joins
-from dbl.evaluation.corridors.ranking import paying_range, rank_corridors
+from dbl.evaluation.corridors.ranking import rank_corridors
+from dbl.evaluation.corridors.traffic_range import paying_range
 from dbl.evaluation.draws import CHECK_STREAM, Robustness, Unknowns
 from dbl.evaluation.gain import Gain
 from dbl.evaluation.problem import Constraints, build_problem, noise_of
@@ -157,3 +158,10 @@ def test_a_grid_has_a_corridor_for_each_street_and_direction_and_no_join_round_a
 def test_the_range_of_traffic_in_which_a_known_curve_pays(gain, expected):
     levels = np.random.default_rng(0).permutation(np.linspace(0.6, 1.4, 80))
     assert paying_range(levels, 100 * gain(levels)) == pytest.approx(expected, abs=0.01)
+
+
+@pytest.mark.parametrize("mean", [0, -0.5])
+def test_a_corridor_that_gains_at_no_level_seldom_gets_a_range(mean):
+    rng = np.random.default_rng(0)
+    found = [paying_range(rng.random(64), rng.normal(mean, 1, 64)) for _ in range(2000)]
+    assert np.mean([each is not None for each in found]) <= 0.025

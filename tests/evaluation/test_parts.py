@@ -26,4 +26,4 @@ def test_the_best_continuous_part_and_its_designs_are_chosen(alone, together, be
     def measure(parts, draws):
         return [sum(alone[k] for k in part) + 20 * (part == together) for part in parts]
 
-    assert best_parts([STREET], FORMS, measure, 12)[0].lanes == best
+    assert best_parts([STREET], FORMS, measure, 12)[0] == best

@@ -15,6 +15,7 @@ from dbl.evaluation.draws import CHECK_STREAM, CORRIDOR_STREAM, assumptions
 from dbl.evaluation.memory import Plan
 from dbl.evaluation.verdict.bus_delay import claim_of
 from dbl.evaluation.verdict.edge_trips import edge_gain
+from dbl.evaluation.verdict.finalists import finalist
 from dbl.evaluation.verdict.headroom import uncounted_pinches
 from dbl.evaluation.verdict.held_out import HeldOut, check_plan
 from dbl.evaluation.verdict.recommendation import Recommendation
@@ -25,6 +26,16 @@ from dbl.output.records import Run
 from dbl.output.verdict import words
 from dbl.output.verdict.record import Verdict
 from dbl.output.verdict.remarks import count_sentence, measure_sentence
+from dbl.search import Problem
+
+
+def final_choice(context: Context, best: Recommendation, problem: Problem) -> Recommendation:
+    """Under robust=expected, a plan that is to be pruned first meets smaller versions of itself."""
+    if context.robust.measure != "expected" or context.min_hours is None:
+        return best
+    cap = context.constraints.max_car_rise_percent
+    context.say("Comparing the finalists.")
+    return finalist(best, problem, context.sampler, context.evaluator, cap)
 
 
 def record_plan(context: Context, plan: Plan, **more: Any) -> Run:

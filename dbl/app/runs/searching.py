@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from dbl.app.config.run import algo_name, digest
-from dbl.app.runs.advising import record_recommendation, with_corridors
+from dbl.app.runs.advising import final_choice, record_recommendation, with_corridors
 from dbl.app.runs.appraising import store_case
 from dbl.app.runs.context import Context
 from dbl.app.runs.screening import contenders, is_screened
@@ -87,6 +87,7 @@ def find_plan(context: Context, tracker: Tracker | None, evaluate: Evaluate | No
         # Runs share the check's draws, so its time would fall on whichever came first.
         spent_s = checkpoint.spent_s()
         all_lanes = context.evaluator.evaluate(context.read_plan("all"))
+        best = final_choice(context, best, problem)
         remarks = search_remarks(best, result, problem)
         run = record_recommendation(context, best, problem.base, remarks, all_lanes=all_lanes)
         if evaluate is None:  # The paper's study compares algorithms, and has no use for corridors.

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from dbl.app.runs.advising import record_plan, record_recommendation
+from dbl.app.runs.advising import final_choice, record_plan, record_recommendation
 from dbl.app.runs.context import Context
 from dbl.app.runs.searching import noise_for
 from dbl.app.runs.stored import stored_key
@@ -111,6 +111,7 @@ class TradeOffStudy:
             best = best if self._given is not None else self._better_than(best)
         if self._given is not None:
             return record_plan(context, self._given, noise_aware=context.noise_aware)
+        best = final_choice(context, best, self._problem)
         base, remarks = self._problem.base, search_remarks(best, result, self._problem)
         return record_recommendation(context, best, base, remarks, noise_aware=context.noise_aware)
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 from dbl.evaluation.corridors.grouping import Corridor, Site
 
@@ -19,16 +18,9 @@ LEAST_GAIN_HOURS = 0.1
 SLIGHT_SHARE = 0.1
 
 
-class Choice(NamedTuple):
-    """`hours` is flattered by the choosing, so it is no estimate of the gain."""
-
-    lanes: Part
-    hours: float
-
-
 def best_parts(
     corridors: Sequence[Corridor], forms: Sequence[str], measure: Measure, draws: int
-) -> list[Choice]:
+) -> list[Part]:
     """Try each candidate alone and each design along a whole street, on a third of the `draws`.
 
     Those suggest a few finalists for each corridor, which meet on all the draws.
@@ -49,7 +41,7 @@ def best_parts(
         best = max(parts, key=lambda part: hours[part] - IDLE_HOURS * len(part), default=None)
         if best is None or hours[best] < LEAST_GAIN_HOURS:
             best = max(whole, key=hours.__getitem__)
-        choices.append(Choice(best, hours[best]))
+        choices.append(best)
     return choices
 
 

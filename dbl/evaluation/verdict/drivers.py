@@ -23,9 +23,15 @@ def samplers_by_drivers(sampler: Sampler) -> dict[str, Sampler]:
     return {FIXED: sampler.with_rerouting(False), REROUTED: sampler.with_rerouting(True)}
 
 
+def required_kinds(sampler: Sampler) -> tuple[str, ...]:
+    """The kinds of drivers that must show a gain, the cheapest to simulate first."""
+    in_city = sampler.scenario.settings.junctions
+    return REQUIRED[sampler.options.drivers] if in_city else (REROUTED,)
+
+
 def search_sampler(sampler: Sampler) -> Sampler:
     """Plans are sought on fixed routes, which are cheaper, unless only rerouting counts."""
-    return sampler.with_rerouting(sampler.options.drivers == "rerouted")
+    return samplers_by_drivers(sampler)[required_kinds(sampler)[0]]
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ import numpy as np
 
 from dbl.engine import Evaluator, Outcome
 from dbl.evaluation.memory import Plan, PlanEvaluator
+from dbl.evaluation.verdict.held_out import HeldOut
 from dbl.evaluation.verdict.pruning import Pruned, prune
 from dbl.search import Problem, SearchResult
 
@@ -18,7 +19,8 @@ class Recommendation:
     """A plan with its outcome on the modelled day, and how it differs from the search's best.
 
     `rank` is its place among the plans tried, where those above it gridlock. `pruning_jams` says
-    that it was left unpruned, since it would then gridlock.
+    that it was left unpruned, since it would then gridlock. `riskier` is the check of a larger
+    plan that was passed over as unproven.
     """
 
     plan: Plan
@@ -26,6 +28,7 @@ class Recommendation:
     pruned: Pruned | None = None
     rank: int = 1
     pruning_jams: bool = False
+    riskier: HeldOut | None = None
 
 
 def recommend(

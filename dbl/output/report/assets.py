@@ -10,7 +10,7 @@ from markupsafe import Markup
 from xstatic.pkg import leaflet
 
 from dbl.output.case import words
-from dbl.output.corridors import paying_traffic
+from dbl.output.corridors import paying_traffic, verdict_text
 from dbl.output.report import wording
 from dbl.output.verdict import words as verdict_words
 
@@ -45,7 +45,7 @@ def templates(*own: Path) -> jinja2.Environment:
     )
     found.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     found.globals |= {"wording": wording, "words": words, "verdict_words": verdict_words}
-    found.filters["paying_traffic"] = paying_traffic
+    found.filters |= {"paying_traffic": paying_traffic, "verdict_text": verdict_text}
     for name in ("number", "hours", "trip_time", "counted", "listed", "pace"):
         found.filters[name] = getattr(wording, name)
     return found

@@ -9,6 +9,7 @@ from dbl.evaluation.verdict.headroom import Pinch
 from dbl.evaluation.verdict.pruning import Pruned
 from dbl.evaluation.verdict.recommendation import Recommendation
 from dbl.evaluation.verdict.sensitivity import Influence
+from dbl.inputs.tables.text import counted
 from dbl.scenario import Scenario
 from dbl.search import Problem, SearchResult
 
@@ -41,6 +42,12 @@ def search_remarks(best: Recommendation, result: SearchResult, problem: Problem)
             remarks.append("The plan is not pruned, since it would then gridlock.")
         if best.pruned and (best.pruned.dropped or not result.noise_aware):
             remarks.append(pruning_sentence(best.pruned))
+        if best.riskier:
+            gain = best.riskier.judged.gain
+            remarks.append(
+                f"The search's plan of {best.riskier.plan.sum()} lanes is unproven, with a "
+                f"{gain.chance:.0%} chance of a gain. This is the part of it that pays."
+            )
     few = result.unique_evaluations < FEW_TRIES * len(problem.reduced()[0])
     if result.noise_aware and result.stopped != "finished" and few:
         remarks.append("So few simulations say little of most lanes: raise max_evaluations.")
@@ -60,6 +67,8 @@ def _why_nothing(best: Recommendation, result: SearchResult, problem: Problem) -
 
 
 def pruning_sentence(pruned: Pruned) -> str:
+    if not pruned.min_hours and pruned.dropped:
+        return f"Pruning dropped {counted(len(pruned.dropped), 'lane')} that lost time."
     worth = f"worth less than {pruned.min_hours:g} h"
     if not pruned.dropped:
         return f"Pruning found no lane {worth} to drop."

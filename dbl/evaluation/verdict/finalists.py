@@ -1,0 +1,153 @@
+"""The last steps from a search's plan to the one that is checked.
+
+A search estimates each lane's worth under one kind of drivers. Here the plan meets smaller
+versions of itself on common draws. Rerouted runs cost the most, so a version gets them only if it
+could still win.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from dbl.arrays import Floats
+from dbl.engine import Evaluator
+from dbl.evaluation.draws import CORRIDOR_STREAM
+from dbl.evaluation.gain import Gain
+from dbl.evaluation.memory import CachedEvaluator, Plan, flipped
+from dbl.evaluation.robust import MeanEvaluator
+from dbl.evaluation.sampling import Sampler
+from dbl.evaluation.verdict.drivers import required_kinds, samplers_by_drivers
+from dbl.evaluation.verdict.held_out import check_plan
+from dbl.evaluation.verdict.pruning import Pruned, prune
+from dbl.evaluation.verdict.recommendation import Recommendation
+from dbl.search import Problem
+
+# The most versions of a plan that meet in one round, and the most rounds.
+VERSIONS, ROUNDS = 10, 3
+# A safer plan must gain on this share of the draws that choose it, which flatter it a little.
+SAFE_CHANCE = 0.85
+# So many safer plans at most are tried under every kind of drivers.
+SAFE_TRIES = 3
+
+
+def finalist(
+    best: Recommendation,
+    problem: Problem,
+    sampler: Sampler,
+    evaluator: Evaluator,
+    max_car_rise_percent: float | None = None,
+) -> Recommendation:
+    """The plan less its harmful lanes or, if that is unproven, a safer part of it that pays."""
+    if (best.plan == problem.base).all():
+        return best
+    versions = Versions(problem, sampler, evaluator)
+    check = partial(
+        check_plan, sampler, base=problem.base, max_car_rise_percent=max_car_rise_percent
+    )
+    if (pruned := versions.pruned(best.plan)).dropped:
+        best = Recommendation(pruned.plan, evaluator.evaluate(pruned.plan), pruned)
+    checked = check(best.plan)
+    if checked.verdict != "unproven" or (safer := versions.safer(best.plan)) is None:
+        return best
+    if check(safer).verdict != "pays":
+        return best
+    return replace(best, plan=safer, outcome=evaluator.evaluate(safer), riskier=checked)
+
+
+class Versions:
+    """Plans on the corridors' draws, which neither the search nor the check uses."""
+
+    def __init__(self, problem: Problem, sampler: Sampler, evaluator: Evaluator) -> None:
+        self._problem, self._options = problem, sampler.options
+        samplers = samplers_by_drivers(sampler)
+        self._samplers = [samplers[kind] for kind in required_kinds(sampler)]
+        self._cheapest = self._samplers[0]
+        simulate = partial(self._cheapest.table, CORRIDOR_STREAM, self._options.corridor_draws)
+        means = MeanEvaluator(evaluator, sampler.scenario, self._options, simulate)
+        self._means = CachedEvaluator(means)
+
+    def pruned(self, plan: Plan) -> Pruned:
+        """Drop each lane that loses time, and whatever clearly lowers the worse of the gains."""
+        kept = self._without_losers(plan)
+        for _ in range(ROUNDS):
+            if (better := self._clearly_better(kept)) is None:
+                break
+            kept = self._without_losers(better)
+        before, after = self._means([plan, kept])
+        dropped = tuple(np.flatnonzero(plan & ~kept).tolist())
+        return Pruned(kept, dropped, 0.0, float(after - before), len(self._means))
+
+    def safer(self, plan: Plan) -> Plan | None:
+        """The part of the plan that gains most among those that nearly always gain, if any."""
+        base = self._problem.base
+        alone = [flipped(base, stretch) for stretch in self._stretches(plan)[:VERSIONS]]
+        parts = self._distinct([*self._steadier(plan), *alone], plan, base)
+        gains = self._gains(self._cheapest, base, parts)
+        likely = [k for k, gain in enumerate(gains) if _is_safe(gain)]
+        for k in sorted(likely, key=lambda k: -gains[k].mean)[:SAFE_TRIES]:
+            part = self._without_losers(parts[k])
+            if all(_is_safe(self._gains(each, base, [part])[0]) for each in self._samplers):
+                return part
+        return None
+
+    def _without_losers(self, plan: Plan) -> Plan:
+        problem = self._problem
+        return prune(self._means, plan, 0.0, problem.base, lambda p, _: problem.buildable(p)).plan
+
+    def _clearly_better(self, plan: Plan) -> Plan | None:
+        """The plan less a stretch or a lane, if that clearly raises the worse of its gains."""
+        base = self._problem.base
+        own = [self._gains(each, base, [plan])[0].mean for each in self._samplers]
+        worse = self._samplers[int(np.argmin(own))]
+        groups = [*self._stretches(plan), *([lane] for lane in np.flatnonzero(plan & ~base))]
+        trials = self._distinct([flipped(plan, group) for group in groups], plan, base)
+        # A version cannot win if its gain under the cheapest kind is already too low.
+        gains = self._gains(self._cheapest, base, trials)
+        trials = [p for p, gain in zip(trials, gains, strict=True) if gain.mean > min(own)]
+        trials = trials[:VERSIONS]
+        rises = zip(trials, self._gains(worse, plan, trials), strict=True)
+        clear = [(trial, rise.mean) for trial, rise in rises if rise.mean_is_positive]
+        return max(clear, key=lambda pair: pair[1])[0] if clear else None
+
+    def _steadier(self, plan: Plan) -> list[Plan]:
+        """Ever smaller parts of the plan, each without the lane that makes it most erratic.
+
+        The order comes from taking each lane's worth, draw by draw, to be independent of the rest.
+        """
+        base = self._problem.base
+        lanes = np.flatnonzero(plan & ~base).tolist()
+        trials = [plan, *(flipped(plan, [lane]) for lane in lanes)]
+        hours, *without = (np.array(g.hours) for g in self._gains(self._cheapest, base, trials))
+        worths = {lane: hours - rest for lane, rest in zip(lanes, without, strict=True)}
+        parts = [plan]
+        while len(worths) > 1:
+            lane = max(worths, key=lambda lane: _steadiness(hours - worths[lane]))
+            hours = hours - worths.pop(lane)
+            parts.append(flipped(parts[-1], [lane]))
+        picked = np.unique(np.linspace(0, len(parts) - 1, VERSIONS + 1).round().astype(int))
+        return [parts[k] for k in picked]
+
+    def _stretches(self, plan: Plan) -> list[list[int]]:
+        """The plan's continuous stretches without their forced lanes, the longest first."""
+        stretches, free = self._problem.stretches, plan & ~self._problem.base
+        found = stretches.of(free) if stretches else []
+        return sorted(map(list, found), key=len, reverse=True)
+
+    def _distinct(self, plans: list[Plan], *others: Plan) -> list[Plan]:
+        """Those that can be built and are none of the `others`, each once."""
+        found = {plan.tobytes(): plan for plan in plans if self._problem.buildable(plan)}
+        return [plan for plan in found.values() if all((plan != other).any() for other in others)]
+
+    def _gains(self, sampler: Sampler, before: Plan, plans: list[Plan]) -> list[Gain]:
+        options = self._options
+        first, *rest = sampler.table(CORRIDOR_STREAM, options.corridor_draws, [before, *plans])
+        return [Gain.between(first, after, options.jam_share) for after in rest]
+
+
+def _is_safe(gain: Gain) -> bool:
+    return gain.mean_is_positive and gain.chance >= SAFE_CHANCE
+
+
+def _steadiness(hours: Floats) -> float:
+    return float(hours.mean() / (hours.std() + 1e-9))
