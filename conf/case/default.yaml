@@ -3,7 +3,7 @@
 _target_: dbl.appraisal.options.CaseOptions
 enabled: null            # null: for every plan that is checked on draws, except on the paper's grids
 traced_draws: 16         # of the check's draws, those followed bus by bus, for routes, zones and car-km
-measure: in_vehicle      # the time that objective=net_benefit values: in_vehicle, door_to_door or logsum
+measure: logsum          # the time that is valued: logsum, which is right for changes of mode; or in_vehicle, door_to_door
 
 currency: ""             # a label, such as EUR; nothing is converted
 value_of_time: null      # of a person-hour [15]
@@ -31,7 +31,7 @@ periods:                 # the rest of the day; a period counts once it has hour
     end: "13:00"
     peak: false
     traffic: null        # its trips as a multiple of the studied period's [1 in a peak, else 0.7]
-    reverse: false       # turn each trip round
+    reverse: false       # turn each trip round; null: if it lies on the other side of noon from the studied period
     path: null           # or its own trip table, under demand=matrix
     buses: 1             # a factor on the number of buses, for a service with no feed
     riders: 1            # a factor on each bus's riders from outside
@@ -41,7 +41,7 @@ periods:                 # the rest of the day; a period counts once it has hour
     end: "18:00"
     peak: true
     traffic: null
-    reverse: true
+    reverse: null
     path: null
     buses: 1
     riders: 1

@@ -6,7 +6,7 @@ from typing import Any
 
 from dbl.errors import InputError, require, require_choice, require_range
 from dbl.inputs.tables.clock import service_window
-from dbl.pipeline.periods import PeriodOptions, period_scenario
+from dbl.pipeline.periods import PeriodOptions, in_period, period_scenario
 from dbl.scenario import Period, Prices, Scenario, Year
 from dbl.scenario.scenario import MEASURES
 
@@ -50,7 +50,7 @@ class CaseOptions:
 
     enabled: bool | None = None
     traced_draws: int = 16
-    measure: str = "in_vehicle"
+    measure: str = "logsum"
     currency: str = ""
     value_of_time: float | None = None
     bus_hour_cost: float | None = None
@@ -119,10 +119,11 @@ class CaseOptions:
             try:
                 scenario = period_scenario(studied, period, network, demand)
             except InputError as error:
-                raise InputError(f"case.periods.{name}: {error}") from None
+                key = f"case.periods.{name}"
+                raise InputError(f"{key}: {in_period(str(error), key)}") from None
             others.append(Period(name, scenario, period.hours * days, period.peak))
         hours = self.value("hours") * days
-        return Year(self.prices(), hours, tuple(others), peak_only, studied.measure, jam_share)
+        return Year(self.prices(), hours, tuple(others), peak_only, self.measure, jam_share)
 
     def _refuse_overlaps(self, network: Any) -> None:
         windows = {f"case.periods.{name}": each.window_s for name, each in self.counted.items()}

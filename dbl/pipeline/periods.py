@@ -1,5 +1,6 @@
 """Another period of the day: the same roads and candidates, with its own buses and trips."""
 
+import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import fmean
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from dbl.errors import InputError, require, require_range
+from dbl.inputs.demand.options import is_morning
 from dbl.inputs.options import FileNetwork
 from dbl.inputs.tables.clock import service_window
 from dbl.pipeline import build as pipeline
@@ -28,7 +30,7 @@ class PeriodOptions:
     end: str | None = None
     peak: bool = False
     traffic: float | None = None
-    reverse: bool = False
+    reverse: bool | None = None
     path: str | None = None
     buses: float = 1.0
     riders: float = 1.0
@@ -42,7 +44,7 @@ class PeriodOptions:
         try:
             _ = self.window_s
         except InputError as error:
-            raise InputError(str(error).replace("network.", f"{key}.")) from None
+            raise InputError(in_period(str(error), key)) from None
 
     @property
     def window_s(self) -> tuple[int, int]:
@@ -51,6 +53,11 @@ class PeriodOptions:
     @property
     def level(self) -> float:
         return TRAFFIC[self.peak or bool(self.path)] if self.traffic is None else self.traffic
+
+
+def in_period(message: str, key: str) -> str:
+    """A message about the network's hours, naming instead those of the period under `key`."""
+    return re.sub(r"\bnetwork\.(start|end)\b", lambda found: f"{key}.{found[1]}", message)
 
 
 def period_scenario(
@@ -63,7 +70,7 @@ def period_scenario(
         "a path to its own trips needs a network from files and demand=matrix: set its traffic",
     )
     scenario = studied
-    if from_files and (network.gtfs or network.ridership or period.path):
+    if from_files and (network.gtfs or network.ridership or network.observed or period.path):
         scenario = _imported(studied, period, network, demand)
     trips = scenario.demand.scaled(period.level)
     lines = tuple(_thinned(line, period) for line in scenario.transit.lines)
@@ -74,8 +81,23 @@ def period_scenario(
         studied,
         roads=replace(studied.roads, links=links),
         transit=replace(scenario.transit, lines=lines),
-        demand=_reversed(trips) if period.reverse and not period.path else trips,
+        demand=_reversed(trips) if _runs_back(period, studied, network) else trips,
     )
+
+
+def _runs_back(period: PeriodOptions, studied: Scenario, network: Any) -> bool:
+    """Whether the period's trips are the studied ones turned round.
+
+    Left to itself, a period on the other side of noon is, if it is a peak or the trips are
+    synthetic. A study with no hours of its own is taken to be of the morning.
+    """
+    if period.path or period.reverse is not None:
+        return bool(period.reverse) and not period.path
+    if not (period.start and (period.peak or studied.demand.synthetic)):
+        return False
+    timed = isinstance(network, FileNetwork)
+    morning = is_morning(service_window(network.start, network.end)) if timed else True
+    return is_morning(period.window_s) != morning
 
 
 def _imported(studied: Scenario, period: PeriodOptions, network: Any, demand: Any) -> Scenario:
@@ -90,11 +112,14 @@ def _imported(studied: Scenario, period: PeriodOptions, network: Any, demand: An
 
     def build() -> Scenario:
         from dbl.inputs.buses.kerb_stops import place_calls
+        from dbl.inputs.evidence.gather import with_loads, with_timetable
 
-        imported = replace(network.read_for(studied.settings), timetable=None)
+        imported = with_timetable(replace(network.read_for(studied.settings), timetable=None), then)
         transit = pipeline._bus_service(imported, then)[0]
         if network.gtfs and studied.settings.junctions:
             transit = place_calls(transit, imported.roads, imported.bays, network.match_radius_m)
+        if network.observed:
+            transit = with_loads(transit, imported, then)
         scenario = replace(studied, transit=_with_dwells(transit, studied.transit))
         if table is None:
             return scenario

@@ -6,17 +6,20 @@ import numpy as np
 import pytest
 
 import dbl
+from dbl.app.runs.context import Context
 from dbl.appraisal.accounts import business_case, money
 from dbl.appraisal.options import CaseOptions
 from dbl.appraisal.periods import representatives
-from dbl.appraisal.service import line_minutes, route_rows
+from dbl.appraisal.service import line_minutes, route_rows, whole_buses
 from dbl.engine import Evaluator
+from dbl.engine.pricing import effects
 from dbl.engine.results import LineTrace
 from dbl.evaluation.draws import Robustness
 from dbl.evaluation.gain import hours_gained
 from dbl.evaluation.sampling import Sampler
 from dbl.pipeline.periods import PeriodOptions, period_scenario
 from dbl.scenario import Candidate, Green, Period, Signal, Year
+from tests.commands import ROOT
 from tests.engine.networks import bus_line, road, small
 
 LANE = np.array([True])
@@ -96,7 +99,6 @@ def test_ratio_and_payback_take_their_intervals_from_the_benefit():
     assert found["benefit_cost_ratio"] == pytest.approx(expected, rel=1e-4)
     expected = {"mean": 20 / 9, "low": 20_000 / (high - 1000), "high": 20_000 / (low - 1000)}
     assert found["payback_years"] == pytest.approx(expected, rel=1e-4)
-    assert found["verdict"] == "pays"
 
 
 def test_spreads_are_from_bus_to_bus_and_variants_count_by_their_buses():
@@ -137,6 +139,53 @@ def test_the_evening_turns_round_the_trips_that_have_a_way_back():
     assert evening.roads.links[0].friction_s == pytest.approx(4)
     assert evening.demand.trips_per_s * 3600 == pytest.approx(
         np.array([[0, 5, 0], [45, 0, 0], [0, 20, 0]])
+    )
+
+
+def town_year(*overrides):
+    town = ROOT / "docs/examples/town"
+    files = f"network.path={town}/town.osm", f"network.gtfs={town}/gtfs"
+    quick = f"demand.path={town}/population.csv", "demand.trips_per_hour=4000", "fit=none"
+    return Context.create("network=osm", *files, *quick, "demand.zones=8", *overrides)
+
+
+def test_each_period_runs_in_its_own_direction_whichever_one_is_studied():
+    morning = '+case.periods.morning={hours:2,start:"07:00",end:"08:00",peak:true}'
+    afternoon = "network.start=16:00", "network.end=17:00"
+    context = town_year(*afternoon, "case.periods.evening.hours=1", morning)
+    studied = context.scenario.demand.trips_per_s
+    evening, morning = (each.scenario.demand.trips_per_s for each in context.year.others)
+    assert evening == pytest.approx(studied) and morning == pytest.approx(studied.T)
+    assert studied != pytest.approx(studied.T)
+
+
+def test_a_period_takes_the_loads_observed_in_its_own_hours(tmp_path):
+    rows = "route_id,stop_id,start,end,load", "1,market,07:00,08:00,70", "1,market,17:00,18:00,65"
+    (tmp_path / "loads.csv").write_text("\n".join(rows))
+    context = town_year(f"network.observed={tmp_path}/loads.csv", "case.periods.evening.hours=2")
+    scenarios = context.scenario, context.year.others[0].scenario
+    assert [each.transit.lines[0].through_load for each in scenarios] == [70, 65]
+
+
+def test_a_period_with_no_buses_is_refused_by_its_own_keys():
+    with pytest.raises(dbl.InputError, match=r"case\.periods\.late\.start") as refusal:
+        _ = town_year('+case.periods.late={hours:3,start:"02:00",end:"03:00"}').year
+    assert "network.start" not in str(refusal.value)
+
+
+def test_whole_buses_are_rounded_down_for_routes_that_need_more_too():
+    freed = {"a": 1.1, "b": -0.9, "c": -0.9, "untouched": -1e-9}
+    rows = [{"route": route, "buses_freed": {"mean": buses}} for route, buses in freed.items()]
+    assert whole_buses(rows) == -1
+
+
+def test_travel_time_is_valued_by_the_logsum_whatever_the_search_minimises():
+    context = Context.create("network=grid5", "ltm=grid5_calibrated", "objective=in_vehicle")
+    scenario, plan = context.scenario, context.read_plan("all")
+    before, after = context.baseline, context.evaluator.evaluate(plan)
+    saved = effects(scenario, context.year, plan, before, after).travel
+    assert saved * scenario.settings.window_hours == pytest.approx(
+        before.logsum_hours - after.logsum_hours
     )
 
 

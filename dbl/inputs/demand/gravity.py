@@ -10,7 +10,7 @@ from dbl.arrays import Floats
 from dbl.errors import require
 from dbl.inputs.demand.activity import Activity, guess_activity, read_activity
 from dbl.inputs.demand.gateways import Gateway, find_gateways
-from dbl.inputs.demand.options import GravityOptions
+from dbl.inputs.demand.options import GravityOptions, is_morning
 from dbl.inputs.demand.restraint import Routes, restrain
 from dbl.inputs.demand.zones import Streets, centres_of, kmeans
 from dbl.inputs.options import RoadImport
@@ -21,8 +21,6 @@ from dbl.scenario.limits import check_size
 HOME_BASED = 0.8  # of the morning's trips, those from a home to a job; the rest go the other way
 INBOUND = 0.6  # of the morning's trips with one end outside, those that come in
 GATEWAY_ZONES = 0.4  # the most that gateways take of `demand.zones`
-# A window whose middle lies between these hours gets the morning's pattern, and others its reverse.
-_MORNING_H = (3, 12)
 _PEAKS_H = ((6, 10), (15, 20))
 _MAX_THROUGH_DETOUR = 2.0
 # A first guess at the total in a square kilometre, from which the search for a level starts.
@@ -43,8 +41,7 @@ def gravity_demand(options: GravityOptions, imported: RoadImport) -> tuple[Deman
         roads, [n for n in imported.boundary if n not in inside], most
     )
     inner, starts, ends = _inner_zones(streets, activity, options.zones - len(gateways))
-    hour = sum(imported.window_s) / 2 / 3600 % 24
-    evening = not _MORNING_H[0] <= hour < _MORNING_H[1]
+    evening = not is_morning(imported.window_s)
     if evening:
         starts, ends = ends, starts
     zones = (*inner, *(gateway.zone for gateway in gateways))
@@ -71,7 +68,7 @@ def gravity_demand(options: GravityOptions, imported: RoadImport) -> tuple[Deman
             f"{shares[count:, :count].sum():.0%} come in, {shares[:count, count:].sum():.0%} go "
             f"out and {shares[count:, count:].sum():.0%} pass through.",
         ),
-        _pattern_note(hour, evening),
+        _pattern_note(sum(imported.window_s) / 2 / 3600 % 24, evening),
     ]
     if gateways and covered < 0.995:
         text = (

@@ -63,3 +63,8 @@ class MatrixOptions:
             require_positive("demand.trips_per_hour", self.trips_per_hour)
         levels = (self.scale != 1, self.trips_per_hour is not None, self.counts is not None)
         require(sum(levels) <= 1, "give one of demand.scale, trips_per_hour and counts, not more")
+
+
+def is_morning(window_s: tuple[int, int]) -> bool:
+    """Whether trips run from home to work: the window's middle lies between 03:00 and noon."""
+    return 3 <= sum(window_s) / 2 / 3600 % 24 < 12

@@ -73,16 +73,33 @@ def read_evidence(
     if timetable:
         timed, found = timetabled_times(timetable, stretches, when.window_s)
         times, notes = times + timed, notes + found
-    loads: list[Load] = []
-    trips = [each.path for each in sources if each.kind == "trips"]
-    if read := [read_stop_loads(s.path, when, trips) for s in sources if s.kind == "loads"]:
-        transit, loads, found = with_riders(transit, [r for r, _ in read], service, stretches.ways)
-        notes += [*found, *(note for _, own in read for note in own)]
+    transit, loads, found = _with_loads(sources, when, service, stretches)
+    notes += found
     evidence = Evidence(
         tuple(times), tuple(dwells), tuple(buses), counts, tuple(cars), tuple(loads)
     )
     evidence.check_against(roads, transit)
     return transit, evidence, notes
+
+
+def with_loads(transit: Transit, imported: RoadImport, network: FileNetwork) -> Transit:
+    """The lines with the loads observed in the network's window. No other evidence is read."""
+    sources, timetable = find_sources(network.observations, network.columns)[0], imported.timetable
+    when = When.of(network, timetable.timezone if timetable else "")
+    service, stretches = Service(transit, timetable), Stretches(transit, imported.roads)
+    return _with_loads(sources, when, service, stretches)[0]
+
+
+def _with_loads(
+    sources: list[Source], when: When, service: Service, stretches: Stretches
+) -> tuple[Transit, list[Load], list[Note]]:
+    trips = [each.path for each in sources if each.kind == "trips"]
+    read = [read_stop_loads(each.path, when, trips) for each in sources if each.kind == "loads"]
+    if not read:
+        return service.transit, [], []
+    tables = [rows for rows, _ in read]
+    transit, loads, notes = with_riders(service.transit, tables, service, stretches.ways)
+    return transit, loads, [*notes, *(note for _, own in read for note in own)]
 
 
 def _on_roads(

@@ -25,7 +25,7 @@ TOWN = (
     *(f"robust.check_draws={DRAWS}", "robust.corridor_draws=2", f"case.traced_draws={DRAWS}"),
     *("case.currency=EUR", "case.value_of_time=12", "case.bus_hour_cost=80"),
     *("case.life_years=10", "case.discount_rate=0.05", "case.upkeep_share=0.02"),
-    *("case.days=200", "case.hours=1.5", "report.max_evaluations=0"),
+    *("case.days=200", "case.hours=1.5", "case.measure=in_vehicle", "report.max_evaluations=0"),
 )
 DAY = ("case.periods.midday.hours=5", "case.periods.evening.hours=2")
 PRICED = ("objective=net_benefit", "report.enabled=false", "max_evaluations=60")
