@@ -1,6 +1,6 @@
-# The network comes last, since it picks its own demand, ltm, algo and robust. The command line wins.
+# A task may pick its own network, and a network its own demand, ltm, algo and robust, so these two
+# come last. The command line wins.
 defaults:
-  - task: optimize
   - demand: grid7
   - ltm: grid7
   - fit: default
@@ -10,6 +10,7 @@ defaults:
   - report: default
   - case: default
   - network: grid7
+  - task: optimize
   - override hydra/help: dbl
   - override hydra/job_logging: none
   - _self_

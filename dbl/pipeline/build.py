@@ -49,7 +49,7 @@ def import_scenario(
     fit: FitOptions | None = None,
     threads: int | None = None,
 ) -> Scenario:
-    network, demand = _at_home(network), _at_home(demand)
+    network, demand = at_home(network), at_home(demand)
     inputs = [*_files(network, "network"), *_files(demand, "demand")]
     if isinstance(network, ModelNetwork) and Path(network.path).is_file():
         inputs.append(Path(network.path).parent)
@@ -58,13 +58,13 @@ def import_scenario(
     return cached_scenario(options, inputs, lambda: _build(network, demand, settings, fit, threads))
 
 
-def _at_home(options: Any) -> Any:
+def at_home(options: Any) -> Any:
     """The options, with the home folder in place of a ~ that starts a path."""
     changed = {}
     for field in fields(options):
         value = new = getattr(options, field.name)
         if is_dataclass(value):
-            new = _at_home(value)
+            new = at_home(value)
         elif field.name in FILE_KEYS and value is not None:
             several = isinstance(value, tuple | list)
             new = tuple(map(expand_home, value)) if several else expand_home(value)

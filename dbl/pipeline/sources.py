@@ -3,9 +3,12 @@
 Each imports its reader when it runs, so that a cached scenario loads without it.
 """
 
+from dataclasses import dataclass
+
+from dbl.errors import InputError
 from dbl.inputs.demand.options import GravityOptions, MatrixOptions
 from dbl.inputs.models.options import GmnsOptions, TntpOptions
-from dbl.inputs.options import RoadImport
+from dbl.inputs.options import FileNetwork, RoadImport
 from dbl.inputs.osm.options import OsmOptions
 from dbl.inputs.sumo.options import SumoDemandOptions, SumoOptions
 from dbl.scenario import Demand, Note, Settings
@@ -46,6 +49,17 @@ class SumoNetwork(SumoOptions):
         from dbl.inputs.sumo.model import read_sumo
 
         return read_sumo(self, settings)
+
+
+@dataclass(frozen=True, kw_only=True)
+class NoRoads(FileNetwork):
+    path: str = "."
+
+    def read(self) -> RoadImport:
+        raise InputError(
+            "there are no roads, which only task=observe can do without: put an OpenStreetMap "
+            "extract in the project's folder, and run `dbl init --force` there"
+        )
 
 
 class SumoDemand(SumoDemandOptions):

@@ -9,24 +9,24 @@ from dbl.app.config.run import RunOptions, noise_aware
 
 _SEARCHES = ("optimize", "pareto", "explore")
 _SIMULATIONS = (*_SEARCHES, "evaluate", "inspect", "report", "verify", "enumerate", "calibrate")
-_TASKS = (*_SIMULATIONS, "paper", "compare", "sync", "ui")
+_TASKS = (*_SIMULATIONS, "observe", "paper", "compare", "sync", "ui")
 _CONSTRAINTS = ("budget_km", "budget_cost", "max_car_rise_percent", "min_stretch_m", "forced")
 _CHECKS = (*_SEARCHES, "evaluate", "report", "enumerate")
 # The tasks that use each top-level key or group. Any task may be given `threads`.
 _USERS = {
     # task=compare finds the runs to compare by their network.
-    "network": (*_SIMULATIONS, "compare"),
-    **dict.fromkeys(("demand", "ltm", "fit", "objective"), (*_SIMULATIONS, "paper")),
+    "network": (*_SIMULATIONS, "observe", "compare"),
+    **dict.fromkeys(("demand", "ltm", "fit", "objective"), (*_SIMULATIONS, "observe", "paper")),
     **dict.fromkeys(_CONSTRAINTS, (*_SEARCHES, "enumerate")),
     "forbidden": (*_SEARCHES, "enumerate", "report"),
-    "plan": ("evaluate", "report", "verify", "pareto", "explore"),
+    "plan": ("evaluate", "report", "verify", "pareto", "explore", "observe"),
     "seed": (*_SEARCHES, "verify"),
     "algo": _SEARCHES,
     "max_evaluations": (*_SEARCHES, "paper"),
     "prune": (*_SEARCHES, "paper"),
     "robust": (*_CHECKS, "compare"),
-    "report": (*_SEARCHES, "report"),
-    "case": (*_SIMULATIONS, "paper"),
+    "report": (*_SEARCHES, "report", "observe"),
+    "case": (*_SIMULATIONS, "observe", "paper"),
     "resume": (*_CHECKS, "verify", "paper"),
     "cluster": (*_CHECKS, "paper"),
     "tracking": ("optimize", "sync", "ui"),
@@ -69,6 +69,18 @@ _RULES = (
         ("network.ridership",),
         "without network.gtfs or network.lines",
         lambda get: not (get("network.gtfs") or get("network.lines") or _has_own_buses(get)),
+    ),
+    _Rule(
+        ("network.dates", "network.days"),
+        "without network.observed",
+        lambda get: not get("network.observed"),
+    ),
+    _Rule(
+        ("plan", "network.start", "network.end"),
+        "by task=observe, unless it compares a built plan; task.periods sets its hours",
+        lambda get: (
+            get("task.name") == "observe" and (get("plan") == "none" or not get("task.before"))
+        ),
     ),
     _Rule(
         ("network.timezone",),
@@ -152,7 +164,7 @@ def unused_keys(config: Mapping[str, Any], overrides: Sequence[str]) -> list[str
     changed = [key for key in defaults if get(key) not in (defaults[key], [])]
     keys = [key for key in typed if key not in defaults]
     keys += [key for key in changed if key not in ("tracking", "cluster")]
-    keys += [key for key in standing if key.startswith(("network.", "demand."))]
+    keys += [k for k in standing if k.startswith(("network.", "demand.")) and task != "observe"]
     reasons: dict[str, list[str]] = {}
     for key in dict.fromkeys(keys):
         users = _USERS.get(key.partition(".")[0], _TASKS)

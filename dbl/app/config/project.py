@@ -164,6 +164,7 @@ class _Reader:
             tuple(f".{name}" for name in FILE_KEYS)
         )
         is_file = key in _PLAN_KEYS and not re.fullmatch(r"none|all|[01]+", text, re.I)
+        is_file = is_file or (key == "task.lane" and not depth)
         if of_input or is_file or key in _FOLDER_KEYS:
             return quoted(self._anchored(text))
         if key == "network.bbox" and not depth and not node.style:

@@ -154,7 +154,8 @@ def run_folder(config: Mapping[str, Any], outputs: Path = Path("outputs")) -> st
     task, network = config["task"].get("name"), config["network"]
     if task in ("sync", "ui"):
         return task
-    place = network.get("name") or PurePath(str(network.get("path"))).name.partition(".")[0]
+    file = network.get("path", "observed")
+    place = network.get("name") or PurePath(str(file)).name.partition(".")[0]
     if source := config["task"].get("run"):
         place = PurePath(str(source).removesuffix("result.json")).parent.name or "run"
     label = f"{algo_name(config)}-seed{config['seed']}-" if task == "optimize" else ""

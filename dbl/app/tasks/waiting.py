@@ -9,7 +9,7 @@ from typing import Any
 
 MESSAGE = "Compiling the simulation. This takes about a minute, and only the first run does it."
 # These never simulate, and need not wait for numba to load.
-_WITHOUT_ENGINE = ("compare", "sync", "ui")
+_WITHOUT_ENGINE = ("compare", "sync", "ui", "observe")
 QUIET_S = 20.0
 
 

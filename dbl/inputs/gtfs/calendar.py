@@ -19,6 +19,9 @@ from dbl.scenario import Note
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 # Feeds write "always" as dates such as 99991231.
 _EARLIEST, _LATEST = date(1970, 1, 1).toordinal(), date(2100, 1, 1).toordinal()
+_YEAR = 365
+# A calendar that spans more than two years is judged on this many weekdays of full service.
+_RECENT_DAYS = 60
 
 
 class _Week(NamedTuple):
@@ -44,6 +47,17 @@ class Calendar:
     def _usually_runs(self, service: str, day: int) -> bool:
         weeks = self.weeks.get(service, ())
         return any(week.first <= day <= week.last and week.runs[(day - 1) % 7] for week in weeks)
+
+    def latest_edition(self, services: Collection[str]) -> int | None:
+        """A day of the newest timetable, if the calendar spans years and shows when that began.
+
+        It is the latest start of a service or, failing that, half a year before the last exception.
+        """
+        starts = [week.first for service in services for week in self.weeks.get(service, ())]
+        dated = [day for service, day in self.exceptions if service in services]
+        first = min([*starts, *dated], default=0)
+        signs = (max(starts, default=0), max(dated, default=0) - _YEAR // 2)
+        return next((day for day in signs if day > first + _YEAR), None)
 
     def trips_by_day(self, trips: Counter[str]) -> dict[int, int]:
         """The number of trips on each day that has any, given the number in each service."""
@@ -78,10 +92,12 @@ def read_calendar(feed: Feed) -> Calendar:
     return Calendar(weeks, {key: key in added for key in keys})
 
 
-def choose_day(trips_by_day: dict[int, int], wanted: date | None, feed: Feed) -> date:
-    """The date asked for, if buses run on it, or else a typical weekday."""
+def choose_day(
+    trips_by_day: dict[int, int], wanted: date | None, feed: Feed, edition: int | None
+) -> date:
+    """The date asked for, if buses run on it, or else a typical weekday of the `edition`."""
     require(trips_by_day, f"{feed.path}: its calendar has no date on which a bus runs")
-    typical = _typical_day(trips_by_day)
+    typical = _typical_day(trips_by_day, edition)
     if wanted is None:
         return typical
     day = wanted.toordinal()
@@ -108,9 +124,21 @@ def span(days: Collection[int]) -> str:
     )
 
 
-def _typical_day(trips_by_day: dict[int, int]) -> date:
-    """The median weekday, leaving out holidays and the thin ends of the feed. Midweek wins ties."""
+def _typical_day(trips_by_day: dict[int, int], edition: int | None) -> date:
+    """The median weekday, leaving out holidays and the thin ends of the feed. Midweek wins ties.
+
+    Of a calendar that spans years, only the days from its latest `edition` count. With no sign of
+    one, those of last year do, or the nearest to them.
+    """
     weekdays = {day: n for day, n in trips_by_day.items() if (day - 1) % 7 < 5} or trips_by_day
+    days = list(weekdays)
+    if max(days) - min(days) > 2 * _YEAR:
+        last_year = date(date.today().year - 1, 3, 1).toordinal()
+        since = edition or min(last_year, max(days) - _YEAR // 2)
+        # A service may have shrunk since its busiest years, but not by half.
+        least = max(weekdays.values()) / 2
+        days.sort(key=lambda day: (weekdays[day] < least, day < since, abs(day - since)))
+        weekdays = {day: weekdays[day] for day in days[:_RECENT_DAYS]}
     busiest = max(weekdays.values())
     full = sorted(count for count in weekdays.values() if count >= 0.75 * busiest)
     median = [day for day, count in weekdays.items() if count == full[len(full) // 2]]

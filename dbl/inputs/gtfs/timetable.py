@@ -56,7 +56,8 @@ def _day(schedules: list[Schedule], wanted: date | None) -> tuple[date, list[Not
         weekdays = [day for day in trips if date.fromordinal(day).weekday() < 5] or list(trips)
         most = max(feeds[day] for day in weekdays)
         trips = Counter({day: trips[day] for day in weekdays if feeds[day] == most})
-    day = choose_day(trips, wanted, Feed(place, {}))
+    edition = max(filter(None, (schedule.edition for schedule in schedules)), default=None)
+    day = choose_day(trips, wanted, Feed(place, {}), edition)
     notes = []
     if wanted is None:
         notes.append(Note("assumed", f"{describe(day)} is a typical day: network.date sets one."))

@@ -118,6 +118,7 @@ class Schedule:
         self._calendar = read_calendar(feed)
         self.services = Counter(t.service for t in self._trips.values() if t.route.is_bus)
         self.trips_by_day = self._calendar.trips_by_day(self.services)
+        self.edition = self._calendar.latest_edition(self.services)
 
     def timetable(self, day: date, window: Window) -> Timetable:
         stops = read_stops(self.feed)

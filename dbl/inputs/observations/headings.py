@@ -53,7 +53,7 @@ _KEYS = {"arrival_time": "actual_arrival", "departure_time": "actual_departure"}
 _PLANNED = r"plan|sched|aimed|expect|predict|before|prev|next"
 # For each of our names: words that its heading has, words that it lacks, and words in its favour.
 _HINTS = {
-    "arrival_time": (r"arr|ank", _PLANNED, r"act|real|obs"),
+    "arrival_time": (r"(^|_|act|obs)arr|ankunft", _PLANNED, r"act|real|obs"),
     "departure_time": (r"dep(?!ot)|leave|abf", _PLANNED, r"act|real|obs"),
     "timestamp": (r"time|stamp|utc|zeit|hora|heure|^ts$", _PLANNED, r"act|real|obs|gps"),
     "date": (r"date|day|datum|fecha", r"update", r"serv|oper"),
@@ -112,7 +112,8 @@ def likely_headings(table: Table, headings: Headings) -> dict[str, str]:
             key
             for key in free
             if re.search(has, key) and not re.search(lacks, key)
-            if name not in _TIMES or any(re.search(r"\d\d", t) for t in table.coded(key).values[:9])
+            if name not in _TIMES
+            or any(re.search(r"\d[:/.-]\d|^\d{3}", t) for t in table.coded(key).values[:9])
         ]
         if fitting:
             key = min(fitting, key=lambda key: (not re.search(favours, key), len(key)))

@@ -5,24 +5,20 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from dbl.inputs.gtfs.timetable import Timetable
+from dbl.inputs.observations.periods import When
 from dbl.inputs.observations.realtime import add_realtime
 from dbl.inputs.observations.sources import Source
 from dbl.inputs.observations.stream import Stream, open_stream
 from dbl.inputs.options import FileNetwork
-from dbl.inputs.tables.clock import service_date
-from dbl.inputs.tables.times import LocalTime, time_zone
+from dbl.inputs.tables.times import LocalTime
 
 # Stop times come first, since they are more exact than positions.
 TRACKED_KINDS = (("visits",), ("positions", "realtime"))
 
 
 def local_time(network: FileNetwork, timetable: Timetable | None) -> LocalTime:
-    zone = None
-    if network.timezone:
-        zone = time_zone(network.timezone, "network.timezone")
-    elif timetable and timetable.timezone and network.observed:
-        zone = time_zone(timetable.timezone, "Without network.timezone, the feed's agency_timezone")
-    return LocalTime(zone, timetable.day if timetable else service_date(network.date))
+    when = When.of(network, timetable.timezone if timetable else "")
+    return LocalTime(when.zone, timetable.day if timetable else when.day)
 
 
 @contextmanager

@@ -18,11 +18,11 @@ STATIC = Path(__file__).with_name("static")
 _MAP_SCRIPTS = ("scales.js", "panel.js", "labels.js", "map.js", "controls.js")
 
 
-def script(*own: Path) -> Markup:
+def script(*own: Path, shared: tuple[str, ...] = _MAP_SCRIPTS) -> Markup:
     """Leaflet, and then the map's scripts and the page's own in one scope."""
     library = _read(Path(leaflet.BASE_DIR, "leaflet.js"))
     library = re.sub(r"//# sourceMappingURL=\S+", "", library)
-    ours = _read(*(STATIC / name for name in _MAP_SCRIPTS), *own)
+    ours = _read(*(STATIC / name for name in shared), *own)
     return Markup(f'{library}\n;(() => {{\n"use strict";\n{ours}}})();')
 
 

@@ -26,7 +26,7 @@ def test_the_example_uses_all_its_files_and_is_not_written_over(tmp_path, monkey
     assert "dbl quillford/city.yaml task=explore" in capsys.readouterr().out
     config = config_in(town := tmp_path / "quillford")
     network = config["network"]
-    named = [network[key] for key in ("path", "gtfs", "ridership", "observed")]
+    named = [network[key] for key in ("path", "gtfs", "ridership")] + network["observed"]
     named += [network["candidates"]["table"], config["demand"]["path"], str(town / "city.yaml")]
     assert sorted(named) == sorted(map(str, town.iterdir()))
     assert network["bbox"] is None
@@ -66,7 +66,24 @@ def test_a_model_network_runs_with_its_lines_and_trips(tmp_path):
     assert len(scenario.transit.lines) == 2 and not scenario.demand.synthetic
 
 
-def test_a_folder_without_roads_is_refused(tmp_path):
+def test_observations_alone_make_a_project_with_the_operator_s_headings(tmp_path):
+    rows = (EXAMPLES / "town/arrivals.csv").read_text().partition("\n")[2]
+    (tmp_path / "avl.dsv").write_text("OPER_DATE,JOURNEY_NO,LINE_NO,HALT_CODE,ACT_ARR\n" + rows)
+    init.main([str(tmp_path)])
+    config = config_in(tmp_path)
+    assert (config["task"]["name"], config["network"]["observed"]) == (
+        "observe",
+        str(tmp_path / "avl.dsv"),
+    )
+    assert {name: own for name, own in config["network"]["columns"].items() if own} == {
+        **{"date": "OPER_DATE", "trip_id": "JOURNEY_NO", "route_id": "LINE_NO"},
+        **{"stop_id": "HALT_CODE", "arrival_time": "ACT_ARR"},
+    }
+    with pytest.raises(InputError, match="there are no roads"):
+        dbl.load_scenario(str(tmp_path / "city.yaml"))
+
+
+def test_an_empty_folder_is_refused(tmp_path):
     with pytest.raises(InputError, match="holds no roads"):
         init.main([str(tmp_path)])
     assert not list(tmp_path.iterdir())

@@ -3,6 +3,7 @@
 import pytest
 
 from dbl.errors import InputError
+from dbl.inputs.gtfs.timetable import read_timetable
 from dbl.scenario import limits
 from tests.inputs.gtfs.feeds import FREQUENCIES, WEEK, Feed, calls, paths, read
 from tests.inputs.road_sketches import said
@@ -244,3 +245,23 @@ def test_the_limit_is_on_the_unpacked_size_of_all_files(tmp_path, monkeypatch):
 def test_bad_dates_and_windows_name_their_key(tmp_path, keys, message):
     with pytest.raises(InputError, match=message):
         Feed().trip("ABC").read(tmp_path, **keys)
+
+
+@pytest.mark.parametrize(
+    ("added", "year"),
+    [
+        ({"calendar.txt": ["new,1,1,1,1,1,0,0,20230612,20231210"]}, 2023),
+        ({"calendar_dates.txt": [DATES, "week,20231225,2"]}, 2023),
+        ({}, 2025),
+    ],
+)
+def test_a_calendar_of_ten_years_gives_a_recent_day_of_full_service(tmp_path, added, year):
+    feed = Feed().trip("CBA", service="new")
+    for minute in range(9):
+        feed.trip("ABC", f"07:1{minute}")
+    feed.files["calendar.txt"][1] = "week,1,1,1,1,1,0,0,20160101,20251231"
+    for name, lines in added.items():
+        feed.files.setdefault(name, []).extend(lines)
+    timetable = read_timetable(feed.write(tmp_path / "feed"), None, (7 * 3600, 8 * 3600))
+    assert timetable.day.year == year and timetable.day.weekday() in (1, 2, 3)
+    assert len(timetable.patterns) == 1 + ("calendar.txt" in added)

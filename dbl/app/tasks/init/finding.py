@@ -4,7 +4,8 @@ import os
 import re
 import zipfile
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from dbl.app.config.project import network_format
@@ -12,11 +13,14 @@ from dbl.errors import InputError, require
 from dbl.inputs.geometry.geo import read_features
 from dbl.inputs.models.files import demand_files
 from dbl.inputs.observations.count_sites import SITE_ALIASES
+from dbl.inputs.observations.headings import RUN_ALIASES, likely_headings, tracked_kind
 from dbl.inputs.observations.sources import find_sources
 from dbl.inputs.tables.table import read_table
 from dbl.inputs.tables.usage import reading
 
 MAX_FILES, MAX_DEPTH = 5000, 2
+# A folder with more files is an archive, of which a few are enough to tell its kind.
+_ARCHIVE_FILES = 200
 # A workbook or GIS file has to be read whole for its headings.
 _MAX_OPENED_BYTES = 50 * 2**20
 _START_BYTES = 2**16
@@ -26,7 +30,7 @@ _OSM = re.compile(r".*\.(pbf|osm|osm\.gz|osm\.bz2)")
 _MODEL = re.compile(r"link\.(csv|xlsx)|.*net.*\.tntp|.*_net\.txt|.*\.sumocfg")
 _GMNS = re.compile(r"(node|link|lane|zone|config|geometry|movement|location|segment|signal|use_).*")
 _AREA = re.compile(r"area|boundary|outline|polygon")
-_TEXTS, _LAYERS = (".csv", ".tsv", ".txt"), (".geojson", ".gpkg", ".shp")
+_TEXTS, _LAYERS = (".csv", ".tsv", ".dsv", ".txt"), (".geojson", ".gpkg", ".shp")
 _HEADINGS = {
     **SITE_ALIASES,
     "route_id": ("route_short_name", "route", "line_id", "line"),
@@ -79,6 +83,7 @@ def find_inputs(folder: Path) -> Found:
     archives = {f.parent for f in found["observed"]} - {
         f.parent for f in {*files} - {*found["observed"]}
     }
+    archives.discard(folder)  # The project and its outputs go there.
     found["observed"] = sorted({f.parent if f.parent in archives else f for f in found["observed"]})
     # A model that someone built knows more than a map does.
     found["roads"] = sorted(
@@ -98,8 +103,13 @@ def _walk(folder: Path) -> Iterator[Path]:
     for place, folders, names in os.walk(folder):
         deeper = len(Path(place).relative_to(folder).parts) < MAX_DEPTH
         folders[:] = sorted(f for f in folders if deeper and f[0] not in "._" and f not in _OURS)
+        if len(names) > _ARCHIVE_FILES and Path(place) != folder:
+            names = sorted(names)[:: len(names) // 10]
         seen += len(names)
-        require(seen <= MAX_FILES, f"{folder} has over {MAX_FILES:,} files: name the city's own")
+        require(
+            seen <= MAX_FILES,
+            f"{folder} has over {MAX_FILES:,} files: put an archive in a folder of its own",
+        )
         files = (Path(place, name) for name in sorted(names) if name[0] not in ".~")
         yield from filter(Path.is_file, files)
 
@@ -113,7 +123,7 @@ def _kind(file: Path) -> str | None:
             with zipfile.ZipFile(file) as archive:
                 is_feed = any("stop_times." in member.lower() for member in archive.namelist())
             return "feeds" if is_feed else "unknown"
-        if suffix == ".pb" or name.endswith((".pb.gz", ".csv.gz")):
+        if suffix in (".pb", ".parquet") or name.endswith((".pb.gz", ".csv.gz")):
             return "unknown"
         if suffix == ".omx":
             return "trips"
@@ -130,10 +140,23 @@ def _kind(file: Path) -> str | None:
 def _is_observed(file: Path) -> bool:
     """Whether it holds what was seen of buses. A count that names no place is of no use."""
     try:
-        small = file.stat().st_size <= _MAX_OPENED_BYTES or file.suffix.lower() in _TEXTS
+        streamed = file.suffix.lower() in (*_TEXTS, ".gz", ".parquet")
+        small = streamed or file.stat().st_size <= _MAX_OPENED_BYTES
         return small and any(source.kind != "counts" for source in find_sources([file])[0])
     except InputError:
         return False
+
+
+def own_headings(files: Sequence[Path]) -> tuple[list[Path], dict[str, str]]:
+    """The files that seem to track buses under an operator's headings, and those headings."""
+    tracked, headings = [], dict[str, str]()
+    for file in (file for file in files if file.suffix.lower() not in (*_LAYERS, ".zip", ".pb")):
+        with suppress(InputError), reading():
+            table = read_table(file, aliases=RUN_ALIASES, first_rows=2000)
+            likely = headings or likely_headings(table, {})
+            if tracked_kind(table, likely) in ("visits", "positions"):
+                tracked, headings = [*tracked, file], likely
+    return tracked, headings
 
 
 def _start(file: Path) -> bytes:
@@ -146,11 +169,8 @@ def _starts_as_osm(file: Path) -> bool:
 
 
 def _headings(file: Path) -> set[str]:
-    if file.suffix.lower() in _TEXTS and file.stat().st_size > _START_BYTES:
-        start = _start(file)
-        # UTF-16 writes a line's end as two bytes.
-        end = start.rfind(b"\n") + 1 + start.startswith(b"\xff\xfe")
-        return set(read_table(start[:end], aliases=_HEADINGS, name=file.name).columns)
+    if file.suffix.lower() in _TEXTS:
+        return set(read_table(file, aliases=_HEADINGS, first_rows=100).columns)
     require(file.stat().st_size <= _MAX_OPENED_BYTES, "too large to look into")
     if file.suffix.lower() in _LAYERS:
         table = read_features(file, aliases=_HEADINGS, lonlat=False)[0]

@@ -7,12 +7,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 _COMMENT_COLUMN = 34
-_HEADER = """\
-# A dbl project. Paths are relative to this file, and key=value on the command line wins over it.
-#   dbl {name} task=explore   try lanes on a map
-#   dbl {name}                search for the best plan, and write a report
-#   dbl {name} --cfg job      list every key that this file can hold
-"""
+_HEADER = (
+    "A dbl project. Paths are relative to this file, "
+    "and key=value on the command line wins over it."
+)
 
 
 class Entry(NamedTuple):
@@ -24,8 +22,15 @@ class Entry(NamedTuple):
     example: str = ""
 
 
-def project_text(path: Path, entries: Sequence[Entry]) -> str:
-    lines = _HEADER.format(name=path.name).splitlines()
+def commands(project: str, steps: Sequence[tuple[str, str]]) -> list[str]:
+    """A line for each step, which is some keys and what they do."""
+    width = max(len(keys) for keys, _ in steps)
+    return [f"  dbl {project} {keys:<{width}}   {purpose}" for keys, purpose in steps]
+
+
+def project_text(path: Path, entries: Sequence[Entry], steps: Sequence[tuple[str, str]]) -> str:
+    steps = [*steps, ("--cfg job", "list every key that this file can hold")]
+    lines = [f"# {line}" for line in (_HEADER, *commands(path.name, steps))]
     above: list[str] | None = None
     for key, value, comment, example in entries:
         if value is None and not example:

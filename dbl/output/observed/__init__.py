@@ -1,0 +1,1 @@
+"""The tables, words and report of task=observe."""
