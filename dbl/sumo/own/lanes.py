@@ -1,11 +1,13 @@
 """Build a plan in a city's own network, so that every car can still drive its route."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
 from dbl.errors import require
 from dbl.sumo.layout import MIN_LENGTH_M
 from dbl.sumo.net import Element, Net, allows, permit
-from dbl.sumo.own.reshape import FIRST_PART, cut, widen
+from dbl.sumo.own.reshape import FIRST_PART, cut, widen, zip_lanes
+from dbl.sumo.own.rules import Fleet
 from dbl.sumo.works import GATE, Work
 
 CAR = "passenger"
@@ -13,6 +15,8 @@ CAR = "passenger"
 KEPT = ("tram", "bicycle", "pedestrian", "emergency")
 # On a shorter road a car has no room to change lanes.
 WEAVING_M = 30.0
+# Where more lanes lead into a road than it keeps for cars, its bus lane begins this far along it.
+TAPER_M = 30.0
 
 
 def car_lanes(net: Net, edge: str) -> list[int]:
@@ -21,7 +25,8 @@ def car_lanes(net: Net, edge: str) -> list[int]:
 
 def build(net: Net, works: Mapping[str, Work], users: Sequence[Element]) -> None:
     """`works` are by edge, and `users` are the files that refer to the network."""
-    _free_departures(users, {edge for edge, work in works.items() if work.design != GATE})
+    fleet = Fleet(users)
+    _free_lanes(fleet, {edge for edge, work in works.items() if work.design != GATE})
     edges: dict[str, list[str]] = {"take": [], "kerb": [], "remove": [], GATE: []}
     for edge, work in works.items():
         require(edge in net.edges, f"the plan builds on {edge}, which is no edge of the model")
@@ -33,26 +38,58 @@ def build(net: Net, works: Mapping[str, Work], users: Sequence[Element]) -> None
             edges[work.design].append(edge)
     _give_back(net, edges["remove"])
     _add_lanes(net, edges["kerb"], users)
-    _take_lanes(net, edges["take"])
+    taken = _after_tapers(net, edges["take"], users)
+    _move_stops(taken, fleet, users)
+    _take_lanes(net, taken, sorted({CAR, *map(fleet.class_of, fleet.vehicles(buses=False))}))
     for edge in edges[GATE]:
         net.edges[edge].set("routingType", GATE)
 
 
-def _take_lanes(net: Net, edges: Iterable[str]) -> None:
+def _after_tapers(net: Net, edges: Sequence[str], users: Sequence[Element]) -> dict[str, list[int]]:
+    """The car lanes of each edge to be taken, once a taper is cut off where cars must merge.
+
+    Without one, the approach's kerb lane would lead cars nowhere, and so become a bus lane too.
+    """
+    lanes = {edge: car_lanes(net, edge) for edge in edges}
+    for edge, own in lanes.items():
+        require(len(own) > 1, f"a bus lane on edge {edge} would leave cars no lane")
+    closed = {(edge, own[0]) for edge, own in lanes.items()}
+    widest = {
+        edge: max(map(len, _approaches(net, edge, closed).values()), default=0) for edge in edges
+    }
+    for edge, own in lanes.items():
+        length_m = net.length_m(edge)
+        if widest[edge] >= len(own) and length_m > 2 * MIN_LENGTH_M:
+            zip_lanes(net, cut(net, edge, max(length_m - TAPER_M, length_m / 2), users), *own[:2])
+    return lanes
+
+
+def _approaches(
+    net: Net, edge: str, closed: set[tuple[str, int]]
+) -> dict[str, dict[int, list[Element]]]:
+    """The cars' turns into an edge from each road's lanes, less those from `closed` lanes."""
+    found: dict[str, dict[int, list[Element]]] = defaultdict(lambda: defaultdict(list))
+    for turn in net.turns_at(edge):
+        road, lane = _place(turn, "from")
+        if turn.get("to") == edge and (road, lane) not in closed and net.open_to(turn, CAR):
+            found[road][lane].append(turn)
+    return found
+
+
+def _take_lanes(net: Net, lanes: Mapping[str, list[int]], kinds: Sequence[str]) -> None:
     """Close the cars' kerb lane to them. Its turns stay for buses, and the next lane gets them."""
-    moved: dict[tuple[str, int], int] = {}
-    for edge in edges:
-        lanes = car_lanes(net, edge)
-        require(len(lanes) > 1, f"a bus lane on edge {edge} would leave cars no lane")
-        moved[edge, lanes[0]] = lanes[1]
-    driven = [turn for turn in _turns_at(net, (e for e, _ in moved)) if net.open_to(turn, CAR)]
+    moved = {(edge, own[0]): own[1] for edge, own in lanes.items()}
+    for edge, own in lanes.items():
+        for approach in _approaches(net, edge, set(moved)).values():
+            _shift_turns(net, [approach[lane] for lane in sorted(approach)], own[1:])
+    driven = [(t, kind) for kind in kinds for t in _turns_at(net, lanes) if net.open_to(t, kind)]
     for edge, index in moved:
         lane = net.lanes(edge)[index]
         permit(lane, ["bus", *(kind for kind in KEPT if allows(lane, kind))])
-    for turn in driven:
+    for turn, kind in driven:
         start, end = _place(turn, "from"), _place(turn, "to")
         from_lane, to_lane = moved.get(start, start[1]), moved.get(end, end[1])
-        left = [t for t in net.out_of[start[0]] if t.get("to") == end[0] and net.open_to(t, CAR)]
+        left = [t for t in net.out_of[start[0]] if t.get("to") == end[0] and net.open_to(t, kind)]
         reached = any(_place(each, "to")[1] == to_lane for each in left)
         leads_on = any(_place(each, "from")[1] == from_lane for each in left)
         # A copy would merge with the buses' turn, so cars change lanes instead if they can.
@@ -61,6 +98,38 @@ def _take_lanes(net: Net, edges: Iterable[str]) -> None:
         # Where a lane is set back, cars move into it by changing lanes.
         if needed and not start[0].endswith(FIRST_PART):
             net.copy_turn(turn, from_lane, to_lane)
+
+
+def _shift_turns(net: Net, approach: Sequence[Sequence[Element]], kept: Sequence[int]) -> None:
+    """Lead each lane of an approach into a lane of its own among those that cars keep."""
+    if not 1 < len(approach) <= len(kept):
+        return
+    if any(_place(turn, "to")[1] >= kept[0] for turn in approach[0]):
+        return
+    for turns, to_lane in zip(approach[1:], kept[1:], strict=False):
+        for turn in turns:
+            if _place(turn, "to")[1] < to_lane:
+                for part in (turn, *(onward for _, onward in net.inside(turn))):
+                    part.set("toLane", str(to_lane))
+    net.copy_turn(approach[0][0], _place(approach[0][0], "from")[1], kept[0])
+
+
+def _move_stops(lanes: Mapping[str, list[int]], fleet: Fleet, users: Sequence[Element]) -> None:
+    """Cars that parked or stopped in a lane that is taken do so in the next."""
+    moved = {f"{edge}_{own[0]}": f"{edge}_{own[1]}" for edge, own in lanes.items()}
+    bus_stops = {place.get("id"): place for root in users for place in root.iter("busStop")}
+    stops = fleet.stops(buses=False)
+    for stop in stops:
+        place = bus_stops.get(stop.get("busStop", ""))
+        if place is not None and place.get("lane") in moved:
+            del stop.attrib["busStop"]
+            stop.attrib |= {
+                k: v for k, v in place.items() if k in ("lane", "endPos", "friendlyPos")
+            }
+    tags = ("parkingArea", "containerStop", "chargingStation")
+    for part in (*stops, *(place for root in users for tag in tags for place in root.iter(tag))):
+        if part.get("lane") in moved:
+            part.set("lane", moved[part.attrib["lane"]])
 
 
 def _add_lanes(net: Net, edges: Sequence[str], users: Sequence[Element]) -> None:
@@ -96,20 +165,14 @@ def _give_back(net: Net, edges: Sequence[str]) -> None:
                 permit(part, None if opened else ["bus"])
 
 
-def _free_departures(users: Sequence[Element], edges: set[str]) -> None:
-    """Vehicles that were to start in a given lane of a changed edge take the best."""
-    starts = {
-        route.get("id"): route.get("edges", "").split()[:1]
-        for root in users
-        for route in root.iter("route")
-    }
-    for vehicle in (part for root in users for part in root.iterfind(".//*[@departLane]")):
-        own = [way.get("edges", "").split()[:1] for way in vehicle.iter("route")]
-        ways = own or [starts.get(vehicle.get("route", ""), [vehicle.get("from", "")])]
-        # A distribution of routes has no one first edge.
-        changed = any(edge in edges or not edge for way in ways for edge in way)
-        if edges and changed and vehicle.attrib["departLane"].isdigit():
-            vehicle.set("departLane", "best")
+def _free_lanes(fleet: Fleet, edges: set[str]) -> None:
+    """Cars that were to start or end in a given lane of a changed edge take any that suits."""
+    for car in fleet.vehicles(buses=False):
+        route = car.find("route")
+        way = route.attrib["edges"].split() if route is not None else []
+        for key, end, free in (("departLane", 0, "best"), ("arrivalLane", -1, "current")):
+            if edges and car.get(key, "").isdigit() and (not way or way[end] in edges):
+                car.set(key, free)
 
 
 def _turns_at(net: Net, edges: Iterable[str]) -> list[Element]:

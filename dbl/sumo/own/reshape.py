@@ -12,6 +12,9 @@ from dbl.sumo.net import Element, Net, set_shape, shape_of
 # An edge that is cut keeps its id at its end. The part before it gets this ending.
 FIRST_PART = "#dbl"
 LANE_WIDTH_M = 3.2
+# Drivers fall into line this far before a merge. At SUMO's 100 m they do so while they are still
+# pulling away from the signal before it, and two lanes pass fewer cars than one.
+MERGE_SIGHT_M = 30
 _POSITIONS = ("pos", "startPos", "endPos")
 
 
@@ -45,6 +48,22 @@ def cut(net: Net, edge: str, back_m: float, users: Sequence[Element]) -> str:
     for user in (part for root in (*users, net.root) for part in root.iter()):
         _follow_cut(user, edge, length_m, length_m - back_m)
     return name
+
+
+def zip_lanes(net: Net, first: str, closing: int, beside: int) -> None:
+    """At the end of a cut edge's `first` part, cars from two lanes take turns to enter one."""
+    turns = net.out_of[first]
+    merging = net.add(deepcopy(turns[closing]))
+    merging.set("toLane", str(beside))
+    pair = merging, turns[beside]
+    for turn in pair:
+        turn.attrib |= {"state": "Z", "visibility": str(MERGE_SIGHT_M)}
+    junction = net.junctions[first]
+    junction.set("type", "zipper")
+    ordered = sorted(turns, key=lambda turn: int(turn.attrib["fromLane"]))
+    for index, turn in enumerate(ordered):
+        bits = "".join("01"[{turn, other} == set(pair)] for other in reversed(ordered))
+        junction.append(Element("request", index=str(index), response=bits, foes=bits, cont="0"))
 
 
 def _follow_cut(user: Element, edge: str, length_m: float, at_m: float) -> None:

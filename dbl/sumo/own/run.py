@@ -10,18 +10,10 @@ from xml.etree import ElementTree as ET
 
 from dbl.files import atomic_path
 from dbl.inputs.sumo.vehicles import BUSES
-from dbl.sumo.own.copy import (
-    BUS_ROUTES,
-    CONFIG,
-    EDGE_DATA,
-    NOT_CARS,
-    TOTALS,
-    TRIPS,
-    Model,
-    Trial,
-    write_copy,
-)
+from dbl.sumo.drivers import TurnTimes, turn_times
+from dbl.sumo.own.copy import CONFIG, EDGE_DATA, ROUTES, TOTALS, TRIPS, Model, Trial, write_copy
 from dbl.sumo.own.reshape import FIRST_PART
+from dbl.sumo.own.rules import NOT_CARS
 from dbl.sumo.programs import run_program, sumo_version
 from dbl.sumo.results import incidents
 
@@ -34,7 +26,8 @@ class Record:
 
     `cars` holds when each wanted to leave and when it arrived. `buses` holds when each wanted to
     leave, its edges (none if it never got in), and when it left each that it did. `edges` holds
-    vehicles an hour and their mean time in seconds, within the window.
+    vehicles an hour and their mean time in seconds, within the window. `turns` is what drivers
+    learn from the run.
     """
 
     cars: list[tuple[float, float | None]]
@@ -42,6 +35,7 @@ class Record:
     edges: dict[str, tuple[float, float | None]]
     teleports: int
     collisions: int
+    turns: TurnTimes = ()
     digest: str = ""
 
     @classmethod
@@ -77,46 +71,50 @@ def run_trial(
         run(folder / CONFIG)
     else:
         run_program("sumo", folder / CONFIG)
-    record = Record(
-        *_trips(folder, model, trial, classes),
-        _edges(folder / EDGE_DATA, trial),
-        *incidents(folder / TOTALS),
-        digest.hexdigest(),
-    )
+    record = _read(folder, model, trial, classes, digest.hexdigest())
     record.save(folder / RECORD)
     return record
 
 
-def _trips(
-    folder: Path, model: Model, trial: Trial, classes: dict[str, str]
-) -> tuple[list[tuple[float, float | None]], list[tuple[float, list[str], list[float]]]]:
-    ways = {}
-    with gzip.open(folder / BUS_ROUTES) as stream:
-        for vehicle in ET.parse(stream).iterfind("vehicle"):
-            for route in vehicle.iterfind("route"):
-                edges = route.attrib["edges"].split()
-                exits = zip(edges, map(float, route.get("exitTimes", "").split()), strict=False)
-                ways[vehicle.attrib["id"]] = (
-                    [edge for edge in edges if not edge.endswith(FIRST_PART)],
-                    [t - model.begin_s for e, t in exits if t >= 0 and not e.endswith(FIRST_PART)],
-                )
-    cars, buses = [], []
+def _read(folder: Path, model: Model, trial: Trial, classes: dict[str, str], digest: str) -> Record:
+    """A vehicle that SUMO removed on its way has not arrived."""
+    ways, end_s = _ways(folder / ROUTES, model.begin_s), trial.window_s[1] + trial.drain_s
+    cars, buses, driven = [], [], []
     with gzip.open(folder / TRIPS) as stream:
         for _, trip in ET.iterparse(stream):
             if trip.tag != "tripinfo":
                 continue
             depart_s, arrival_s = (float(trip.attrib[key]) for key in ("depart", "arrival"))
-            left_s = (
-                depart_s - model.begin_s if depart_s >= 0 else trial.window_s[1] + trial.drain_s
-            )
+            left_s = depart_s - model.begin_s if depart_s >= 0 else end_s
             wanted_s = round(left_s - float(trip.attrib["departDelay"]), 2)
             kind = classes.get(trip.attrib["vType"].partition("@")[0], "passenger")
+            edges, exits_s = ways.get(trip.attrib["id"], ([], []))
             if kind in BUSES:
-                buses.append((wanted_s, *ways.get(trip.attrib["id"], ([], []))))
+                buses.append((wanted_s, edges, exits_s))
             elif kind not in NOT_CARS:
-                cars.append((wanted_s, arrival_s - model.begin_s if arrival_s >= 0 else None))
+                arrived = arrival_s >= 0 and not trip.get("vaporized")
+                cars.append((wanted_s, arrival_s - model.begin_s if arrived else None))
+                if wanted_s >= trial.window_s[0] and not float(trip.get("stopTime", 0)):
+                    driven.append((left_s, tuple(edges), exits_s))
             trip.clear()
-    return cars, buses
+    flows, turns = _edges(folder / EDGE_DATA, trial), turn_times(driven, end_s)
+    return Record(cars, buses, flows, *incidents(folder / TOTALS), turns, digest)
+
+
+def _ways(path: Path, begin_s: float) -> dict[str, tuple[list[str], list[float]]]:
+    """Each vehicle's edges, and when it left those that it did."""
+    ways = {}
+    with gzip.open(path) as stream:
+        for _, vehicle in ET.iterparse(stream):
+            if vehicle.tag == "vehicle" and (route := vehicle.find("route")) is not None:
+                edges = route.attrib["edges"].split()
+                exits = zip(edges, map(float, route.get("exitTimes", "").split()), strict=False)
+                ways[vehicle.attrib["id"]] = (
+                    [edge for edge in edges if not edge.endswith(FIRST_PART)],
+                    [t - begin_s for e, t in exits if t >= 0 and not e.endswith(FIRST_PART)],
+                )
+                vehicle.clear()
+    return ways
 
 
 def _edges(path: Path, trial: Trial) -> dict[str, tuple[float, float | None]]:
@@ -126,7 +124,7 @@ def _edges(path: Path, trial: Trial) -> dict[str, tuple[float, float | None]]:
         passed = float(edge.get("left", 0)) + float(edge.get("arrived", 0))
         seconds = float(edge.attrib["traveltime"]) if "traveltime" in edge.attrib else None
         found[edge.attrib["id"]] = passed / hours, seconds
-    for name in [name for name in found if name.endswith(FIRST_PART)]:
+    for name in sorted((name for name in found if name.endswith(FIRST_PART)), key=len)[::-1]:
         first_s, (flow, last_s) = found.pop(name)[1], found[name.removesuffix(FIRST_PART)]
         found[name.removesuffix(FIRST_PART)] = flow, first_s and last_s and first_s + last_s
     return found

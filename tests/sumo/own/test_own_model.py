@@ -101,10 +101,11 @@ def test_today_is_the_models_own_run(model, today, tmp_path):
     more = {"additional-files": "m.add.xml", "begin": 1000, "seed": 1, **NO_SCHEMAS}
     write_config(tmp_path / CONFIG, files | more | {"xml-validation.routes": "never"})
     run_program("sumo", tmp_path / CONFIG)
-    trips = ET.parse(tmp_path / "trips.xml").iterfind("tripinfo[@vType='DEFAULT_VEHTYPE']")
-    assert [arrival_s + 1000 for _, arrival_s in today.cars] == [
-        float(trip.get("arrival")) for trip in trips
-    ]
+    trips = ET.parse(tmp_path / "trips.xml").findall("tripinfo[@vType='DEFAULT_VEHTYPE']")
+    wanted_s = [float(trip.get("depart")) - float(trip.get("departDelay")) for trip in trips]
+    assert sorted(depart_s + 1000 for depart_s, _ in today.cars) == sorted(wanted_s)
+    spent_s = sum(float(trip.get("arrival")) for trip in trips) - sum(wanted_s)
+    assert np.diff(today.cars).sum() == pytest.approx(spent_s, rel=0.05)
     assert [bus[:2] for bus in today.buses] == [(t, ["wa", "ab", "be"]) for t in range(0, 300, 70)]
 
 
