@@ -15,7 +15,7 @@ FLOOR_TESTS := tests/app/config tests/inputs/tables tests/inputs/osm tests/input
 # The install compiles nothing, so each module must keep its bytecode from its first use.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: help run ui test floors lint bench algorithms validate paper paper-quick paper-docs readings figures $(TABLES)
+.PHONY: help run ui test floors lint bench algorithms referee validate paper paper-quick paper-docs readings figures $(TABLES)
 
 help: ## list the targets
 	@awk -F ':.*## ' '/^[^ \t].*## / {sub(/..TABLES./, "table1..6", $$1); printf "  %-18s %s\n", $$1, $$2}' Makefile
@@ -59,6 +59,9 @@ bench: $(VENV)/.bench ## measure speed, scale and overhead, beside SUMO and UXsi
 
 algorithms: $(VENV)/.bench ## compare the search algorithms at equal numbers of evaluations
 	$(PY) -m tests.benchmarks.algorithms $(ARGS)
+
+referee: $(VENV)/.bench ## score our advice against SUMO's microscopic model
+	$(PY) -m tests.benchmarks.referee $(ARGS)
 
 validate: $(VENV)/.bench ## set the engine beside SUMO, and rewrite docs/validation-tables.md
 	$(PY) -m tests.benchmarks.validation $(ARGS)
