@@ -163,7 +163,7 @@ def unpriced_designs(scenario: Scenario, constraints: Constraints) -> list[int]:
     """The other designs that `budget_cost` leaves out, where only some candidates have a cost."""
     if constraints.budget_cost is None:
         return []
-    costs = _costs(scenario, constraints.prices)
+    costs = lane_costs(scenario, constraints.prices)
     if all(cost is None for cost in costs):
         return []
     lanes = enumerate(zip(scenario.candidates, costs, strict=True))
@@ -175,7 +175,7 @@ def cost_key(candidate: Candidate) -> str:
     return f"{group}.{candidate.design}"
 
 
-def _costs(scenario: Scenario, prices: Prices | None) -> list[float | None]:
+def lane_costs(scenario: Scenario, prices: Prices | None) -> list[float | None]:
     """A placeholder is no cost here, since the budget is in the user's own unit."""
     return [
         prices.cost_of(each, scenario.roads)
@@ -190,7 +190,7 @@ def _budgets(scenario: Scenario, constraints: Constraints, rules: list[str]) -> 
     if constraints.budget_km is not None:
         budgets.append(Budget("budget_km", scenario.candidate_km, constraints.budget_km))
     if constraints.budget_cost is not None:
-        given = _costs(scenario, constraints.prices)
+        given = lane_costs(scenario, constraints.prices)
         for candidate, cost, rule in zip(scenario.candidates, given, rules, strict=True):
             require(
                 cost is not None or rule == "forbidden",

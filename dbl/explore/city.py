@@ -4,7 +4,6 @@ import io
 import os
 import threading
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
@@ -18,10 +17,12 @@ from dbl.evaluation.problem import candidate_rules
 from dbl.explore.history import Step, content_of
 from dbl.explore.inputs import Inputs, aside_of
 from dbl.explore.study import Simulations, traffic_key
-from dbl.explore.table import Rows, carried, names_in, stretches_on
+from dbl.explore.table import Rows, stretches_of, stretches_on
+from dbl.inputs.candidates.locating import place_text
 from dbl.inputs.roads.bbox import check_bbox
 from dbl.inputs.tables.text import read_text
 from dbl.scenario import Candidate, Scenario
+from dbl.scenario.candidates import form_in
 
 _TABLE = "network.candidates.table"
 
@@ -93,40 +94,47 @@ class City:
     def set_lanes(self, step: Step, links: Sequence[int], lanes: str) -> None:
         rows = self._rows()
         for stretch in stretches_on(self._roads(), links):
-            rows.set(stretch, "lanes", lanes)
+            rows.set(self._roads(), stretch, "lanes", lanes)
         self._save(step, rows)
 
     def set_cell(self, step: Step, candidate: Candidate, column: str, value: str) -> None:
         """A candidate's rule or cost."""
         rows = self._rows()
-        rows.set(candidate, column, value)
+        rows.set(self._roads(), candidate, column, value)
         self._save(step, rows)
         for rule in ("forced", "forbidden") if column == "rule" else ():
             if candidate.id in (listed := getattr(self.context.options, rule)):
                 self._set_keys(step, {rule: [name for name in listed if name != candidate.id]})
 
-    def set_area(self, step: Step, box: Sequence[float]) -> int:
-        """Returns how many corrections now lie outside. They come back when their roads do."""
+    def set_area(self, step: Step, box: Sequence[float]) -> None:
+        """Corrections outside the new area stay in the table, and wait for their streets."""
         require(not self.fixed, self.fixed)
         check_bbox(box)
         keys: dict[str, object] = {"network.bbox": list(box)}
         keys |= {"network.polygon": None} if self.inputs.network["polygon"] else {}
         self._require_ours(keys)
-        roads = self.inputs.uncorrected(bbox=list(box), polygon=None)
         if self.inputs.table is None:
             self._set_keys(step, keys)
-            return 0
-        rows, path = self._rows(), self._table_path()
-        waiting = Rows.read(aside_of(path))
-        both = Rows(headings=waiting.headings | rows.headings)
-        inside, outside = carried(rows.rows, waiting.rows, names_in(self._roads()), names_in(roads))
-        # In this order, the files describe a city that imports, and lose no row, at every moment.
-        step.write(aside_of(path), both.text([*inside, *outside]))
-        self._save(step, replace(rows, rows=[row for row in rows.rows if row in inside]))
+            return
+        rows, aside = self._rows(), aside_of(self._table_path())
+        rows.add_places(self._roads())
+        self._save(step, rows)
         self._set_keys(step, keys)
-        step.write(path, both.text(inside))
-        step.write(aside_of(path), both.text(outside) if outside else None)
-        return len(outside)
+        if aside.is_file():
+            self._take_back(step, rows, aside, self.inputs.uncorrected(bbox=[*box], polygon=None))
+
+    def _take_back(self, step: Step, rows: Rows, aside: Path, scenario: Scenario) -> None:
+        """Earlier versions set rows aside with only a name. Those in the new area come back."""
+        waiting = Rows.read(aside)
+        named = {each.name: each for each in (*stretches_of(scenario), *scenario.candidates)}
+        for row in [row for row in waiting.rows if row["name"] in named]:
+            found, form = named[row["name"]], form_in(row["id"])
+            id = found.id if found.form == form else f"{found.id}:{form}"
+            rows.rows.append(row | {"id": id, "place": place_text(scenario.roads, found.links)})
+            waiting.rows.remove(row)
+        rows.headings = waiting.headings | rows.headings
+        step.write(aside.with_name(aside.name.replace(".outside", "")), rows.text())
+        step.write(aside, waiting.text() if waiting.rows else None)
 
     def _inputs(self, context: Context) -> Inputs:
         return Inputs(context, self.project, self._command.folder.absolute() / "tables")

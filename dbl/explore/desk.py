@@ -2,6 +2,7 @@
 
 import os
 import shlex
+import shutil
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -14,22 +15,41 @@ from dbl.app.config.project import is_project, key_of, quoted
 from dbl.app.config.run import run_folder
 from dbl.app.runs.context import Context
 from dbl.errors import require, require_choice, require_range
+from dbl.evaluation.corridors.streets import by_street
 from dbl.evaluation.memory import Plan
+from dbl.evaluation.problem import lane_costs
 from dbl.explore.city import City
 from dbl.explore.history import Content, History, Step, content_of
 from dbl.explore.inputs import Inputs
 from dbl.explore.jobs import Job, JobContext
-from dbl.explore.plans import DRAFT, Loaded, Plans, file_stem, load_plan, plan_text
+from dbl.explore.plans import (
+    DRAFT,
+    Loaded,
+    Plans,
+    file_stem,
+    load_plan,
+    plan_text,
+    with_places,
+    within_rules,
+)
 from dbl.explore.study import Drawer
 from dbl.explore.table import number_text
 from dbl.files import write_text
+from dbl.inputs.candidates.table import OUTSIDE
+from dbl.inputs.plan_rows import Lane
 from dbl.inputs.tables.text import counted
+from dbl.output.case.workbook import WORKBOOK
 from dbl.output.records import load_run
 from dbl.scenario.candidates import RULES, exclusions, require_compatible
 
-LIMITS = ("budget_km", "budget_cost", "max_car_rise_percent")
+# The limits of a search, and the page's names for them.
+LIMITS = {
+    "budget_km": "Most lane-km",
+    "budget_cost": "Most cost",
+    "max_car_rise_percent": "Most car slowing",
+}
 EXPORTS = "exports"
-EXPORTED = ("report.html", "plan.csv", "plan.geojson", "plan.gpkg", "corridors.csv")
+EXPORTED = ("report.html", "plan.csv", "plan.geojson", "plan.gpkg", "corridors.csv", "options.csv")
 
 
 class Desk:
@@ -42,6 +62,7 @@ class Desk:
         self.history, self.drawer = History(), Drawer()
         self.version = 0
         self.rival: str | None = None
+        self.limits = {key: getattr(context.options, key) for key in LIMITS}
         self.job: Job | None = None
         self.refitting: Job | None = None
         self._run_task = run_task
@@ -50,6 +71,8 @@ class Desk:
         self.sync()
         if context.options.plan != "none":
             self._save_draft("start from the plan given", context.plan)
+        elif self.draft.plan.any() and not self.plans.draft.exists():
+            write_text(self.plans.draft, plan_text(self.city.scenario, self.draft.plan))
 
     def close(self) -> None:
         for job in filter(None, (self.job, self.refitting)):
@@ -72,7 +95,8 @@ class Desk:
             content: known.get(content) or load_plan(path, self.city.scenario)
             for path, content in files.items()
         }
-        self.draft = self._loaded[files[self.plans.draft]]
+        saved = self._loaded[files[self.plans.draft]]
+        self.draft = saved._replace(plan=self._within_rules(saved.plan))
         self.alternatives = {name: self._loaded[files[path]] for name, path in named.items()}
         self._files = files
         self.compare(self.rival if self.rival in named else None)
@@ -93,12 +117,19 @@ class Desk:
         self.drawer.want(self.city.simulations, self.shown, others)
 
     def switch(self, lanes: Sequence[str], on: bool) -> None:
-        what = counted(len(lanes), "lane")
-        self._save_draft(f"switch {what} {'on' if on else 'off'}", self._switched(lanes, on))
+        plan, what = self._switched(lanes, on), counted(len(lanes), "lane")
+        broken = self._breaches(plan)
+        require(not broken, f"{broken} Set its rule to Free first.")
+        self._save_draft(f"switch {what} {'on' if on else 'off'}", plan, self.draft.beyond)
+
+    def clear(self) -> str:
+        self._save_draft("switch all off", self.city.simulations.none)
+        return "The lanes that are locked in stay on." * bool(self.draft.plan.any())
 
     def set_rule(self, lane: str, rule: str) -> None:
         """A lane that is locked in is switched on, and one that is ruled out is switched off."""
         require_choice("the rule", rule, RULES)
+        before = self.draft.plan
         with self._step("change a lane's rule") as step:
             self._set_cell(step, lane, "rule", "" if rule == "free" else rule)
             if rule == "free" and self.city.rules[self._index(lane)] != rule:
@@ -107,39 +138,39 @@ class Desk:
             require(held == rule, f"another row of the table keeps {lane} {held}: edit it there")
             forced = np.array(self.city.rules) == "forced"
             require_compatible(self.city.scenario.candidates, forced, "this cannot be locked in")
-            if rule != "free":
-                self._write(step, self.plans.draft, self._switched([lane], rule == "forced"))
+            self._write(step, self.plans.draft, before, self.draft.beyond)
 
     def set_cost(self, lane: str, cost: float | None) -> None:
         require_range("the cost", cost or 0, 0, 1e15)
         with self._step("change a lane's cost") as step:
             self._set_cell(step, lane, "cost", number_text(cost))
 
-    def set_lanes(self, links: Sequence[int], lanes: int | None) -> str:
+    def set_lanes(self, links: Sequence[int], lanes: int | None) -> None:
         """None takes a correction back."""
         require_range("the number of car lanes", 1 if lanes is None else lanes, 1, 12)
         count = len(self.city.scenario.roads.links)
         require(links and all(0 <= link < count for link in links), "there is no such road")
         with self._step("correct a lane count") as step:
+            self._add_places(step)
             self.city.set_lanes(step, links, number_text(lanes))
-            return self._carry_draft(step)
 
     def set_area(self, box: Sequence[float]) -> str:
         with self._step("change the area") as step:
-            outside = self.city.set_area(step, box)
-            said = [self._carry_draft(step)]
-        if outside:
-            said.append(f"Set aside until the area holds them: {counted(outside, 'correction')}.")
-        return " ".join(filter(None, said))
+            self._add_places(step)
+            self.city.set_area(step, box)
+        return " ".join(n.text for n in self.city.scenario.notes if n.text.startswith(OUTSIDE))
 
     def keep(self, name: str) -> None:
         path = self.plans.new(name.strip())
         with self._step(f"keep {name}") as step:
-            self._write(step, path, self.draft.plan)
+            self._write(step, path, self.draft.plan, self.draft.beyond)
 
-    def open(self, name: str) -> None:
+    def open(self, name: str) -> str:
         self.plans.find(name)
-        self._save_draft(f"open {name}", self.alternatives[name].plan)
+        plan, _, beyond = self.alternatives[name]
+        self._save_draft(f"open {name}", plan, beyond)
+        broken = self._breaches(plan)
+        return broken and f"{broken} The plan on the map follows the rules."
 
     def delete(self, name: str) -> None:
         path = self.plans.find(name)
@@ -159,6 +190,9 @@ class Desk:
         options, start = self.city.context.options, self.draft.plan
         require(len(start), "there is no candidate to choose from")
         require(set(limits) <= set(LIMITS), f"the limits are {', '.join(LIMITS)}")
+        self.limits |= limits
+        self.version += 1
+        self._require_room(start if keep else self._within_rules(start & False), keep)
         keys = [
             f"{key}={number_text(value) or 'null'}"
             for key, value in limits.items()
@@ -175,7 +209,8 @@ class Desk:
         """Run task=report on an alternative, or on the draft and any that it is compared with."""
         self._require_idle()
         source = self.plans.draft if name is None else self.plans.find(name)
-        folder = self.city.folder / EXPORTS / file_stem(name or DRAFT)
+        target = self.city.folder / EXPORTS / file_stem(name or DRAFT)
+        folder = self._staging()
         # The job reads copies, since the draft may change while it runs.
         plans = {
             "plan": (source, folder / "plan.csv", self.alternatives.get(name or "", self.draft))
@@ -189,11 +224,20 @@ class Desk:
         shown = ["task=report", *(_override(key, each[0]) for key, each in plans.items())]
         copies = (f"{key}={quoted(str(each[1]))}" for key, each in plans.items())
         context = self._job("export", shown, *copies, folder=folder)
-        self._start(context, partial(self._exported, folder))
+        self._start(context, partial(self._exported, folder, target))
 
     def cancel(self) -> None:
         if self.job:
             self.job.cancelled = True
+
+    def dismiss(self) -> None:
+        if self.job and self.job.status != "running":
+            self.job = None
+
+    def exports(self) -> dict[str, list[str]]:
+        """The files of each export that there is, by its folder."""
+        folders = sorted((self.city.folder / EXPORTS).glob("[!.]*/"))
+        return {f.name: [name for name in EXPORTED if (f / name).is_file()] for f in folders}
 
     def command(self, *keys: str) -> str:
         """The command that does the same from a terminal."""
@@ -222,23 +266,56 @@ class Desk:
             raise
         self.history.add(step)
 
-    def _write(self, step: Step, path: Path, plan: Plan) -> None:
-        content = plan_text(self.city.scenario, plan).encode()
+    def _write(self, step: Step, path: Path, plan: Plan, beyond: Sequence[Lane] = ()) -> None:
+        plan = self._within_rules(plan)
+        content = plan_text(self.city.scenario, plan, beyond).encode()
         step.write(path, content)
-        self._loaded[content] = Loaded(plan)
+        if not beyond:
+            self._loaded[content] = Loaded(plan)
 
-    def _save_draft(self, label: str, plan: Plan) -> None:
+    def _save_draft(self, label: str, plan: Plan, beyond: Sequence[Lane] = ()) -> None:
         with self._step(label) as step:
-            self._write(step, self.plans.draft, plan)
+            self._write(step, self.plans.draft, plan, beyond)
 
-    def _carry_draft(self, step: Step) -> str:
-        """Rewrite the draft for the changed roads, and say if they have taken lanes from it."""
-        before = int(self.draft.plan.sum())
-        self.sync()
-        if self.draft.problem:
-            self._write(step, self.plans.draft, self.draft.plan)
-        lost = before - int(self.draft.plan.sum())
-        return f"This took {counted(lost, 'lane')} from the plan." if lost > 0 else ""
+    def _add_places(self, step: Step) -> None:
+        """Before the roads change, plans that were written without places get them."""
+        for path in (self.plans.draft, *self.plans.alternatives().values()):
+            if text := with_places(path, self.city.scenario):
+                step.write(path, text)
+
+    def _within_rules(self, plan: Plan) -> Plan:
+        return within_rules(plan, self.city.scenario, self.city.rules)
+
+    def _breaches(self, plan: Plan) -> str:
+        """The rules that a plan breaks, in words."""
+        lanes = zip(self.city.scenario.candidates, self.city.rules, plan, strict=True)
+        return " ".join(
+            f"{lane.name or lane.id} is {'ruled out' if on else 'locked in'}."
+            for lane, rule, on in lanes
+            if rule == ("forbidden" if on else "forced")
+        )
+
+    def _require_room(self, held: Plan, keep: bool) -> None:
+        """Refuse a search whose limits are already broken by the lanes that it must keep."""
+        scenario = self.city.scenario
+        costs = np.array([cost or 0 for cost in lane_costs(scenario, self.city.context.prices)])
+        streets = ", ".join(street.name for street in by_street(scenario, held.nonzero()[0]))
+        free = keep and (held & (np.array(self.city.rules) == "free")).any()
+        remedy = "untick \u201cKeep the lanes that are on\u201d" if free else "set some to Free"
+        for key, needed in (("budget_km", scenario.lane_km(held)), ("budget_cost", costs @ held)):
+            limit = self.limits[key]
+            amount = f"{needed:,.2f} km" if key == "budget_km" else f"{needed:,.0f}"
+            require(
+                limit is None or needed <= limit + 1e-9,
+                f"The lanes that are {'on' if free else 'locked in'} ({streets}) come to {amount}, "
+                f"and \u201c{LIMITS[key]}\u201d is {number_text(limit)}. Raise it, or {remedy}.",
+            )
+
+    def _staging(self) -> Path:
+        """An export is made apart, so that one that is cancelled leaves the last one whole."""
+        folder = self.city.folder / EXPORTS / ".unfinished"
+        shutil.rmtree(folder, ignore_errors=True)
+        return folder
 
     def _set_cell(self, step: Step, lane: str, column: str, value: str) -> None:
         self.city.set_cell(step, self.city.scenario.candidates[self._index(lane)], column, value)
@@ -301,17 +378,29 @@ class Desk:
         if not plan.any():
             job.sentences.insert(0, "No new lane was found that pays.")
             return
-        name, text = self.plans.numbered("Search"), plan_text(context.scenario, plan)
+        name = self.plans.numbered("Search")
         with self._step(f"keep {name}") as step:
-            step.write(self.plans.new(name), text)
+            # The roads and the rules may have changed while it ran.
+            step.write(path := self.plans.new(name), plan_text(context.scenario, plan))
+            found, _, beyond = load_plan(path, self.city.scenario)
+            self._write(step, path, found, beyond)
             if np.array_equal(self.draft.plan, start):
-                step.write(self.plans.draft, text)
+                self._write(step, self.plans.draft, found, (*beyond, *self.draft.beyond))
+        if broken := self._breaches(found):
+            job.sentences.insert(0, f"It was changed to keep the new rules: {broken}")
         what = "The best plan found is not proven to pay. It" if unproven else "The plan"
         job.sentences.insert(0, f"{what} is kept as {name}.")
 
-    def _exported(self, folder: Path, job: Job) -> None:
-        job.sentences = [f"The files are in {_near(folder)}."]
-        job.files = {name: f"{folder.name}/{name}" for name in EXPORTED if (folder / name).exists()}
+    def _exported(self, folder: Path, target: Path, job: Job) -> None:
+        target.mkdir(exist_ok=True)
+        (target / WORKBOOK).unlink(missing_ok=True)
+        shutil.rmtree(target / "against", ignore_errors=True)
+        for file in list(folder.glob("[!.]*")):
+            file.replace(target / file.name)
+        shutil.rmtree(folder)
+        job.sentences = [f"The files are in {_near(target)}."]
+        job.files = {name: f"{target.name}/{name}" for name in self.exports()[target.name]}
+        self.version += 1
 
 
 def _override(key: str, path: Path) -> str:

@@ -55,8 +55,10 @@ class History:
 
     def undo(self) -> None:
         require(self.done, "there is nothing to undo")
-        self.undone.append(self.done.pop().revert())
+        self.undone.append(self.done[-1].revert())
+        self.done.pop()
 
     def redo(self) -> None:
         require(self.undone, "there is nothing to redo")
-        self.done.append(self.undone.pop().revert())
+        self.done.append(self.undone[-1].revert())
+        self.undone.pop()

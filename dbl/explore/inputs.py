@@ -107,7 +107,7 @@ class Inputs:
 
 
 def aside_of(table: Path) -> Path:
-    """Where rows wait while their roads are outside the area."""
+    """Where earlier versions kept the rows that were outside the area."""
     return table.with_name(f"{table.stem}.outside.csv")
 
 

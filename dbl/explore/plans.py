@@ -1,7 +1,7 @@
 """The draft and the named alternatives: ordinary plan files in one folder."""
 
 import re
-from contextlib import suppress
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import quote, unquote
@@ -10,12 +10,13 @@ import numpy as np
 
 from dbl.errors import InputError, require
 from dbl.evaluation.memory import Plan
-from dbl.explore.table import id_now
-from dbl.inputs.plan import link_ids, read_plan
-from dbl.inputs.tables.table import read_table
-from dbl.inputs.tables.text import clean_cell, counted
+from dbl.explore.table import Rows
+from dbl.inputs.candidates.locating import place_text
+from dbl.inputs.plan import link_ids, place_plan
+from dbl.inputs.plan_rows import Lane
 from dbl.output.spreadsheet import csv_text
 from dbl.scenario import Scenario
+from dbl.scenario.candidates import exclusions
 
 DRAFT = "draft"
 MAX_NAME = 60
@@ -24,10 +25,14 @@ _UNSAFE = re.compile(r"[^\w ()+.-]|^\.|\.$|^(?=(?:con|prn|aux|nul|com\d|lpt\d)(?
 
 
 class Loaded(NamedTuple):
-    """`problem` says how the file fails to fit the scenario, if it does."""
+    """`problem` says how the file fails to fit the scenario, if it does.
+
+    The lanes that go `beyond` the area stay in the file, and come back with their streets.
+    """
 
     plan: Plan
     problem: str = ""
+    beyond: tuple[Lane, ...] = ()
 
 
 def file_stem(name: str) -> str:
@@ -39,33 +44,54 @@ def _escaped(letter: str) -> str:
     return f"%{ord(letter):02X}" if letter.isascii() else quote(letter)
 
 
-def plan_text(scenario: Scenario, plan: Plan) -> str:
-    rows = (
-        (candidate.id, candidate.name, int(chosen), link_ids(scenario, candidate))
-        for candidate, chosen in zip(scenario.candidates, plan, strict=True)
-    )
-    return "\ufeff" + csv_text(("candidate_id", "name", "chosen", "link_ids"), rows)
+def plan_text(scenario: Scenario, plan: Plan, beyond: Sequence[Lane] = ()) -> str:
+    """A lane from `beyond` the area is kept unless its part inside has been switched off."""
+    rows = [
+        (
+            each.id,
+            each.name,
+            int(on),
+            link_ids(scenario, each),
+            place_text(scenario.roads, each.links),
+        )
+        for each, on in zip(scenario.candidates, plan, strict=True)
+    ]
+    kept = (lane for lane in beyond if lane.place and plan[lane.found].all())
+    rows += [(lane.id, lane.name, 1, lane.links, lane.place) for lane in kept]
+    return "\ufeff" + csv_text(("candidate_id", "name", "chosen", "link_ids", "place"), rows)
 
 
 def load_plan(path: Path, scenario: Scenario) -> Loaded:
-    """A plan that was made before a correction keeps those of its lanes that are still there."""
-    names = {candidate.id: clean_cell(candidate.name) for candidate in scenario.candidates}
-    wanted: list[tuple[str, str]] = []
-    with suppress(InputError):
-        table = read_table(path, ("candidate_id", "chosen"))
-        table = table.select(table.flags("chosen"))
-        wanted = list(zip(table.text("candidate_id"), table.text("name"), strict=True))
-    ids = [id_now(id, name, names) for id, name in wanted]
-    plan = np.array([id in ids for id in names], dtype=bool)
     try:
-        exact = read_plan(path, scenario, warn=lambda _: None)
-        if not wanted or (None not in ids and np.array_equal(exact, plan)):
-            return Loaded(exact)
+        placed = place_plan(path, scenario)
     except InputError as error:
-        if not wanted:
-            return Loaded(plan, str(error).replace(str(path), path.name))
-    kept = f"{plan.sum()} of its {counted(len(wanted), 'lane')}"
-    return Loaded(plan, f"It was made for other roads, and {kept} can be found in these.")
+        none = np.zeros(len(scenario.candidates), dtype=bool)
+        return Loaded(none, str(error).replace(str(path), path.name))
+    lost = f"Not in this area, or not possible now: {'; '.join(placed.lost)}."
+    return Loaded(placed.plan, lost if placed.lost else "", placed.beyond)
+
+
+def with_places(path: Path, scenario: Scenario) -> str | None:
+    """The text of a plan file that lacked its lanes' places. None if there is nothing to add."""
+    try:
+        table = Rows.read(path, ("candidate_id", "name", "link_ids", "place"))
+    except InputError:
+        return None
+    by_id = {candidate.id: candidate for candidate in scenario.candidates}
+    lacking = [row for row in table.rows if not row["place"] and row["candidate_id"] in by_id]
+    for row in lacking:
+        lane = by_id[row["candidate_id"]]
+        if row["link_ids"] in ("", links := link_ids(scenario, lane)):
+            place = place_text(scenario.roads, lane.links)
+            row |= {"name": row["name"] or lane.name, "link_ids": links, "place": place}
+    return table.text() if lacking else None
+
+
+def within_rules(plan: Plan, scenario: Scenario, rules: Sequence[str]) -> Plan:
+    """The plan with every lane that is locked in, and none that is ruled out."""
+    forced, forbidden = (np.array(rules) == rule for rule in ("forced", "forbidden"))
+    ousted = exclusions(scenario.candidates)[forced].any(axis=0)
+    return np.asarray(plan & ~forbidden & ~ousted | forced)
 
 
 class Plans:

@@ -25,8 +25,8 @@ from dbl.output.report import assets
 HOST = "127.0.0.1"
 MAX_REQUEST_BYTES = 256 * 1024
 ACTIONS = (
-    *("switch", "set_rule", "set_cost", "set_lanes", "set_area", "undo", "redo"),
-    *("keep", "open", "delete", "compare", "search", "export", "cancel"),
+    *("switch", "clear", "set_rule", "set_cost", "set_lanes", "set_area", "undo", "redo"),
+    *("keep", "open", "delete", "compare", "search", "export", "cancel", "dismiss"),
 )
 
 _HERE = Path(__file__).parent
@@ -151,7 +151,7 @@ def _routes(desk: Desk) -> Blueprint:
 
         def action() -> str | None:
             desk.drawer.pause()  # The first result then has a core to itself.
-            if name not in ("undo", "redo", "cancel"):
+            if name not in ("undo", "redo", "cancel", "dismiss"):
                 desk.sync()
             note: str | None = getattr(desk, name)(**arguments)
             return note

@@ -1,18 +1,19 @@
-"""The candidate table as rows that the page can change. Remarks in it are kept."""
+"""A candidate table or a plan file as rows that the page can change. Remarks in it are kept."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from dbl.inputs.candidates.locating import place_text, place_without, read_place
+from dbl.inputs.candidates.rows import Target, find_targets
 from dbl.inputs.candidates.table import narrow_stretches
-from dbl.inputs.tables.table import match_id, read_table
-from dbl.inputs.tables.text import clean_cell
+from dbl.inputs.tables.table import Table, read_table
 from dbl.output.spreadsheet import csv_text
 from dbl.scenario import Candidate, Roads, Scenario
-from dbl.scenario.candidates import form_in
 
-_OWN = ("id", "name", "rule", "cost", "lanes")
+_OWN = ("id", "name", "rule", "cost", "lanes", "place")
+_ABOUT = ("id", "name", "place")
 
 Row = dict[str, str]
 
@@ -25,12 +26,13 @@ class Rows:
     headings: dict[str, str] = field(default_factory=lambda: {key: key for key in _OWN})
 
     @classmethod
-    def read(cls, path: Path | None) -> "Rows":
-        found = cls()
+    def read(cls, path: Path | None, own: Sequence[str] = _OWN) -> "Rows":
+        """The `own` columns come first, and are added if the file lacks them."""
+        found = cls(headings={key: key for key in own})
         if path is None or not path.is_file():
             return found
-        table = read_table(path, ("id",), aliases={"id": ("candidate_id",)})
-        found.headings |= {k: table.labels.get(k, "") for k in table.columns if k not in _OWN}
+        table = read_table(path, own[:1], aliases={own[0]: ("id", "candidate_id", "candidate")})
+        found.headings |= {k: table.labels.get(k, "") for k in table.columns if k not in own}
         columns = {key: table.text(key) for key in found.headings}
         # The file may have had decimal commas, and is written back with points.
         for key in columns.keys() & {"cost", "lanes", "parking_spaces"}:
@@ -38,79 +40,63 @@ class Rows:
         found.rows = [{key: cells[n] for key, cells in columns.items()} for n in range(len(table))]
         return found
 
-    def set(self, stretch: Candidate, column: str, value: str) -> None:
-        row = next((row for row in self.rows if match_id(row["id"], {stretch.id: 0})), None)
-        if row is None:
-            self.rows.append(row := {"id": stretch.id, "name": stretch.name})
-        row[column] = value
-        if not any(cell for key, cell in row.items() if key not in ("id", "name")):
-            self.rows.remove(row)
+    def add_places(self, scenario: Scenario) -> list[Target]:
+        """Write down where each row's street is, and return what the rows reach in `scenario`."""
+        targets = find_targets(self._table(), scenario.roads, stretches_of(scenario))
+        for row, target in zip(self.rows, targets, strict=True):
+            row["place"] = row.get("place") or place_text(scenario.roads, target.links)
+        return targets
 
-    def text(self, rows: Iterable[Row] | None = None) -> str:
-        chosen = self.rows if rows is None else rows
-        cells = ([row.get(key, "") for key in self.headings] for row in chosen)
+    def set(self, scenario: Scenario, stretch: Candidate, column: str, value: str) -> None:
+        """Give a stretch this value, and take the column off any other row that reaches it."""
+        roads, links, own = scenario.roads, set(stretch.links), None
+        for row, target in list(zip(self.rows, self.add_places(scenario), strict=True)):
+            if target.form != stretch.form or links.isdisjoint(target.links):
+                continue
+            # A row that goes on beyond the area keeps its place, but a cost is for the part shown.
+            fits = links == set(target.links) and not (target.cover and column == "cost")
+            if own is None and (fits or (row["id"] == stretch.id and not target.cover)):
+                own = row
+            elif row.get(column):
+                self._keep_the_rest(row, column, roads, stretch)
+        if own is None:
+            own = {"id": stretch.id, "name": stretch.name}
+            self.rows.append(own := own | {"place": place_text(roads, stretch.links)})
+        own[column] = value
+        self.rows = [row for row in self.rows if any(row[key] for key in row.keys() - _ABOUT)]
+
+    def text(self) -> str:
+        cells = ([row.get(key, "") for key in self.headings] for row in self.rows)
         return "\ufeff" + csv_text(list(self.headings.values()), cells)
+
+    def _keep_the_rest(self, row: Row, column: str, roads: Roads, stretch: Candidate) -> None:
+        """Move a row's value to a new row, for whatever of its street lies off the stretch."""
+        place = read_place(self._table(), self.rows.index(row), row["place"], roads)
+        rest, share = place_without(roads, place, stretch.links)
+        value, row[column] = row[column], ""
+        if share > 0.1:
+            value = number_text(round(float(value) * share, 2)) if column == "cost" else value
+            stem, colon, form = row["id"].rpartition(":") if stretch.form != "take" else ("",) * 3
+            id = f"{stem or row['id']} (rest){colon}{form}"
+            self.rows.append({"id": id, "name": row["name"], "place": rest, column: value})
+
+    def _table(self) -> Table:
+        return read_table(self.text().encode(), ("id",), name="the table of corrections")
 
 
 def number_text(value: float | None) -> str:
     return "" if value is None or math.isnan(value) else f"{value:.15g}"
 
 
-def stretches_on(scenario: Scenario, links: Iterable[int]) -> list[Candidate]:
-    """What a row must name to reach these links: a candidate, a narrow street, or the link."""
-    owners = {index: each for each in reversed(_stretches(scenario)) for index in each.links}
-    return list(dict.fromkeys(owners.get(k) or _as_stretch(scenario.roads, k) for k in links))
-
-
-def names_in(scenario: Scenario) -> dict[str, str]:
-    """Every id that a row can have, with a name that says where it is."""
-    links = scenario.roads.links
-    named = (*(_as_stretch(scenario.roads, k) for k in range(len(links))), *_stretches(scenario))
-    sources = {source: "" for link in links for source in link.source_ids}
-    return sources | {stretch.id: clean_cell(stretch.name) for stretch in named}
-
-
-def id_now(id: str, name: str, names: Mapping[str, str]) -> str | None:
-    """The pieces of a road are numbered within the area, so in another it is found by name."""
-    if id in names and (not name or names[id] in ("", name)):
-        return id
-    same = [other for other, its in names.items() if name and its == name]
-    return same[0] if len(same) == 1 else None
-
-
-def carried(
-    rows: list[Row], waiting: list[Row], before: Mapping[str, str], after: Mapping[str, str]
-) -> tuple[list[Row], list[Row]]:
-    """The rows for a new area, and those left outside it. `waiting` were outside the old one."""
-    inside: dict[str, Row] = {}
-    outside: dict[tuple[str, str], Row] = {}
-    named = []
-    for row in rows:
-        stretch, form = _parts(row["id"])
-        stretch = match_id(stretch, before) or stretch
-        named.append(row | {"id": stretch + form, "name": before.get(stretch) or row["name"]})
-    for row in (*waiting, *named):
-        stretch, form = _parts(row["id"])
-        if id := id_now(stretch, row["name"], after):
-            inside[id + form] = row | {"id": id + form}
-        else:
-            outside[row["id"], row["name"]] = row
-    return list(inside.values()), list(outside.values())
-
-
-def _parts(id: str) -> tuple[str, str]:
-    """A design's id is its stretch's, and then such as `:setback`."""
-    stretch = id if form_in(id) == "take" else id.rpartition(":")[0].removesuffix("+")
-    return stretch, id.removeprefix(stretch)
-
-
-def _stretches(scenario: Scenario) -> list[Candidate]:
+def stretches_of(scenario: Scenario) -> list[Candidate]:
+    """The stretches that can give a lane, and the bus streets that are too narrow to."""
     whole = (candidate for candidate in scenario.candidates if candidate.design == "take")
     return [*whole, *narrow_stretches(scenario.roads, scenario.transit)]
 
 
-def _as_stretch(roads: Roads, index: int) -> Candidate:
-    link, ((x, y), *_, (to_x, to_y)) = roads.links[index], roads.geometry(index)
-    bearing = round(math.degrees(math.atan2(to_x - x, to_y - y))) % 360
-    name = f"{link.name or 'Unnamed road'}, {link.length_m:.0f} m on a bearing of {bearing}"
-    return Candidate(link.id, (index,), name)
+def stretches_on(scenario: Scenario, links: Sequence[int]) -> list[Candidate]:
+    """What rows must name to reach just these links: their stretch, or else each link."""
+    if same := [each for each in stretches_of(scenario) if set(each.links) == set(links)]:
+        return same[:1]
+    own = ((index, scenario.roads.links[index]) for index in links)
+    return [Candidate(link.id, (index,), link.name or "Unnamed road") for index, link in own]

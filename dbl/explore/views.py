@@ -13,8 +13,9 @@ from dbl.evaluation.effects.bus_times import timetable_ratio
 from dbl.evaluation.gain import Gain, mean_outcome
 from dbl.evaluation.memory import Plan
 from dbl.explore.city import City
-from dbl.explore.desk import LIMITS, Desk
+from dbl.explore.desk import Desk
 from dbl.explore.study import Simulations
+from dbl.inputs.candidates.table import narrow_stretches
 from dbl.inputs.geometry.geo import to_lonlat
 from dbl.inputs.osm.outline import main_roads
 from dbl.inputs.tables.text import counted
@@ -113,12 +114,17 @@ def _scene(desk: Desk) -> dict[str, Any]:
                 "shown": np.array_equal(plan, desk.draft.plan),
                 **_size(scenario, plan),
             }
-            for name, (plan, problem) in desk.alternatives.items()
+            for name, (plan, problem, _) in desk.alternatives.items()
         ],
         "rival": desk.rival,
         "command": desk.draft_command(),
         "period": wording.period(city.inputs.network, scenario),
-        "limits": {key: getattr(city.context.options, key) for key in LIMITS},
+        "limits": desk.limits,
+        "exports": desk.exports(),
+        "stretches": [
+            {"name": each.name, "links": each.links}
+            for each in narrow_stretches(scenario.roads, scenario.transit)
+        ],
         "measure": "Net benefit" if scenario.year else "Time saved",
         "hourNote": hour_note(scenario),
         "fixed": city.fixed,

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from dbl.evaluation.gain import Gain
 from dbl.files import write_text
+from dbl.inputs.candidates.locating import place_text
 from dbl.inputs.plan import link_ids
 from dbl.output.geopackage import write_geopackage
 from dbl.output.records import Run
@@ -72,7 +73,9 @@ def write_plan(
     rows = [row | facts for row in _rows(scenario, plan)]
     table, shapes = (stem.with_name(stem.name + suffix) for suffix in (".csv", ".geojson"))
     if not (keep and table.exists()):
-        write_csv(table, (*COLUMNS, *facts), [list(row.values()) for row in rows])
+        places = (place_text(scenario.roads, each.links) for each in scenario.candidates)
+        cells = [(*row.values(), place) for row, place in zip(rows, places, strict=True)]
+        write_csv(table, (*COLUMNS, *facts, "place"), cells)
     features = [
         {
             "type": "Feature",

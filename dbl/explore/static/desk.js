@@ -27,11 +27,12 @@ function showScene() {
   byId("hour-note").textContent = scene.hourNote;
   byId("time").max = data.minutes.length - 1;
   update({ frame: Math.min(state.frame, data.minutes.length - 1) });
-  for (const show of [showDesigns, showPicked, showMarks, showCorridors, showImport, showArea, showAlternatives]) show();
+  for (const show of [showDesigns, showPicked, showMarks, showCorridors, showImport, showArea, showAlternatives, showExports]) show();
 }
 
 function warning() {
-  if (!connected) return "dbl has stopped. Your edits are saved: start it again, and open the new link.";
+  if (replaced) return "dbl has been started again. Your edits are saved: open its new link.";
+  if (!connected) return "There is no connection to dbl, and the page keeps trying. Your edits are saved. If dbl has stopped, start it again and open the new link.";
   if (fileProblem || desk.problem) return sentence(fileProblem || desk.problem);
   if (desk.provisional) return "Saved. The traffic is being fitted to the corrected roads, so the figures will still move.";
   if (scene.import.gridlock) return "The simulated traffic gridlocks even with no new lane: check the demand before using any figure.";
@@ -40,7 +41,8 @@ function warning() {
 
 // What changes by itself.
 function showStatus() {
-  byId("saved").textContent = !connected ? "Not connected" : unanswered ? "Saving…" : "All saved";
+  const typed = unsavedFields().length;
+  byId("saved").textContent = !connected ? "Not connected" : unanswered ? "Saving…" : typed ? `${counted(typed, "field")} not saved yet` : "All saved";
   byId("warning").hidden = !(byId("warning").textContent = warning());
   for (const name of ["undo", "redo"]) {
     byId(name).disabled = !desk[name];

@@ -17,14 +17,45 @@ PAINTERS.roads = (bold) => {
   return { title: "Car lanes", unit: "each way, today", entries: [...entries, guessed] };
 };
 
+// A field outlives every redrawing of the panel, and so does whatever is being typed into it.
+const numberForms = new Map();
+const unsavedFields = () => [...numberForms.values()].filter(({ firstChild: input }) => input.value !== input.defaultValue);
+
 function numberForm(key, label, value, limits, save) {
-  const input = Object.assign(keyed(key, element("input")), { type: "number", value: value ?? "", ariaLabel: label, ...limits });
-  const form = element("form", "", input, keyed(`save ${key}`, element("button", "", "Save")));
-  form.addEventListener("submit", (event) => {
+  if (!numberForms.has(key)) {
+    const input = Object.assign(keyed(key, element("input")), { type: "number", ...limits });
+    input.addEventListener("input", showStatus);
+    numberForms.set(key, element("form", "", input, keyed(`save ${key}`, element("button", "", "Save"))));
+  }
+  const form = numberForms.get(key);
+  const input = Object.assign(form.firstChild, { ariaLabel: label });
+  const untouched = input.value === input.defaultValue && !input.validity.badInput;
+  if (input.defaultValue !== String(value ?? "")) {
+    const typed = input.value;
+    input.defaultValue = value ?? "";
+    if (input.value !== (untouched ? input.defaultValue : typed)) input.value = untouched ? input.defaultValue : typed;
+  }
+  form.onsubmit = async (event) => {
     event.preventDefault();
-    save(input.value === "" ? null : Number(input.value));
-  });
+    const sent = input.value;
+    if ((await save(sent === "" ? null : Number(sent))) && input.value === sent) input.value = input.defaultValue;
+    showStatus();
+  };
   return form;
+}
+
+// The links that run the other way along the same road.
+function opposite(path) {
+  const joins = (a, b) => shapes[a][0].equals(shapes[b].at(-1));
+  return linkIds.filter((other) => links.carLanes[other] && path.some((link) => joins(link, other) && joins(other, link)));
+}
+
+function extentNote(path) {
+  const metres = path.reduce((total, link) => total + links.metres[link], 0);
+  const name = [...data.lanes, ...scene.stretches].find((each) => each.links.join() === path.join())?.name;
+  const [other] = opposite(path);
+  const turn = other === undefined ? [] : [" ", button("Show the other direction", () => showPicked((picked = other)), "link")];
+  return element("p", "small extent", `The count is for one direction, over the ${format(metres)} m marked on the map${name ? `: ${name}` : ""}.`, ...turn);
 }
 
 function corrections(path, lanes) {
@@ -40,7 +71,8 @@ function corrections(path, lanes) {
     return field(label, numberForm(`cost ${id}`, label, cost, { min: 0, step: "any", placeholder: "unknown" }, setCost));
   });
   return [
-    field("Car lanes", numberForm("lanes", "Car lanes", count, { min: 1, max: MOST_LANES, placeholder: "as mapped" }, setLanes)),
+    field("Car lanes", numberForm(`lanes ${path}`, "Car lanes", count, { min: 1, max: MOST_LANES, placeholder: "as mapped" }, setLanes)),
+    extentNote(path),
     element("p", "small", assumed ? "This count was assumed. Save it to confirm it." : "Save a blank to go back to the map's count."),
     ...costs,
   ];

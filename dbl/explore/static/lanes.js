@@ -15,7 +15,7 @@ function stretchOn(link) {
   return lanesOn(link).sort((a, b) => data.lanes[b].links.length - data.lanes[a].links.length || a - b)[0];
 }
 
-const pathOf = (link) => data.lanes[stretchOn(link)]?.links ?? [link];
+const pathOf = (link) => data.lanes[stretchOn(link)]?.links ?? scene.stretches.find((each) => each.links.includes(link))?.links ?? [link];
 const designsAt = (link) => [...new Set(pathOf(link).flatMap(lanesOn))].sort((a, b) => a - b);
 
 // Of these candidates, those that a click would build, and those built that it would take away.
@@ -27,7 +27,7 @@ function reach(lanes) {
   };
 }
 
-// A lane with a rule takes a second, deliberate click in the panel.
+// A lane with a rule stays as it is until the rule is changed in the panel.
 function toggle(lanes) {
   const { offered, built } = reach(lanes);
   const locked = built.filter((lane) => data.lanes[lane].rule === "forced");
@@ -68,6 +68,7 @@ function laneControls(lane) {
   const { id, km, rule } = data.lanes[lane];
   const size = element("span", "small", km ? `${format(km, 2)} km` : "");
   const box = tick(`lane ${id}`, [element("b", "", formName(lane)), size], isOn(lane), () => switchLanes([lane], !isOn(lane)));
+  box.firstChild.disabled = rule !== "free";
   const rules = keyed(`rule ${id}`, element("select", "", ...Object.entries(RULE_NAMES).map(([value, text]) => new Option(text, value))));
   Object.assign(rules, { value: rule, disabled: Boolean(scene.fixed), ariaLabel: `Rule for ${formName(lane).toLowerCase()}`, title: "What a search may do with it" });
   rules.addEventListener("change", () => act("set_rule", { lane: id, rule: rules.value }, "Reading the roads"));
@@ -88,11 +89,9 @@ function showPicked() {
   }
   const lanes = designsAt(picked);
   if (!lanes.length) {
-    describeLink(picked);
-    if (checking) panel.lastChild.before(...corrections([picked], []));
-    else if (links.buses[picked] && links.carLanes[picked] === 1 && !links.busLane[picked] && !scene.fixed) {
-      panel.lastChild.before(element("p", "small", "Cars have one lane here. ", button("Correct that", () => openTab("inputs"), "link")));
-    }
+    const narrow = links.buses[picked] && links.carLanes[picked] === 1 && !links.busLane[picked] && !scene.fixed;
+    const offer = narrow ? [element("p", "small", "Cars have one lane here. ", button("Correct that", () => openTab("inputs"), "link"))] : [];
+    refill(panel, ...linkFacts(pathOf(picked)), ...(checking ? corrections(pathOf(picked), []) : offer), beforeAndAfter(pathOf(picked)));
     return;
   }
   const lane = data.lanes[lanes.find((each) => isOn(each) && !isPriority(each)) ?? stretchOn(picked)];
@@ -166,4 +165,4 @@ map.on("mouseout movestart", () => {
 map.on("zoomend", showMarks);
 byId("design").addEventListener("change", showCorridors);
 byId("filter").addEventListener("input", showCorridors);
-byId("clear").addEventListener("click", () => switchLanes(data.lanes.map((_, lane) => lane).filter(isOn), false));
+byId("clear").addEventListener("click", () => act("clear"));

@@ -7,6 +7,9 @@ let scene = desk.scene;
 let requests = Promise.resolve();
 let unanswered = 0;
 let connected = true;
+// Another run of dbl now answers at this address, with another secret.
+let replaced = false;
+const underWay = new Set();
 
 function send(path, options) {
   const answered = requests.then(async () => {
@@ -16,9 +19,10 @@ function send(path, options) {
     } catch {
       response = null;
     }
-    connected = Boolean(response) && response.status !== 403;
+    replaced = response?.status === 403;
+    connected = Boolean(response) && !replaced;
     if (response?.ok) return accept(await response.json());
-    return { error: connected ? await response.text() : "dbl has stopped, so this was not saved." };
+    return { error: connected ? await response.text() : "There is no connection to dbl, so this was not saved." };
   });
   requests = answered.catch(() => {});
   return answered;
@@ -26,6 +30,11 @@ function send(path, options) {
 
 // Ask for an action. `waiting` covers the page if it takes long. True if it was carried out.
 async function act(name, values = {}, waiting = "Working") {
+  const body = JSON.stringify(values);
+  // An impatient second press is not a second wish, except to undo or redo more.
+  const once = !["undo", "redo", "switch"].includes(name);
+  if (once && underWay.has(name + body)) return false;
+  underWay.add(name + body);
   unanswered += 1;
   say("");
   showStatus();
@@ -36,7 +45,6 @@ async function act(name, values = {}, waiting = "Working") {
     byId("wait-time").textContent = `${Math.round((Date.now() - began) / 1000)} s`;
   }, WAIT_AFTER_MS);
   try {
-    const body = JSON.stringify(values);
     const { error, note } = await send(name, { method: "POST", headers: { "Content-Type": "application/json" }, body });
     say(error || note, Boolean(error));
     if (error) desk.version = -1;  // The next answer then puts back whatever the page showed ahead of it.
@@ -45,6 +53,7 @@ async function act(name, values = {}, waiting = "Working") {
     clearInterval(clock);
     byId("wait").hidden = true;
     unanswered -= 1;
+    underWay.delete(name + body);
     if (!unanswered && !desk.behind) showScene();
     showStatus();
     watch();
@@ -60,7 +69,7 @@ function watch() {
     fileProblem = connected ? error : "";
     if (changed && !unanswered) showScene();
     showStatus();
-    if (connected) watch();
+    if (!replaced) watch();
   }, desk.behind && connected ? 0 : desk.busy ? POLL_MS.busy : POLL_MS.idle);
 }
 
@@ -96,6 +105,13 @@ function say(text, bad = false) {
   line.className = bad ? "bad" : "";
   line.replaceChildren(...(text ? [sentence(text), " ", button("Close", () => say(""), "link")] : []));
 }
+
+// The second click of a double-click would land on whatever has taken the first one's place.
+document.addEventListener("click", (event) => {
+  if (event.detail < 2 || !event.target.closest("button:not(#undo, #redo), .tick, #map") || event.target.closest(".leaflet-control")) return;
+  event.preventDefault();
+  event.stopPropagation();
+}, true);
 
 function button(text, action, className = "") {
   const made = element("button", className, text);

@@ -4,14 +4,13 @@ const JOB_ENDS = {
   search: { done: "The search has finished", failed: "The search could not run", cancelled: "The search was cancelled" },
   export: { done: "The export is ready", failed: "The export could not be made", cancelled: "The export was cancelled" },
 };
-let dismissed = Boolean(desk.job) && desk.job.status !== "running";
 
 function showAlternatives() {
   const cards = scene.alternatives.map((each) => {
     const { name, problem, shown } = each;
     const compared = name === scene.rival;
     const action = (text, ...request) => keyed(`${text} ${name}`, button(text, () => act(...request), "link"));
-    const exporter = keyed(`export ${name}`, button("Export", () => startJob("export", { name }), "link"));
+    const exporter = keyed(`export ${name}`, button("Export", () => act("export", { name }), "link"));
     exporter.dataset.idle = "";
     const card = element("li", compared ? "compared" : "",
       element("p", "row", element("b", "", name), element("span", "kicker", compared ? "Compared" : shown ? "On the map" : "")),
@@ -38,8 +37,8 @@ function showScores() {
     card.querySelector(".score").replaceChildren(...(!drawn ? [element("p", "small", "Waiting for its draws…")] : [
       factList([
         [drawn.verdict ? scene.measure : `So far, on ${drawn.draws} draws`, `${hoursText(drawn.saved)} h (${intervalText(drawn)})`],
-        ["Bus rides", `${format(drawn.bus_percent, 1, true)}%`],
-        ["Car trips", `${format(drawn.car_percent, 1, true)}%`],
+        ["Bus journey time", `${format(drawn.bus_percent, 1, true)}%`],
+        ["Car journey time", `${format(drawn.car_percent, 1, true)}%`],
       ]),
       intervalChart(drawn, range, 340),
     ]));
@@ -53,11 +52,16 @@ function showScores() {
     : `It gains ${hoursText(Math.abs(lead.saved))} h ${lead.saved < 0 ? "less" : "more"} than ${scene.rival} (95% interval ${intervalText(ends)} h).${close}`;
 }
 
-function startJob(kind, values) {
-  return act(kind, values).then((started) => {
-    dismissed &&= !started;
-    showJob();
-  });
+function fileLink(folder, name) {
+  const href = `exports/${encodeURIComponent(folder)}/${name}`;
+  return Object.assign(element("a", "", name), name.endsWith(".html") ? { href, target: "_blank" } : { href, download: name });
+}
+
+function showExports() {
+  const rows = Object.entries(scene.exports).map(([folder, names]) =>
+    element("li", "", element("b", "", folder.replace(/(%[0-9A-F]{2})+/g, decodeURIComponent)), element("p", "files", ...names.map((name) => fileLink(folder, name)))));
+  byId("exports").replaceChildren(...rows);
+  byId("exports").parentNode.hidden = !rows.length;
 }
 
 let jobShown = "";
@@ -65,7 +69,7 @@ function showJob() {
   const { job } = desk;
   const running = job?.status === "running";
   for (const each of document.querySelectorAll("[data-idle]")) each.disabled = running;
-  byId("job").hidden = !job || (dismissed && !running);
+  byId("job").hidden = !job;
   // Left as it is, a link or a selection in it outlives the next answer.
   if (!job || jobShown === (jobShown = JSON.stringify(job))) return;
   const [first = "", ...more] = job.sentences.filter(Boolean).map(sentence);
@@ -78,10 +82,7 @@ function showJob() {
   byId("job-text").textContent = running ? job.note : first;
   byId("job-more").textContent = more.join(" ");
   byId("job-command").textContent = job.command;
-  byId("job-files").replaceChildren(...Object.entries(job.files).map(([name, path]) => {
-    const href = `exports/${path.split("/").map(encodeURIComponent).join("/")}`;
-    return Object.assign(element("a", "", name), name.endsWith(".html") ? { href, target: "_blank" } : { href, download: name });
-  }));
+  byId("job-files").replaceChildren(...Object.values(job.files).map((path) => fileLink(...path.split("/"))));
 }
 
 for (const [key, value] of Object.entries(scene.limits)) byId("search").elements[key].value = value ?? "";
@@ -90,7 +91,7 @@ byId("search").addEventListener("submit", (event) => {
   event.preventDefault();
   const fields = event.target.elements;
   const limits = Object.fromEntries(Object.keys(scene.limits).map((key) => [key, fields[key].value === "" ? null : Number(fields[key].value)]));
-  startJob("search", { keep: fields.keep.checked, limits });
+  act("search", { keep: fields.keep.checked, limits });
 });
 
 byId("keep").addEventListener("submit", async (event) => {
@@ -98,9 +99,6 @@ byId("keep").addEventListener("submit", async (event) => {
   if (await act("keep", { name: event.target.elements.title.value })) event.target.reset();
 });
 
-byId("export").addEventListener("click", () => startJob("export", { name: null }));
+byId("export").addEventListener("click", () => act("export", { name: null }));
 byId("cancel").addEventListener("click", () => act("cancel"));
-byId("dismiss").addEventListener("click", () => {
-  dismissed = true;
-  showJob();
-});
+byId("dismiss").addEventListener("click", () => act("dismiss"));

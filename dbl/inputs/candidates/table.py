@@ -3,27 +3,28 @@
 import csv
 import io
 import math
-from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 
 from dbl.errors import InputError
 from dbl.files import write_text
 from dbl.inputs.candidates.designs import has_room
+from dbl.inputs.candidates.locating import place_text
+from dbl.inputs.candidates.rows import find_targets
 from dbl.inputs.candidates.stretches import find_stretches, length_m
 from dbl.inputs.osm.kerb import SPACE_M
 from dbl.inputs.tables.table import read_table, safe_cell
 from dbl.inputs.tables.text import clean_cell, parse_number
 from dbl.inputs.tables.usage import some
 from dbl.scenario import Candidate, Link, Note, Roads, Scenario, Transit
-from dbl.scenario.candidates import RULES, form_in
+from dbl.scenario.candidates import RULES
 
 _EDITABLE = ("rule", "cost", "lanes")
 _FACTS = ("candidate", "lanes_now", "lanes_assumed", "length_m", "buses_per_hour", "source_ids")
 _KERB_EDITABLE = ("kerb", "parking_spaces")
 _KERB_FACTS = ("design", "kerb_now", "parking_now")
 _KERBS = ("parking", "shoulder", "no")
-_COLUMNS = (*_EDITABLE, *_FACTS, *_KERB_FACTS, *_KERB_EDITABLE)
+_COLUMNS = (*_EDITABLE, *_FACTS, *_KERB_FACTS, *_KERB_EDITABLE, "place")
 _REMEDIES = {
     "candidate": "write forbidden under rule, or the number of car lanes under lanes",
     "lanes_now": "write the number of car lanes under lanes",
@@ -33,13 +34,14 @@ _REMEDIES = {
     "design": "each design has a row of its own, and network.candidates.designs adds more",
     "kerb_now": "write parking, shoulder or no under kerb",
     "parking_now": "write the number under parking_spaces",
-    "name": "names come from the network",
 }
 _WORDS = dict.fromkeys(("yes", "y", "true", "1"), "yes") | dict.fromkeys(
     ("no", "n", "false", "0"), "no"
 )
 _REMARKS = ("comment", "comments", "note", "notes", "remark", "remarks", "reason")
 NARROW_MAX_M = 800.0
+OUTSIDE = "Corrections that wait, since their streets are not in this area"
+_NAMED = 20
 
 
 def can_give_lane(link: Link) -> bool:
@@ -73,6 +75,7 @@ def write_candidate_table(scenario: Scenario, path: Path) -> None:
         follows = stretch.design != "take" and barred.isdisjoint(stretch.links)
         blank = facts["candidate"] == "no" or (follows and stretch.rule == "free")
         row = {**facts, "rule": "" if blank else stretch.rule, "cost": stretch.cost}
+        row["place"] = place_text(roads, stretch.links)
         cells = (stretch.id, stretch.name, *map(row.get, _COLUMNS))
         writer.writerow(safe_cell(cell) if isinstance(cell, str) else cell for cell in cells)
     # The mark tells a spreadsheet that the street names are UTF-8.
@@ -88,7 +91,6 @@ def _facts(roads: Roads, flows: list[float], stretch: Candidate) -> dict[str, st
     room = [link for link in links if has_room(link)]
     kerb = "parking" if any(link.parking_per_m for link in room) else "shoulder" if room else "no"
     return {
-        "name": stretch.name,
         "design": stretch.form if offered else "",
         "kerb_now": kerb,
         "parking_now": round(stretch.parking_spaces if stretch.design == "kerb" else parking),
@@ -102,9 +104,11 @@ def _facts(roads: Roads, flows: list[float], stretch: Candidate) -> dict[str, st
 
 
 class Edits:
-    """A user's table. A row's id names a stretch, or else a link, or else a road of the source.
+    """A user's table. An id such as `STRETCH:setback` names one design, which alone takes the
+    row's rule and cost.
 
-    An id such as `STRETCH:setback` names one design, which alone takes the row's rule and cost.
+    Rows that were written for another area or an older map may now overlap, or ask for what is
+    no longer possible. That is no mistake of the user's, so those rows give way to the others.
     """
 
     def __init__(self, path: Path, roads: Roads, stretches: list[Candidate]) -> None:
@@ -117,28 +121,18 @@ class Edits:
         table.usage.orders = True
         self.roads = roads
         self._idle: list[str] = []
+        self._unforced: list[str] = []
         self.stretches = {stretch.id: stretch for stretch in stretches}
         self.rules = table.choices("rule", RULES, "free")
         self.costs = table.numbers("cost", default=math.nan, low=0).tolist()
         self.lanes = table.integers("lanes", default=-1, low=1, high=12).tolist()
         self.kerbs = table.choices("kerb", _KERBS, "")
         self.spaces = table.numbers("parking_spaces", default=math.nan, low=0).tolist()
-        self.ids = list(table.ids("id"))
-        named: dict[str, tuple[int, ...]] = defaultdict(tuple)
-        for index, link in enumerate(roads.links):
-            for source in link.source_ids:
-                named[source] += (index,)
-        named.update({link.id: (index,) for index, link in enumerate(roads.links)})
-        named.update({stretch.id: stretch.links for stretch in stretches})
-        self.design_rows = {
-            name: row
-            for row, name in enumerate(self.ids)
-            if name not in named and form_in(name) != "take"
-        }
-        for name in self.design_rows:
-            if (stretch := name.rpartition(":")[0].removesuffix("+")) in named:
-                named[name] = named[stretch]
-        self.links = table.lookup("id", dict(named), "candidate, link or road of this network")
+        self.ids = table.text("id")
+        self.targets = find_targets(table, roads, stretches)
+        self.links = [target.links for target in self.targets]
+        self.moved = [target.cover is not None for target in self.targets]
+        self.order = sorted(range(len(table)), key=self.moved.__getitem__)
 
     @property
     def notes(self) -> list[Note]:
@@ -151,11 +145,27 @@ class Edits:
         if kerbs := sum(map(bool, self.kerbs)):
             text += f" Rows that say what is at the kerb: {kerbs}."
         notes = [Note("read", text), *self.table.notes]
+        if outside := self._outside():
+            more = f", and {len(outside) - _NAMED:,} more" * (len(outside) > _NAMED)
+            notes.append(Note("dropped", f"{OUTSIDE}: {'; '.join(outside[:_NAMED])}{more}."))
+        if self._unforced:
+            text = "Lanes that were forced, and are no longer possible"
+            notes.append(Note("caveat", f"{text}: {some(self._unforced)}."))
         if self._idle:
             notes.append(
                 Note("dropped", f"Costs of roads that are no candidate: {some(self._idle)}.")
             )
         return notes
+
+    def _outside(self) -> list[str]:
+        return [
+            name or self.ids[row]
+            for row, name in enumerate(self.table.text("name"))
+            if not self.links[row]
+            if self.rules[row] != "free"
+            or self.kerbs[row]
+            or any(x[row] >= 0 for x in (self.costs, self.lanes, self.spaces))
+        ]
 
     def edited_facts(self, transit: Transit) -> list[Note]:
         """A note on each column that only informs, where it differs from the import.
@@ -166,7 +176,7 @@ class Edits:
         facts = {
             row: _facts(self.roads, flows, self.stretches[name])
             for row, name in enumerate(self.ids)
-            if name in self.stretches and self.lanes[row] < 0
+            if name in self.stretches and self.lanes[row] < 0 and not self.moved[row]
         }
         notes = []
         for key, remedy in _REMEDIES.items():
@@ -178,8 +188,7 @@ class Edits:
                     f"{Path(self.table.name).name}: {key} differs from the import, and is not read"
                 )
                 ids = some([self.ids[row] for row in rows])
-                kind = "dropped" if key == "name" else "caveat"
-                notes.append(Note(kind, f"{text}, for {ids}: {remedy}."))
+                notes.append(Note("caveat", f"{text}, for {ids}: {remedy}."))
         return notes
 
     def _differs(self, key: str, facts: dict[int, str | float]) -> list[int]:
@@ -198,9 +207,11 @@ class Edits:
     def corrected_roads(self) -> Roads:
         links = list(self.roads.links)
         given: dict[int, int] = {}
-        for row, (indices, lanes) in enumerate(zip(self.links, self.lanes, strict=True)):
-            for_cars = [index for index in indices if links[index].lanes]
-            if lanes > 0 and not for_cars:
+        for row in self.order:
+            lanes, for_cars = self.lanes[row], [k for k in self.links[row] if links[k].lanes]
+            if self.moved[row]:
+                for_cars = [index for index in for_cars if index not in given]
+            elif lanes > 0 and not for_cars:
                 raise self.table.error(row, f"{self.ids[row]} is closed to cars, so has no lanes")
             for index in for_cars if lanes > 0 else ():
                 if self.lanes[first := given.setdefault(index, row)] != lanes:
@@ -211,29 +222,40 @@ class Edits:
 
     def _correct_kerbs(self, links: list[Link]) -> None:
         given: dict[int, int] = {}
-        for row, (kerb, spaces) in enumerate(zip(self.kerbs, self.spaces, strict=True)):
+        for row in self.order:
+            kerb, spaces, cover = self.kerbs[row], self.spaces[row], self.targets[row].cover
             if not kerb and math.isnan(spaces):
                 continue
-            if row in self.design_rows.values():
+            if self.targets[row].form != "take":
                 own = self.ids[row].rpartition(":")[0]
                 raise self.table.error(row, f"give kerb and parking_spaces on a row for {own}")
             if kerb in ("shoulder", "no") and spaces > 0:
                 raise self.table.error(row, f"kerb is {kerb}, so there are no parking_spaces")
-            per_m = spaces / max(length_m(self.roads, self.links[row]), 1.0)
+            metres = cover.length_m if cover else length_m(self.roads, self.links[row])
+            per_m = spaces / max(metres, 1.0)
             if math.isnan(spaces):
                 per_m = (kerb == "parking") / SPACE_M["parallel"]
             share = float(kerb != "no" and bool(kerb or spaces))
             for index in self.links[row]:
                 link, first = links[index], given.setdefault(index, row)
+                if first != row and cover:
+                    continue
                 if first != row and (link.kerb_share, link.parking_per_m) != (share, per_m):
                     raise self.table.error(row, f"{self.ids[first]} gives this road another kerb")
                 links[index] = replace(link, kerb_share=share, parking_per_m=per_m)
 
     def widened_stretches(self, roads: Roads, taken: set[int]) -> list[Candidate]:
         """The narrow stretches that the table gave a second lane: candidates, however short."""
+        owners = {k: stretch for stretch in self.stretches.values() for k in stretch.links}
+        named = []
+        for name, links, moved in zip(self.ids, self.links, self.moved, strict=True):
+            if moved:
+                named += [owners[index] for index in links if index in owners]
+            elif name in self.stretches:
+                named.append(self.stretches[name])
         return [
             stretch
-            for stretch in (self.stretches[name] for name in self.ids if name in self.stretches)
+            for stretch in dict.fromkeys(named)
             if all(can_give_lane(roads.links[k]) and k not in taken for k in stretch.links)
         ]
 
@@ -242,25 +264,23 @@ class Edits:
         owners = {k: at for at, candidate in enumerate(candidates) for k in candidate.links}
         result = list(candidates)
         priced: dict[int, int] = {}
-        for row, (rule, cost) in enumerate(zip(self.rules, self.costs, strict=True)):
-            if self.ids[row] in self.design_rows:
-                continue
-            touched = sorted({owners[index] for index in self.links[row] if index in owners})
-            if rule == "forced" and not touched:
-                cause = "it needs buses, two car lanes, and no bus lane yet"
-                raise self.table.error(row, f"{self.ids[row]} cannot be forced: {cause}")
-            if not touched and not math.isnan(cost):
-                self._idle.append(self.ids[row])
-            for at in touched:
-                if rule != "free":
-                    if result[at].rule not in ("free", rule):
-                        raise self.table.error(row, f"{result[at].id} is both forced and forbidden")
+        for row in (row for row in self.order if self.targets[row].form == "take"):
+            rule, moved = self.rules[row], self.moved[row]
+            sharing = sorted({owners[index] for index in self.links[row] if index in owners})
+            touched = [at for at in sharing if not moved or self._reaches(row, candidates[at])]
+            if not touched:
+                self._unused(row, "it needs buses, two car lanes, and no bus lane yet")
+            for at in {"forbidden": sharing, "forced": touched}.get(rule, ()):
+                if result[at].rule not in ("free", rule) and not moved:
+                    raise self.table.error(row, f"{result[at].id} is both forced and forbidden")
+                if result[at].rule != "forbidden":
                     result[at] = replace(result[at], rule=rule)
-                if not math.isnan(cost):
-                    if self.costs[first := priced.setdefault(at, row)] != cost:
-                        cause = f"{self.ids[first]} gives {result[at].id} another cost"
-                        raise self.table.error(row, cause)
-                    result[at] = replace(result[at], cost=cost)
+            for at in () if math.isnan(self.costs[row]) else touched:
+                if (first := priced.setdefault(at, row)) == row:
+                    result[at] = replace(result[at], cost=self._cost(row, result[at]))
+                elif self.costs[first] != self.costs[row] and not moved:
+                    cause = f"{self.ids[first]} gives {result[at].id} another cost"
+                    raise self.table.error(row, cause)
         return result
 
     def with_design_rules(
@@ -268,26 +288,53 @@ class Edits:
     ) -> list[Candidate]:
         """A design has what its own row gives it. Failing that, it is forbidden if its road is,
         and a setback costs what the whole lane does."""
+        own = [row for row in self.order if self.targets[row].form != "take"]
         barred = {
             index
             for row, rule in enumerate(self.rules)
-            if rule == "forbidden" and self.ids[row] not in self.design_rows
+            if rule == "forbidden" and self.targets[row].form == "take"
             for index in self.links[row]
         }
         barred.update(index for take in takes if take.rule == "forbidden" for index in take.links)
         costs = {f"{take.id}:setback": take.cost for take in takes}
-        unruled, rows, result = self.table.blank("rule"), dict(self.design_rows), []
+        by_id = {self.ids[row]: row for row in own if not self.moved[row]}
+        moved = [row for row in own if self.moved[row]]
+        unruled, unused, result = self.table.blank("rule"), set(own), []
         for design in designs:
             follows = design.design not in ("priority", "remove") and barred & {*design.links}
             rule, cost = "forbidden" if follows else "free", costs.get(design.id)
-            if (row := rows.pop(design.id, None)) is not None:
+            alike = (row for row in moved if self.targets[row].form == design.form)
+            rows = [row for row in alike if self._reaches(row, design)]
+            if design.id in by_id:
+                rows.append(by_id[design.id])
+            for row in rows:
                 rule = rule if unruled[row] else self.rules[row]
-                cost = cost if math.isnan(self.costs[row]) else self.costs[row]
+                cost = cost if math.isnan(self.costs[row]) else self._cost(row, design)
+                unused.discard(row)
             result.append(replace(design, rule=rule, cost=cost))
-        for name, row in rows.items():
-            if self.rules[row] == "forced":
-                cause = "that design is not offered there (network.candidates.designs)"
-                raise self.table.error(row, f"{name} cannot be forced: {cause}")
-            if not math.isnan(self.costs[row]):
-                self._idle.append(name)
+        for row in sorted(unused):
+            self._unused(row, "that design is not offered there (network.candidates.designs)")
         return result
+
+    def _reaches(self, row: int, candidate: Candidate) -> bool:
+        cover = self.targets[row].cover
+        return bool(
+            cover and cover.on(candidate.links) and cover.holds(self.roads, candidate.links)
+        )
+
+    def _cost(self, row: int, candidate: Candidate) -> float:
+        """A stretch that has become longer or shorter costs the same by the metre."""
+        cover = self.targets[row].cover
+        share = length_m(self.roads, candidate.links) / cover.length_m if cover else 1.0
+        return self.costs[row] if abs(share - 1) < 0.1 else self.costs[row] * share
+
+    def _unused(self, row: int, cause: str) -> None:
+        """Take note of a row that reaches no candidate."""
+        if not self.links[row]:
+            return
+        if self.rules[row] == "forced" and not self.moved[row]:
+            raise self.table.error(row, f"{self.ids[row]} cannot be forced: {cause}")
+        if self.rules[row] == "forced":
+            self._unforced.append(self.table.text("name")[row] or self.ids[row])
+        if not math.isnan(self.costs[row]):
+            self._idle.append(self.ids[row])

@@ -93,12 +93,18 @@ function describeLanes(lanes) {
     element("ul", "", ...lanes.map((lane) => element("li", "", laneButton(lane)))));
 }
 
-function describeLink(link) {
-  panel.replaceChildren(
+function linkFacts(path) {
+  const [link] = path;
+  const metres = path.reduce((total, each) => total + links.metres[each], 0);
+  return [
     element("p", "kicker", links.busLane[link] ? "Has a bus lane today" : "Not a candidate"),
     element("h3", "", data.names[links.name[link]] || "Unnamed road"),
-    factList([["Metres", format(links.metres[link])], ["Car lanes", format(links.carLanes[link])], ["Buses an hour", format(links.buses[link])]]),
-    beforeAndAfter([link]));
+    factList([["Metres", format(metres)], ["Car lanes", format(links.carLanes[link])], ["Buses an hour", format(links.buses[link])]]),
+  ];
+}
+
+function describeLink(link) {
+  panel.replaceChildren(...linkFacts([link]), beforeAndAfter([link]));
 }
 
 function describeRoute(route) {
