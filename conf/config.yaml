@@ -18,7 +18,7 @@ defaults:
 seed: 0                   # of the search; the demand has its own, demand.seed
 threads: null             # null: every core, or under a parallel launcher this job's share
 objective: in_vehicle     # time to minimise: in_vehicle, door_to_door or logsum; or net_benefit, at the prices in `case`
-plan: none                # the plan to work on: none, all, a bit string, a plan file or a run folder
+plan: none                # the plan to work on: none, all, a bit string, a plan file, a run folder or streets
 resume: true              # continue this command's earlier run; false starts afresh
 
 max_evaluations: null       # stop after this many different plans; under robust=expected, auto counts simulations
@@ -26,8 +26,8 @@ budget_km: null             # most lane-km in a plan
 budget_cost: null           # most that a plan may cost; by the candidate table, or case.cost_per_km
 max_car_rise_percent: null  # most that the mean car trip may lengthen
 min_stretch_m: null         # shortest run of new lane, over candidates that follow on from each other
-forced: []                  # ids of candidates that every plan has
-forbidden: []               # ids of candidates that no plan has
+forced: []                  # streets, or ids of candidates, that every plan has
+forbidden: []               # streets, or ids of candidates, that no plan has
 
 tracking:
   enabled: true           # log searches to MLflow

@@ -8,7 +8,7 @@ import numpy as np
 
 from dbl.arrays import Floats
 from dbl.engine import Outcome, Trace
-from dbl.errors import require, require_range
+from dbl.errors import InputError, require, require_range
 from dbl.evaluation.corridors.grouping import joins
 from dbl.evaluation.draws import FRESH_STREAM
 from dbl.evaluation.gain import hours_gained
@@ -26,7 +26,7 @@ Loss = Callable[[Outcome, Outcome], float]
 
 @dataclass(frozen=True)
 class Constraints:
-    """Limits on a plan. `forced` and `forbidden` hold candidate ids, and override their rules.
+    """Limits on a plan. `forced` and `forbidden` hold ids or streets, and override the rules.
 
     `prices` give a cost to the candidates that have none of their own.
     """
@@ -144,19 +144,33 @@ def neighbours(scenario: Scenario) -> Bits:
 
 def candidate_rules(scenario: Scenario, constraints: Constraints) -> list[str]:
     rules = [candidate.rule for candidate in scenario.candidates]
-    position = {candidate.id: index for index, candidate in enumerate(scenario.candidates)}
-    named = [position[name] for name in map(str, constraints.forbidden) if name in position]
+    given = {rule: _lanes_of(scenario, constraints, rule) for rule in ("forced", "forbidden")}
+    named = given["forbidden"]
     # To forbid a stretch's lane is to forbid its other designs, short of those that are forced.
     if takes := [lane for lane in named if scenario.candidates[lane].design == "take"]:
         for other in np.flatnonzero(exclusions(scenario.candidates)[takes].any(axis=0)):
             rules[other] = "forced" if rules[other] == "forced" else "forbidden"
     for lane in unpriced_designs(scenario, constraints):
         rules[lane] = "forced" if rules[lane] == "forced" else "forbidden"
-    for rule in ("forced", "forbidden"):
-        for name in map(str, getattr(constraints, rule)):
-            require(name in position, f"{rule}: no candidate has the id {name!r}")
-            rules[position[name]] = rule
+    for rule in ("forbidden", "forced"):
+        for lane in given[rule]:
+            rules[lane] = rule
     return rules
+
+
+def _lanes_of(scenario: Scenario, constraints: Constraints, rule: str) -> list[int]:
+    """The candidates that `forced` or `forbidden` lists, by id or by street."""
+    if not (names := getattr(constraints, rule)):
+        return []
+    from dbl.inputs.streets import lanes_named
+
+    lanes = []
+    for name in map(str, names):
+        try:
+            lanes += lanes_named(scenario, name, every_design=rule == "forbidden")
+        except InputError as error:
+            raise InputError(f"{rule}: no candidate has the id {name!r}, and {error}") from None
+    return lanes
 
 
 def unpriced_designs(scenario: Scenario, constraints: Constraints) -> list[int]:

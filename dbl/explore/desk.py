@@ -96,7 +96,10 @@ class Desk:
             for path, content in files.items()
         }
         saved = self._loaded[files[self.plans.draft]]
-        self.draft = saved._replace(plan=self._within_rules(saved.plan))
+        plan = self._within_rules(saved.plan)
+        # A carried lane that a rule keeps off in this area waits, as one outside it does.
+        carried = (c if plan[c.found].all() else c._replace(found=[]) for c in saved.carried)
+        self.draft = Loaded(plan, saved.problem, tuple(carried))
         self.alternatives = {name: self._loaded[files[path]] for name, path in named.items()}
         self._files = files
         self.compare(self.rival if self.rival in named else None)
@@ -120,7 +123,7 @@ class Desk:
         plan, what = self._switched(lanes, on), counted(len(lanes), "lane")
         broken = self._breaches(plan)
         require(not broken, f"{broken} Set its rule to Free first.")
-        self._save_draft(f"switch {what} {'on' if on else 'off'}", plan, self.draft.beyond)
+        self._save_draft(f"switch {what} {'on' if on else 'off'}", plan, self.draft.carried)
 
     def clear(self) -> str:
         self._save_draft("switch all off", self.city.simulations.none)
@@ -138,7 +141,7 @@ class Desk:
             require(held == rule, f"another row of the table keeps {lane} {held}: edit it there")
             forced = np.array(self.city.rules) == "forced"
             require_compatible(self.city.scenario.candidates, forced, "this cannot be locked in")
-            self._write(step, self.plans.draft, before, self.draft.beyond)
+            self._write(step, self.plans.draft, before, self.draft.carried)
 
     def set_cost(self, lane: str, cost: float | None) -> None:
         require_range("the cost", cost or 0, 0, 1e15)
@@ -163,12 +166,12 @@ class Desk:
     def keep(self, name: str) -> None:
         path = self.plans.new(name.strip())
         with self._step(f"keep {name}") as step:
-            self._write(step, path, self.draft.plan, self.draft.beyond)
+            self._write(step, path, self.draft.plan, self.draft.carried)
 
     def open(self, name: str) -> str:
         self.plans.find(name)
-        plan, _, beyond = self.alternatives[name]
-        self._save_draft(f"open {name}", plan, beyond)
+        plan, _, carried = self.alternatives[name]
+        self._save_draft(f"open {name}", plan, carried)
         broken = self._breaches(plan)
         return broken and f"{broken} The plan on the map follows the rules."
 
@@ -266,16 +269,16 @@ class Desk:
             raise
         self.history.add(step)
 
-    def _write(self, step: Step, path: Path, plan: Plan, beyond: Sequence[Lane] = ()) -> None:
+    def _write(self, step: Step, path: Path, plan: Plan, carried: Sequence[Lane] = ()) -> None:
         plan = self._within_rules(plan)
-        content = plan_text(self.city.scenario, plan, beyond).encode()
+        content = plan_text(self.city.scenario, plan, carried).encode()
         step.write(path, content)
-        if not beyond:
+        if not carried:
             self._loaded[content] = Loaded(plan)
 
-    def _save_draft(self, label: str, plan: Plan, beyond: Sequence[Lane] = ()) -> None:
+    def _save_draft(self, label: str, plan: Plan, carried: Sequence[Lane] = ()) -> None:
         with self._step(label) as step:
-            self._write(step, self.plans.draft, plan, beyond)
+            self._write(step, self.plans.draft, plan, carried)
 
     def _add_places(self, step: Step) -> None:
         """Before the roads change, plans that were written without places get them."""
@@ -382,10 +385,10 @@ class Desk:
         with self._step(f"keep {name}") as step:
             # The roads and the rules may have changed while it ran.
             step.write(path := self.plans.new(name), plan_text(context.scenario, plan))
-            found, _, beyond = load_plan(path, self.city.scenario)
-            self._write(step, path, found, beyond)
+            found, _, carried = load_plan(path, self.city.scenario)
+            self._write(step, path, found, carried)
             if np.array_equal(self.draft.plan, start):
-                self._write(step, self.plans.draft, found, (*beyond, *self.draft.beyond))
+                self._write(step, self.plans.draft, found, (*carried, *self.draft.carried))
         if broken := self._breaches(found):
             job.sentences.insert(0, f"It was changed to keep the new rules: {broken}")
         what = "The best plan found is not proven to pay. It" if unproven else "The plan"

@@ -27,12 +27,13 @@ _UNSAFE = re.compile(r"[^\w ()+.-]|^\.|\.$|^(?=(?:con|prn|aux|nul|com\d|lpt\d)(?
 class Loaded(NamedTuple):
     """`problem` says how the file fails to fit the scenario, if it does.
 
-    The lanes that go `beyond` the area stay in the file, and come back with their streets.
+    Lanes that were `carried` from another area or map keep their own rows in the file, so that
+    they come back whole with their streets.
     """
 
     plan: Plan
     problem: str = ""
-    beyond: tuple[Lane, ...] = ()
+    carried: tuple[Lane, ...] = ()
 
 
 def file_stem(name: str) -> str:
@@ -44,19 +45,15 @@ def _escaped(letter: str) -> str:
     return f"%{ord(letter):02X}" if letter.isascii() else quote(letter)
 
 
-def plan_text(scenario: Scenario, plan: Plan, beyond: Sequence[Lane] = ()) -> str:
-    """A lane from `beyond` the area is kept unless its part inside has been switched off."""
+def plan_text(scenario: Scenario, plan: Plan, carried: Sequence[Lane] = ()) -> str:
+    """A carried lane stays unless its part in this area has been switched off."""
+    kept = [lane for lane in carried if lane.place and plan[lane.found].all()]
+    covered, roads = {index for lane in kept for index in lane.found}, scenario.roads
     rows = [
-        (
-            each.id,
-            each.name,
-            int(on),
-            link_ids(scenario, each),
-            place_text(scenario.roads, each.links),
-        )
-        for each, on in zip(scenario.candidates, plan, strict=True)
+        (lane.id, lane.name, int(plan[k]), link_ids(scenario, lane), place_text(roads, lane.links))
+        for k, lane in enumerate(scenario.candidates)
+        if k not in covered
     ]
-    kept = (lane for lane in beyond if lane.place and plan[lane.found].all())
     rows += [(lane.id, lane.name, 1, lane.links, lane.place) for lane in kept]
     return "\ufeff" + csv_text(("candidate_id", "name", "chosen", "link_ids", "place"), rows)
 
@@ -68,7 +65,7 @@ def load_plan(path: Path, scenario: Scenario) -> Loaded:
         none = np.zeros(len(scenario.candidates), dtype=bool)
         return Loaded(none, str(error).replace(str(path), path.name))
     lost = f"Not in this area, or not possible now: {'; '.join(placed.lost)}."
-    return Loaded(placed.plan, lost if placed.lost else "", placed.beyond)
+    return Loaded(placed.plan, lost if placed.lost else "", placed.carried)
 
 
 def with_places(path: Path, scenario: Scenario) -> str | None:

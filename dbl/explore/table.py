@@ -55,7 +55,8 @@ class Rows:
                 continue
             # A row that goes on beyond the area keeps its place, but a cost is for the part shown.
             fits = links == set(target.links) and not (target.cover and column == "cost")
-            if own is None and (fits or (row["id"] == stretch.id and not target.cover)):
+            named = row["id"] == stretch.id and not target.cover and column != "lanes"
+            if own is None and (fits or named):
                 own = row
             elif row.get(column):
                 self._keep_the_rest(row, column, roads, stretch)

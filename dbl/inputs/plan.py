@@ -1,4 +1,4 @@
-"""A plan from a word, a street's name, a bit string, a run's record, or a plan file, perhaps edited."""
+"""A plan from a word, a street's name, a bit string, a run's record, or a plan file."""
 
 import hashlib
 import json
@@ -51,11 +51,8 @@ def read_plan(
         return first_designs(scenario.candidates) & (text.lower() == "all")
     if re.fullmatch("[01]+", text) and (len(text) > 1 or not Path(text).is_dir()):
         return _from_bits(text, scenario, "plan")
-    require(
-        text and os.path.exists(text),  # noqa: PTH110 (pathlib raises on a very long name)
-        f"plan must be none, all, a bit string, a plan file or a run folder: {text[:200]!r} "
-        "is none of these",
-    )
+    if not (text and os.path.exists(text)):  # noqa: PTH110 (pathlib raises on a very long name)
+        return _from_names(text, scenario)
     path = Path(text, "result.json") if Path(text).is_dir() else Path(text)
     with reading() as ledger:
         plan = _from_file(path, scenario)
@@ -64,6 +61,23 @@ def read_plan(
     if path.name == "result.json":
         for edited in edited_plans(path.parent, plan, scenario):
             warn(f"{edited} was edited, and the run's own plan is used: plan={edited} uses yours.")
+    return plan
+
+
+def _from_names(text: str, scenario: Scenario) -> Plan:
+    """Streets, with semicolons between them."""
+    from dbl.inputs.streets import lanes_named
+
+    wanted = "plan must be none, all, a bit string, a plan file, a run folder or a street"
+    is_path = re.search(r"[/\\]|\.(csv|xlsx|json|geojson|gpkg|txt|shp|zip)$", text, re.I)
+    plan = np.zeros(len(scenario.candidates), dtype=bool)
+    try:
+        for name in text.split(";"):
+            plan[lanes_named(scenario, name.strip())] = True
+    except InputError as error:
+        cause = f"{text[:200]!r} is none of these" if is_path or not text else error
+        raise InputError(f"{wanted}: {cause}") from None
+    require_compatible(scenario.candidates, plan, "plan")
     return plan
 
 

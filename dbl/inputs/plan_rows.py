@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dbl.errors import InputError
-from dbl.inputs.candidates.locating import OVERLAP_M, Locator, place_text, read_place
+from dbl.inputs.candidates.locating import Locator, place_text, read_place
 from dbl.inputs.tables.table import Table, match_id
 from dbl.inputs.tables.text import clean_cell
 from dbl.inputs.tables.usage import some, track_notes
@@ -44,14 +44,14 @@ class Lane(NamedTuple):
 
 
 class Placed(NamedTuple):
-    """A plan file's plan, and those of its lanes that lie `beyond` the area, wholly or in part."""
+    """A plan file's plan, and those of its lanes that were `carried` from other roads."""
 
     plan: Plan
-    beyond: tuple[Lane, ...] = ()
+    carried: tuple[Lane, ...] = ()
 
     @property
     def lost(self) -> list[str]:
-        return [lane.name or lane.id for lane in self.beyond if not lane.found]
+        return [lane.name or lane.id for lane in self.carried if not lane.found]
 
 
 def link_ids(scenario: Scenario, candidate: Candidate) -> str:
@@ -69,7 +69,7 @@ def placed_rows(
     finder = _Finder(table, scenario, forms, geometries)
     verdicts: dict[int, bool] = {}
     named: dict[int, int] = {}
-    beyond = []
+    carried = []
     for row in np.flatnonzero(~moved).tolist():
         wanted = bool(chosen[row])
         try:
@@ -77,7 +77,7 @@ def placed_rows(
         except InputError:
             if strict:
                 raise
-            beyond.append(Lane(ids[row], names[row], "", "", []))
+            carried.append(Lane(ids[row], names[row], "", "", []))
             continue
         if ids[row] and found:
             named[row] = found[0]
@@ -89,11 +89,9 @@ def placed_rows(
     plan = np.array([verdicts.get(k, False) for k in range(len(scenario.candidates))], dtype=bool)
     require_compatible(scenario.candidates, plan, table.name)
     for row in np.flatnonzero(moved & chosen).tolist():
-        found, whole = finder.by_place(row, plan)
-        plan[found] = True
-        if not whole:
-            beyond.append(Lane(ids[row], names[row], finder.links[row], places[row], found))
-    return Placed(plan, tuple(beyond))
+        plan[found := finder.by_place(row, plan)] = True
+        carried.append(Lane(ids[row], names[row], finder.links[row], places[row], found))
+    return Placed(plan, tuple(carried))
 
 
 def _forms(table: Table, scenario: Scenario) -> list[str]:
@@ -173,22 +171,20 @@ class _Finder:
             raise table.error(row, f"{cause}: the plan is for another network")
         raise table.error(row, f"{scenario.name} has no candidate {self.ids[row][:60]!r}")
 
-    def by_place(self, row: int, plan: Plan) -> tuple[list[int], bool]:
-        """Those on the row's street that fit in with the plan, and whether they cover it all."""
+    def by_place(self, row: int, plan: Plan) -> list[int]:
+        """Those on the row's street that fit in with the plan."""
         roads, candidates = self.scenario.roads, self.scenario.candidates
         if self.geometries is None:
             place = read_place(self.table, row, self.places[row], roads)
         else:
             place = self.geometries[row]
         cover = self.locator.cover(place, self.names[row])
-        found = [
+        return [
             index
             for index, each in enumerate(candidates)
             if each.form == self.forms[row] and cover.on(each.links)
             if cover.holds(roads, each.links) and not (plan & self._rivals[index]).any()
         ]
-        covered_m = cover.on(link for index in found for link in candidates[index].links)
-        return found, bool(found) and covered_m > cover.length_m - OVERLAP_M
 
     @cached_property
     def _rivals(self) -> NDArray[np.bool_]:

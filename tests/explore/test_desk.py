@@ -1,6 +1,7 @@
 """What the page can ask for, through its server's own application."""
 
 import json
+import re
 import shutil
 import threading
 from contextlib import closing
@@ -16,9 +17,8 @@ from dbl.explore.desk import Desk
 from dbl.explore.plans import file_stem
 from dbl.explore.server import MAX_REQUEST_BYTES, listening, make_app
 from dbl.explore.study import traffic_key
-from dbl.explore.table import carried
 from tests.commands import TINY, wait_for
-from tests.explore.towns import BRIDGE, RULED_OUT, WIDENED, quick_town
+from tests.explore.towns import BRIDGE, RULED_OUT, VELLUM, WIDENED, quick_town
 
 HOME = "http://127.0.0.1:8000"
 
@@ -138,37 +138,88 @@ def test_a_narrowed_street_leaves_the_plans_and_the_traffic_is_fitted_again(ask,
     links = lanes_in(ask("switch", lanes=[BRIDGE, WIDENED], on=True))[WIDENED]["links"]
     ask("keep", name="Both")
     state = ask("set_lanes", links=links, lanes=1)
-    assert state["provisional"] and state["note"] == "This took 1 lane from the plan."
-    assert "1 of its 2 lanes" in state["scene"]["alternatives"][0]["problem"]
+    assert state["provisional"] and desk.draft.plan.sum() == 1
+    assert "Folio Avenue northbound" in state["scene"]["alternatives"][0]["problem"]
     wait_for(lambda: not desk.city.provisional)
     assert ask("undo")["scene"]["alternatives"][0]["problem"] == ""
     assert desk.draft.plan.sum() == 2
 
 
-def test_a_new_area_sets_aside_the_corrections_outside_it(ask, desk):
-    state = ask("set_area", box=[-30.02, 39.9985, -29.98, 40.02])
-    assert state["note"] == "Set aside until the area holds them: 1 correction."
-    assert lanes_in(state)[RULED_OUT]["rule"] == "forbidden"
-    assert WIDENED in (desk.city.folder / "edits.outside.csv").read_text("utf-8")
-    assert "# the hours to study" in desk.city.project.read_text()
+def test_corrections_and_plans_find_their_streets_on_a_newer_map(desk, tmp_path):
+    desk.set_cost(BRIDGE, 8000)
+    desk.set_rule(VELLUM, "forbidden")
+    desk.switch([BRIDGE, f"{WIDENED}:setback"], True)
+    copy = shutil.copytree(desk.city.folder, tmp_path / "town")
+    # Every way gets another id, and the whole town is surveyed 3 m further north.
+    text = re.sub(r'(way id|"way" ref)="(\d+)"', r'\1="7\2"', (copy / "town.osm").read_text())
+    text = re.sub(r' lat="(.+?)"', lambda lat: f' lat="{float(lat[1]) + 3e-5:.7f}"', text)
+    (copy / "town.osm").write_text(text)
+    newer = Context.create(str(copy / "city.yaml"), f"plan={copy}/plans/draft.csv")
+
+    def facts(scenario, plan):
+        lanes = zip(scenario.candidates, plan, strict=True)
+        return [(lane.name, lane.rule, lane.cost, on) for lane, on in lanes]
+
+    assert not {lane.id for lane in newer.scenario.candidates} & {BRIDGE, VELLUM}
+    assert facts(newer.scenario, newer.plan) == facts(desk.city.scenario, desk.draft.plan)
 
 
-def test_a_correction_follows_its_street_when_the_area_renumbers_it():
-    rows = [{"id": id, "name": ""} for id in ("w1.1f", "w1.2f:setback", "1")]
-    whole, cut = {"w1.1f": "North", "w1.2f": "South", "1": ""}, {"w1.1f": "South", "1": ""}
-    inside, outside = carried(rows, [], whole, cut)
-    assert [row["id"] for row in inside] == ["w1.1f:setback", "1"]
-    inside, outside = carried(inside, outside, cut, whole)
-    assert [row["id"] for row in inside] == [row["id"] for row in rows] and not outside
+def test_rows_that_an_earlier_version_set_aside_come_back_with_their_street(desk):
+    aside = desk.city.folder / "edits.outside.csv"
+    aside.write_text('id,name,cost\nw9.1f,"Westmarch Road eastbound, to Quill Bridge",70\n')
+    desk.set_area([-30.03, 39.98, -29.97, 40.02])
+    assert {lane.id: lane.cost for lane in desk.city.scenario.candidates}[BRIDGE] == 70
+    assert not aside.exists() and "# the hours to study" in desk.city.project.read_text()
+    desk.undo()
+    aside.unlink()
+
+
+def test_the_plan_on_the_map_keeps_its_rules(ask, desk):
+    def on():
+        plan = desk.city.context.read_plan(desk.plans.draft)
+        assert (plan == desk.draft.plan).all()
+        return {desk.city.scenario.candidates[lane].id for lane in plan.nonzero()[0]}
+
+    ask("switch", lanes=[f"{VELLUM}:setback", WIDENED], on=True)
+    ask("keep", name="Before")
+    ask("set_rule", lane=VELLUM, rule="forbidden")
+    ask("set_rule", lane=BRIDGE, rule="forced")
+    assert on() == {BRIDGE, WIDENED}
+    assert "Westmarch" in ask("search", keep=True, limits={"budget_km": 0.5})["error"]
+    assert ask("switch", lanes=[VELLUM], on=True)["error"] and not desk.job
+    ask("clear")
+    assert on() == {BRIDGE}
+    assert "Vellum" in ask("open", name="Before")["note"] and on() == {BRIDGE, WIDENED}
+
+
+def test_a_cancelled_export_leaves_the_one_before_it_whole(ask, desk, monkeypatch):
+    def export(context):
+        (context.folder / "report.html").write_text(str(context.plan.sum()))
+        while context.plan.sum() > 1:
+            context.say("Weighing")
+
+    monkeypatch.setattr(desk, "_run_task", export)
+    ask("switch", lanes=[BRIDGE], on=True)
+    ask("export", name=None)
+    wait_for(lambda: desk.job.status == "done")
+    first = {file.name: file.read_bytes() for file in desk.city.folder.glob("exports/draft/*")}
+    ask("switch", lanes=[WIDENED], on=True)
+    ask("export", name=None)
+    ask("cancel")
+    wait_for(lambda: desk.job.status == "cancelled")
+    assert first == {f.name: f.read_bytes() for f in desk.city.folder.glob("exports/draft/*")}
+    assert ask("dismiss")["scene"]["exports"] == {"draft": ["report.html", "plan.csv"]}
+    shutil.rmtree(desk.city.folder / "exports")
 
 
 def test_an_edit_made_elsewhere_is_followed_and_never_undone(ask, desk, client):
     ask("switch", lanes=[BRIDGE], on=True)
+    ours = desk.plans.draft.read_bytes()
     desk.plans.draft.write_text(f"candidate_id\n{WIDENED}\n")
     lanes = lanes_in(client.get(f"{HOME}/secret/state").json)
     assert [id for id, lane in lanes.items() if lane["on"]] == [WIDENED]
-    assert ask("undo")["error"] == "draft.csv has since been changed elsewhere"
-    shutil.rmtree(desk.plans.folder)
+    assert "draft.csv" in ask("undo")["error"] and len(desk.history.done) == 1
+    desk.plans.draft.write_bytes(ours)
 
 
 def test_any_name_stays_one_file_in_the_folder_of_plans(ask, desk):
@@ -204,9 +255,9 @@ def test_a_cost_changes_the_draws_only_where_it_is_part_of_the_objective(desk):
 
 def test_one_design_takes_the_place_of_another_and_has_a_rule_of_its_own(ask):
     setback = f"{RULED_OUT}:setback"
-    ask("switch", lanes=[RULED_OUT, BRIDGE], on=True)
-    lanes = lanes_in(ask("switch", lanes=[setback], on=True))
-    assert {id for id, lane in lanes.items() if lane["on"]} == {setback, BRIDGE}
+    ask("switch", lanes=[VELLUM, BRIDGE], on=True)
+    lanes = lanes_in(ask("switch", lanes=[f"{VELLUM}:setback"], on=True))
+    assert {id for id, lane in lanes.items() if lane["on"]} == {f"{VELLUM}:setback", BRIDGE}
     assert lanes[setback]["rule"] == "forbidden"
     lanes = lanes_in(ask("set_rule", lane=setback, rule="free"))
     assert (lanes[setback]["rule"], lanes[RULED_OUT]["rule"]) == ("free", "forbidden")

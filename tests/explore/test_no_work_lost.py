@@ -7,7 +7,6 @@ import pytest
 from dbl.app.runs.context import Context
 from dbl.explore.desk import Desk
 from dbl.explore.server import listening, make_page_server
-from tests.commands import PATIENCE_S
 from tests.explore.test_page import click_lane, settle
 from tests.explore.towns import BRIDGE, VELLUM, quick_town
 
@@ -38,7 +37,7 @@ def desk(served):
 @pytest.fixture
 def page(browser, served, desk):
     page, complaints = browser.new_page(viewport={"width": 1366, "height": 768}), []
-    page.set_default_timeout(1000 * PATIENCE_S)
+    page.set_default_timeout(60_000)
     page.on("pageerror", complaints.append)
     page.goto(served[1])
     yield page

@@ -64,7 +64,7 @@ def test_from_the_example_to_a_report_that_the_command_line_agrees_with(browser,
         card = page.locator("#alternatives li", has_text=SCRIPT)
         card.get_by_role("button", name="Export").click()
         with session.expect_page() as opened:
-            page.get_by_role("link", name="report.html").click()
+            page.locator("#exports").get_by_role("link", name="report.html").click()
         heading = opened.value.locator("#answer .kicker").text_content()
         assert heading == "Bus lanes for Quillford · Tuesday 13 May 2025, 07:00 to 08:00"
         page.locator("#result:not(.pending)", has_text="on 10 draws").wait_for()
@@ -79,11 +79,11 @@ def test_from_the_example_to_a_report_that_the_command_line_agrees_with(browser,
         page.get_by_role("button", name="Switch all off").click()
         page.locator("#size", has_text="0.0 km").wait_for()
         server.send_signal(signal.SIGKILL)
-        page.get_by_text("dbl has stopped").wait_for()
+        page.get_by_text("Not connected").wait_for()
     session.close()
     with (town / "plans/draft.csv").open(encoding="utf-8-sig") as draft:
         assert {row["chosen"] for row in csv.DictReader(draft)} == {"0"}
-    assert (town / "edits.csv").read_text("utf-8").splitlines()[-1].endswith(",,,3")
+    assert (town / "edits.csv").read_text("utf-8").splitlines()[-1].count(",,,3,")
 
     (exported,) = town.glob("exports/*/plan.csv")
     scoring = ("task=evaluate", f"plan='{exported}'", "hydra.run.dir=scored")

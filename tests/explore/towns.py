@@ -10,7 +10,7 @@ max_evaluations: 40
 robust: {check_draws: 10, corridor_draws: 2}
 report: {max_evaluations: 0}
 """
-BRIDGE, RULED_OUT, WIDENED = "w101.1f", "w106.1f", "w117.2f"
+BRIDGE, RULED_OUT, WIDENED, VELLUM = "w101.1f", "w106.1f", "w117.2f", "w108.2f"
 SCRIPT = "</script><img src=x onerror=harmed=1>{{7*7}}"
 
 

@@ -164,7 +164,7 @@ def test_a_plan_follows_its_links_when_candidates_are_renumbered(town, files):
 def test_a_plan_for_another_network_is_refused(files):
     other = grid_scenario(Grid(size=3, bus_streets=(0,)))
     same_ids = tuple(replace(c, id=f"0{c.id}") for c in other.candidates)
-    with pytest.raises(InputError, match=r"plan\.csv, line 2: .* for another network"):
+    with pytest.raises(InputError, match=r"plan\.csv is for another network"):
         read_plan(files[0], replace(other, candidates=same_ids))
 
 

@@ -163,7 +163,7 @@ class _Reader:
         of_input = key.startswith(("network.", "demand.", "case.")) and key.endswith(
             tuple(f".{name}" for name in FILE_KEYS)
         )
-        is_file = key in _PLAN_KEYS and not re.fullmatch(r"none|all|[01]+", text, re.I)
+        is_file = key in _PLAN_KEYS and self._is_file(text)
         is_file = is_file or (key == "task.lane" and not depth)
         if of_input or is_file or key in _FOLDER_KEYS:
             return quoted(self._anchored(text))
@@ -171,6 +171,13 @@ class _Reader:
             return text
         bare = not node.style and key not in _TEXT_KEYS and _NOT_TEXT.fullmatch(text)
         return text if bare else quoted(text)
+
+    def _is_file(self, plan: str) -> bool:
+        """Whether a plan is given by a path, and not by a word, bits or a street's name."""
+        if re.fullmatch(r"none|all|[01]+", plan, re.I):
+            return False
+        looks_it = re.search(r"[/\\]|\.[a-z]{3,7}$", plan)
+        return bool(looks_it) or os.path.exists(self._anchored(plan))  # noqa: PTH110
 
     def _anchored(self, path: str) -> str:
         if not path or path.startswith(("${", "\\\\")):

@@ -80,6 +80,13 @@ function field(name, ...controls) {
 }
 
 function showPicked() {
+  const focused = document.activeElement;
+  fillPanel();
+  // A field that is moved into the new panel loses the focus on the way.
+  if (panel.contains(focused)) focused.focus({ preventScroll: true });
+}
+
+function fillPanel() {
   const checking = document.body.dataset.tab === "inputs";
   select(picked === null ? [] : pathOf(picked));
   if (picked === null) {

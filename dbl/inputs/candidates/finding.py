@@ -46,6 +46,8 @@ def find_candidates(
         candidates += edits.widened_stretches(roads, taken)
         free -= {index for candidate in candidates for index in candidate.links}
         candidates += find_stretches(roads, transit, free, options.min_m, options.max_m)
+        if any(edits.moved):
+            candidates = [cut for c in candidates for cut in edits.cut_at_rules(roads, transit, c)]
         candidates = edits.with_rules(candidates)
     takes, designs = candidates, []
     if junctions:

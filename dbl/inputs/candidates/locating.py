@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from dbl.inputs.tables.geo import WGS84, project_geometry
+from dbl.inputs.geometry.geo import WGS84, project_geometry
 from dbl.inputs.tables.table import Table
 from dbl.scenario import Roads
 from dbl.scenario.roads import Point

@@ -9,7 +9,7 @@ from pathlib import Path
 from dbl.errors import InputError
 from dbl.files import write_text
 from dbl.inputs.candidates.designs import has_room
-from dbl.inputs.candidates.locating import place_text
+from dbl.inputs.candidates.locating import OVERLAP_M, place_text
 from dbl.inputs.candidates.rows import find_targets
 from dbl.inputs.candidates.stretches import find_stretches, length_m
 from dbl.inputs.osm.kerb import SPACE_M
@@ -258,6 +258,15 @@ class Edits:
             for stretch in dict.fromkeys(named)
             if all(can_give_lane(roads.links[k]) and k not in taken for k in stretch.links)
         ]
+
+    def cut_at_rules(self, roads: Roads, transit: Transit, stretch: Candidate) -> list[Candidate]:
+        """A stretch that now runs on past the end of a rule is cut there."""
+        for links, rule, moved in zip(self.links, self.rules, self.moved, strict=True):
+            parts = {*stretch.links} & {*links}, {*stretch.links} - {*links}
+            if moved and rule != "free" and min(length_m(roads, p) for p in parts) > OVERLAP_M:
+                pieces = (s for p in parts for s in find_stretches(roads, transit, p, 0, math.inf))
+                return [cut for piece in pieces for cut in self.cut_at_rules(roads, transit, piece)]
+        return [stretch]
 
     def with_rules(self, candidates: list[Candidate]) -> list[Candidate]:
         """Give each row's rule and cost to the candidates that share a link with it."""
