@@ -55,7 +55,11 @@ def client(desk):
 def ask(client):
     def post(action, **values):
         state = client.post(f"{HOME}/secret/{action}", json=values, headers={"Origin": HOME}).json
-        return client.get(f"{HOME}/secret/state").json if state["behind"] else state
+        return (
+            client.get(f"{HOME}/secret/state").json
+            if state["behind"] and not state["error"]
+            else state
+        )
 
     return post
 
