@@ -19,8 +19,8 @@ from dbl.inputs.plan_rows import link_ids as link_ids
 from dbl.inputs.tables.archive import ZIP_START
 from dbl.inputs.tables.table import Table, read_table
 from dbl.inputs.tables.text import SHAPEFILE_START, SQLITE_START, decoded, read_bytes
-from dbl.inputs.tables.usage import reading
-from dbl.scenario import Scenario
+from dbl.inputs.tables.usage import reading, track_notes
+from dbl.scenario import Note, Scenario
 from dbl.scenario.candidates import first_designs, require_compatible
 
 Plan = NDArray[np.bool_]

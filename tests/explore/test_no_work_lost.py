@@ -73,8 +73,8 @@ def by_place(desk):
 
 
 def test_corrections_and_lanes_keep_their_places_as_the_area_shrinks_and_regrows(page, desk):
-    draw_area(page, WHOLE)
     with desk.lock:
+        desk.set_area(WHOLE)
         desk.set_rule(VELLUM, "forbidden")
         desk.set_cost(BRIDGE, 250_000)
         rules = zip(desk.city.scenario.candidates, desk.city.rules, strict=True)
