@@ -1,6 +1,6 @@
 # Optimise for the one day that the inputs describe. See docs/uncertainty.md.
 # Every search checks its plan on other draws, so all keys but the first three apply here too.
-_target_: dbl.evaluation.robust.Robustness
+_target_: dbl.evaluation.draws.Robustness
 measure: none  # none, expected, mean or tail; the group's other files set it
 draws: 8  # fixed draws on which a robust search evaluates each plan, unless it is noise-aware
 tail: 0.25  # for robust=tail, the share of those draws, the plan's worst, that counts

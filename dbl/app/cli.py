@@ -17,16 +17,10 @@ from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from dbl import __version__
-from dbl.app.config.loading import (
-    CONF,
-    HYDRA_VERSION,
-    config_errors,
-    naming_project,
-    project_overrides,
-)
+from dbl.app.config.loading import HYDRA_VERSION, config_errors, naming_project, project_overrides
 from dbl.app.config.overrides import protect, with_whole_box
 from dbl.app.config.project import Project, split_project
-from dbl.app.config.run import FIRST_GROUPS
+from dbl.app.config.run import CONF, FIRST_GROUPS
 from dbl.errors import InputError, require
 from dbl.files import expand_home, explain_failure
 from dbl.output.terminal import tolerate_encoding

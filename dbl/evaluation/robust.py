@@ -10,27 +10,11 @@ from numpy.typing import ArrayLike, NDArray
 from dbl.arrays import Floats
 from dbl.engine import Evaluator
 from dbl.engine.results import Outcome, Trace
-from dbl.evaluation.draws import CHECK_STREAM, MAX_DRAWS, SEARCH_STREAM, Robustness, make_draw
+from dbl.evaluation.draws import CHECK_STREAM, SEARCH_STREAM, Robustness, make_draw
 from dbl.evaluation.gain import Gain, hours_gained, mean_outcome, window_hours
 from dbl.evaluation.memory import Plan, PlanEvaluator
 from dbl.evaluation.sampling import Sampler, Workers
 from dbl.scenario import Scenario
-
-__all__ = [
-    "CHECK_STREAM",
-    "MAX_DRAWS",
-    "SEARCH_STREAM",
-    "Gain",
-    "MeanEvaluator",
-    "RobustEvaluator",
-    "Robustness",
-    "check_draws",
-    "held_out_gain",
-    "held_out_outcomes",
-    "search_draws",
-    "search_evaluator",
-    "worst_tail",
-]
 
 
 def search_draws(scenario: Scenario, options: Robustness) -> Iterator[Scenario]:

@@ -31,7 +31,8 @@ def carried_over(path: Path, count: int, scenario: Scenario) -> tuple[NDArray[np
         for links in [_links_under(lane, roads, on_candidates)]
     ]
     treated = set().union(*covered)
-    plan, kept = np.zeros(len(scenario.candidates), dtype=bool), set()
+    plan = np.zeros(len(scenario.candidates), dtype=bool)
+    kept: set[tuple[int, str]] = set()
     for number, candidate in enumerate(scenario.candidates):
         parts = {(link, candidate.form): roads.links[link].length_m for link in candidate.links}
         if sum(parts[part] for part in treated & parts.keys()) > sum(parts.values()) / 2:

@@ -19,7 +19,7 @@ MOVED_CLASSES = {
     "dbl.importing.fit.": "dbl.calibration.",
     "dbl.analysis.case.": "dbl.appraisal.",
     "dbl.analysis.pruning.": "dbl.evaluation.verdict.pruning.",
-    "dbl.analysis.": "dbl.evaluation.",
+    "dbl.analysis.robust.": "dbl.evaluation.draws.",
     "dbl.tasks.": "dbl.app.tasks.",
     "dbl.runs.": "dbl.app.runs.",
 }
@@ -77,7 +77,7 @@ def _migrated(group: dict[str, Any], prefix: str = "") -> dict[str, Any]:
         if f"{prefix}{key}" not in RETIRED_KEYS
     }
     if "_target_" in kept:
-        kept["_target_"] = moved_class(kept["_target_"])
+        kept["_target_"] = moved_class(str(kept["_target_"]))
     return kept
 
 

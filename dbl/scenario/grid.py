@@ -6,10 +6,11 @@ from itertools import pairwise, product
 import numpy as np
 
 from dbl.errors import require, require_choice, require_positive, require_range
+from dbl.scenario.candidates import Candidate
 from dbl.scenario.demand import RAMP_PROFILE, Demand, Profile, Zone
 from dbl.scenario.limits import check_size
 from dbl.scenario.roads import Green, Link, Node, Roads, Signal
-from dbl.scenario.scenario import Candidate, Note, Scenario
+from dbl.scenario.scenario import Note, Scenario
 from dbl.scenario.settings import Settings
 from dbl.scenario.transit import Call, Line, Stop, Transit
 

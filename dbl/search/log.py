@@ -15,10 +15,8 @@ import numpy as np
 
 from dbl.errors import InputError, require
 from dbl.files import write_text
-from dbl.search.cache import EvaluationCache, Value, as_text
+from dbl.search.cache import EvaluationCache, Value
 from dbl.search.problem import Problem
-
-__all__ = ["FORMAT_VERSION", "EvaluationLog", "Log", "Score", "as_text"]
 
 FORMAT_VERSION = 1
 

@@ -12,7 +12,7 @@ import pytest
 
 from dbl import __version__
 from dbl.app.runs.context import Context
-from dbl.app.tasks.optimize import search
+from dbl.app.runs.searching import search
 from dbl.files import atomic_path, explain_failure
 from dbl.output.records import find_runs
 from tests.commands import (

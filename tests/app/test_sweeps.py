@@ -10,8 +10,8 @@ from contextlib import ExitStack, contextmanager, suppress
 import pytest
 
 from dbl.app.runs.context import Context
+from dbl.app.runs.searching import search
 from dbl.app.tasks.dispatch import run_task
-from dbl.app.tasks.optimize import search
 from dbl.errors import InputError
 from dbl.output import tracking
 from dbl.output.records import find_runs, plan_text

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from dbl.app.runs.context import Context
-from dbl.app.tasks.optimize import search
+from dbl.app.runs.searching import search
 from dbl.errors import InputError
 from dbl.evaluation.statistics import mean_interval
 from dbl.output.records import load_run, plan_bits

@@ -5,9 +5,9 @@ import pytest
 
 from dbl.engine import Evaluator
 from dbl.errors import InputError
+from dbl.evaluation.draws import Robustness
+from dbl.evaluation.gain import Gain
 from dbl.evaluation.robust import (
-    Gain,
-    Robustness,
     check_draws,
     held_out_gain,
     search_draws,

@@ -5,7 +5,8 @@ import json
 from dataclasses import replace
 from typing import Any
 
-from dbl.app.config.run import canonical, default_case
+from dbl.app.config.run import default_case
+from dbl.app.config.schema import canonical
 from dbl.app.runs.context import Context
 from dbl.appraisal.accounts import business_case
 from dbl.appraisal.options import PLACEHOLDERS

@@ -5,12 +5,10 @@ from dataclasses import dataclass
 from dbl.app.config import typed
 from dbl.app.runs.advising import corridors_of
 from dbl.app.runs.context import Context
-from dbl.app.runs.searching import problem_of, search
+from dbl.app.runs.searching import search
 from dbl.output.case.words import hour_note
 from dbl.output.corridors import show_corridors
 from dbl.output.summary import show_run
-
-__all__ = ["Optimize", "problem_of", "run", "search"]
 
 
 @dataclass(frozen=True)

@@ -7,15 +7,13 @@ from dbl.app.config import typed
 from dbl.app.runs.advising import corridors_of, with_corridors
 from dbl.app.runs.appraising import with_case
 from dbl.app.runs.context import Context
-from dbl.app.runs.trading import LOG, Pareto, TradeOffStudy
+from dbl.app.runs.trading import Pareto, TradeOffStudy
 from dbl.app.tasks.report import report_run
 from dbl.output.corridors import show_corridors
 from dbl.output.plan_files import write_run_plans
 from dbl.output.records import write_run
 from dbl.output.summary import NO_CANDIDATES, advice
 from dbl.output.trade_off_files import show_trade_offs, write_trade_off_files
-
-__all__ = ["LOG", "Pareto", "run"]
 
 
 def run(options: Pareto, context: Context) -> None:

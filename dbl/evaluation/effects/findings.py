@@ -8,12 +8,12 @@ import numpy as np
 
 from dbl.arrays import Floats
 from dbl.engine.results import Outcome
-from dbl.evaluation.draws import CORRIDOR_STREAM
+from dbl.evaluation.draws import CORRIDOR_STREAM, Robustness
 from dbl.evaluation.effects.link_results import LineResults, LinkResults, line_results, link_results
 from dbl.evaluation.effects.worth import Worth, lane_worth
-from dbl.evaluation.gain import mean_beside, unpriced
+from dbl.evaluation.gain import Gain, mean_beside, unpriced
 from dbl.evaluation.memory import CachedEvaluator, Plan, PlanEvaluator
-from dbl.evaluation.robust import Gain, MeanEvaluator, Robustness
+from dbl.evaluation.robust import MeanEvaluator
 from dbl.evaluation.sampling import Sampler
 from dbl.evaluation.verdict.drivers import Judgement, search_sampler
 from dbl.evaluation.verdict.held_out import HeldOut, check_outcomes, check_plan

@@ -12,7 +12,7 @@ from dbl.evaluation.effects.travellers import bus_hours, car_hours
 from dbl.evaluation.memory import CachedEvaluator, Plan, percent_change
 from dbl.evaluation.verdict.held_out import HeldOut
 from dbl.search import Budget, Noise, Problem
-from dbl.search.log import as_text
+from dbl.search.cache import as_text
 from dbl.search.problem import BUDGET_TOLERANCE
 
 Plans = NDArray[np.bool_]

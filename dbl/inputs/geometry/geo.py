@@ -150,9 +150,6 @@ def read_features(
     return Features(table.select(kept), list(shapes[kept]))
 
 
-read_geojson = read_features
-
-
 def is_gis_file(path: Path) -> bool:
     return path.suffix.lower() in GIS_SUFFIXES
 

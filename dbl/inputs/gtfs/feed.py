@@ -68,14 +68,6 @@ def open_feeds(paths: Sequence[Path]) -> Iterator[list[Feed]]:
         yield finder.feeds
 
 
-@contextmanager
-def open_feed(path: Path) -> Iterator[Feed]:
-    """Open a path that holds one feed."""
-    with open_feeds([path]) as feeds:
-        require(len(feeds) == 1, f"{path} holds several feeds")
-        yield feeds[0]
-
-
 class _Finder:
     def __init__(self, stack: ExitStack) -> None:
         self.feeds: list[Feed] = []

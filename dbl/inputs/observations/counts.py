@@ -22,7 +22,6 @@ from dbl.inputs.observations.count_rows import (
     without_outages,
 )
 from dbl.inputs.observations.count_sites import (
-    COUNT_RADIUS_M,
     SITE_ALIASES,
     Links,
     Site,
@@ -43,8 +42,6 @@ from dbl.inputs.tables.table import Table, read_table
 from dbl.inputs.tables.text import counted
 from dbl.inputs.tables.usage import letters, reading, some
 from dbl.scenario import Flow, Note, Roads
-
-__all__ = ["COUNT_RADIUS_M", "Count", "as_flows", "counts_in", "read_counts"]
 
 _RATES = ("vehicles_per_hour", "veh_per_hour", "veh_h", "vph")
 COUNT_ALIASES = {

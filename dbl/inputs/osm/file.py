@@ -11,14 +11,12 @@ from typing import Any
 import osmium
 
 from dbl.errors import InputError, require
-from dbl.inputs.osm.data import Bounds, OsmData, Restriction, Way
+from dbl.inputs.osm.data import Bounds, OsmData
 from dbl.inputs.osm.extract import read_extract
 from dbl.inputs.osm.hours import Moment
 from dbl.inputs.osm.overpass import check_remark, json_elements, read_elements, xml_elements
 from dbl.inputs.osm.tags import WEEKDAY_PEAK
 from dbl.scenario.limits import MAX_UNPACKED_BYTES
-
-__all__ = ["Bounds", "OsmData", "Restriction", "Way", "read_osm_file"]
 
 # An extract is streamed, so one that is cut to an area may be this many times the usual limit.
 _CUT_FACTOR = 4

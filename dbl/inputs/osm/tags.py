@@ -7,9 +7,7 @@ from typing import NamedTuple
 
 from dbl.inputs.osm.access import (
     BUS_MODES,
-    BUS_ROADS,
     CAR_MODES,
-    SIDE_ROADS,
     access,
     bars_buses,
     legal_directions,
@@ -20,20 +18,6 @@ from dbl.inputs.osm.conditional import Tags, tags_at
 from dbl.inputs.osm.hours import Moment
 from dbl.inputs.osm.lanes import cross_section
 from dbl.inputs.osm.speeds import speed_limit_km_h
-
-__all__ = [
-    "BUS_ROADS",
-    "SIDE_ROADS",
-    "WEEKDAY_PEAK",
-    "Direction",
-    "Layout",
-    "Tags",
-    "directions",
-    "has_part_time_bus_lane",
-    "layout",
-    "meant_for_buses",
-    "open_to_cars",
-]
 
 WEEKDAY_PEAK = Moment()
 # How each key starts that bears on a layout.

@@ -8,8 +8,8 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from dbl.inputs.buses.fitting import fit_patterns
 from dbl.inputs.geometry.geo import to_metres
-from dbl.inputs.gtfs.lines import fit_patterns
 from dbl.inputs.gtfs.timetable import Timetable
 from dbl.inputs.options import RoadImport
 from dbl.inputs.osm.options import OsmOptions

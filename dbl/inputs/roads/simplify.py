@@ -15,22 +15,16 @@ from dbl.scenario import Link, Note, Roads
 _SIGNAL_REACH = 1.5
 
 
-def simplify_roads(
+def simplify_traced(
     roads: Roads, options: SimplifyOptions, keep: Collection[str] = (), driven: Collection[int] = ()
-) -> tuple[Roads, list[Note]]:
+) -> tuple[Roads, list[Note], Origins]:
     """Drop what no journey uses, merge chains of links, and make each junction one node.
 
     Nodes whose ids are in `keep`, nodes without through traffic and timed signals all survive.
     The links in `driven`, which buses need, are not dropped.
     A signal with no greens only marks a place as signalised, and moves to its junction.
+    The `Origins` say what each link and node was made from.
     """
-    return simplify_traced(roads, options, keep, driven)[:2]
-
-
-def simplify_traced(
-    roads: Roads, options: SimplifyOptions, keep: Collection[str] = (), driven: Collection[int] = ()
-) -> tuple[Roads, list[Note], Origins]:
-    """`simplify_roads`, and what each link and node was made from."""
     junction_m, dead_end_m = options.junction_m, options.dead_end_m
     graph = RoadGraph(roads, frozenset(keep))
     graph.driven.update(driven)

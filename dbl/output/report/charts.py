@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter
 
-from dbl.evaluation.robust import Gain
+from dbl.evaluation.gain import Gain
 from dbl.output.figures import COLOURS, new_figure
 
 _STYLE = {"svg.hashsalt": "dbl", "svg.fonttype": "none", "font.size": 9, "axes.edgecolor": "0.6"}

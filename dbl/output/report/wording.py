@@ -7,9 +7,9 @@ from typing import Any
 
 from dbl.engine.pricing import hour_value
 from dbl.evaluation.corridors.streets import only_lanes
-from dbl.evaluation.draws import spreads
+from dbl.evaluation.draws import Robustness, spreads
 from dbl.evaluation.effects.findings import Case, Findings
-from dbl.evaluation.robust import Gain, Robustness
+from dbl.evaluation.gain import Gain
 from dbl.inputs.tables.clock import clock_text, service_date, service_window
 from dbl.inputs.tables.text import counted
 from dbl.output.case import words

@@ -12,7 +12,7 @@ from dbl.evaluation.memory import Plan
 from dbl.evaluation.verdict.bus_delay import Claim
 from dbl.evaluation.verdict.drivers import FIXED, REROUTED, Judgement
 from dbl.evaluation.verdict.held_out import HeldOut
-from dbl.search.log import as_text
+from dbl.search.cache import as_text
 
 Json = dict[str, Any]
 

@@ -6,8 +6,8 @@ import pytest
 from filelock import FileLock
 
 from dbl.app.runs.context import Context
+from dbl.app.runs.searching import search
 from dbl.app.tasks.dispatch import job_cores, run_task
-from dbl.app.tasks.optimize import search
 from dbl.errors import InputError
 from dbl.output.records import find_runs, load_run, plan_text
 from tests.commands import TINY, UNTRACKED, course

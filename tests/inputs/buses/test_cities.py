@@ -5,7 +5,7 @@ from datetime import date
 
 import pytest
 
-from dbl.inputs.gtfs.lines import fit_patterns
+from dbl.inputs.buses.fitting import fit_patterns
 from dbl.inputs.gtfs.timetable import read_timetable
 from tests.inputs.model_files import DATA, needs_data
 from tests.inputs.road_sketches import read, said

@@ -5,7 +5,7 @@ import pyproj
 import pytest
 
 from dbl.errors import InputError
-from dbl.inputs.geometry.geo import local_crs, read_area, read_geojson, to_lonlat, to_metres
+from dbl.inputs.geometry.geo import local_crs, read_area, read_features, to_lonlat, to_metres
 from tests.inputs.model_files import write
 
 POINT = {"type": "Point", "coordinates": [5, 50]}
@@ -25,7 +25,7 @@ def test_geojson_keeps_ids_as_typed_and_follows_its_crs(tmp_path):
     text = """{"type": "FeatureCollection", "crs": {"properties": {"name": "EPSG:32631"}},
     "features": [{"type": "Feature", "properties": {"Zone ID": 1.10},
     "geometry": {"type": "Point", "coordinates": [500000, 0]}}]}"""
-    table, (point,) = read_geojson(write(tmp_path / "z.geojson", text))
+    table, (point,) = read_features(write(tmp_path / "z.geojson", text))
     assert table.text("zone_id") == ["1.10"]
     assert (point.x, point.y) == pytest.approx((3, 0))
 
@@ -55,13 +55,13 @@ def points(path, *features):
 )
 def test_a_features_own_id_yields_to_a_property_that_numbers_it(tmp_path, properties, zone):
     path = points(tmp_path / "z.geojson", {"id": 1, "properties": properties})
-    table, _ = read_geojson(path, aliases={"zone_id": ("id", "no", "name")})
+    table, _ = read_features(path, aliases={"zone_id": ("id", "no", "name")})
     assert table.text("zone_id") == [zone]
 
 
 def test_a_feature_with_no_geometry_is_left_out_and_named(tmp_path):
     path = points(tmp_path / "z.geojson", {"id": 5, "geometry": None}, {"id": 6})
-    table, shapes = read_geojson(path)
+    table, shapes = read_features(path)
     assert (table.text("id"), table.lines.tolist(), len(shapes)) == (["6"], [2], 1)
     assert table.notes[0].text == "z.geojson: 1 feature with no geometry (number 1)."
 

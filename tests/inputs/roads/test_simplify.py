@@ -6,7 +6,7 @@ import pytest
 
 from dbl.inputs.roads.connectivity import car_core
 from dbl.inputs.roads.options import SimplifyOptions
-from dbl.inputs.roads.simplify import simplify_roads
+from dbl.inputs.roads.simplify import simplify_traced
 from dbl.scenario import Green, Link, Node, Roads, Signal
 from tests.inputs.road_sketches import network, said
 
@@ -14,7 +14,7 @@ LINE = {"a": (0, 0), "b": (200, 0), "c": (400, 0), "d": (600, 0)}
 
 
 def simplified(roads, keep=(), **keys):
-    return simplify_roads(roads, SimplifyOptions(junction_m=30, **keys), keep)[0]
+    return simplify_traced(roads, SimplifyOptions(junction_m=30, **keys), keep)[0]
 
 
 def by_ends(roads):
@@ -109,7 +109,7 @@ def test_a_row_of_short_blocks_does_not_collapse_into_a_point():
 def test_what_cannot_be_reached_or_left_is_dropped_and_reported():
     places = LINE | {"x": (200, 900), "y": (400, 900), "i": (0, 2000), "j": (50, 2000)}
     roads = network(places, "abcd", ">bx", ">yc", "ij", ends="ad")
-    result, notes = simplify_roads(roads, SimplifyOptions())
+    result, notes, _ = simplify_traced(roads, SimplifyOptions())
     assert set(by_ends(result)) == {"ad", "da"}
     assert "cannot be left: 4 (1.9 km)" in said(notes, "dropped")
 

@@ -11,8 +11,8 @@ import pytest
 from PIL import Image
 
 from dbl.engine import Evaluator
+from dbl.evaluation.draws import Robustness
 from dbl.evaluation.effects.findings import examine
-from dbl.evaluation.robust import Robustness
 from dbl.inputs.geometry.geo import local_crs
 from dbl.output.report.options import ReportOptions
 from dbl.output.report.page import Background, write_report
