@@ -40,7 +40,7 @@ class City:
         self._uncorrected: Scenario | None = None
         inputs = self._inputs(context)
         self._fitted = inputs, context.scenario
-        self.simulations = Simulations(context.scenario, context)
+        self.simulations = Simulations(context.scenario, context.robust, context.threads)
         self._show(inputs, context.scenario)
 
     @property
@@ -142,8 +142,8 @@ class City:
     def _show(self, inputs: Inputs, scenario: Scenario) -> None:
         rules = candidate_rules(scenario, inputs.context.constraints)
         same = self.simulations.sampler.options == inputs.context.robust
-        if not same or self.simulations.key != traffic_key(scenario, inputs.context):
-            self.simulations = Simulations(scenario, inputs.context)
+        if not same or self.simulations.key != traffic_key(scenario, inputs.context.robust):
+            self.simulations = Simulations(scenario, inputs.context.robust, inputs.context.threads)
         self.inputs, self.scenario, self.rules = inputs, scenario, rules
 
     def _roads(self) -> Scenario:

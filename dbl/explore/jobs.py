@@ -82,7 +82,7 @@ class JobContext(Context):
 
     @cached_property
     def sampler(self) -> Sampler:
-        same = traffic_key(self.scenario, self) == self._simulations.key
+        same = traffic_key(self.scenario, self.robust) == self._simulations.key
         store = self._simulations.sampler.store if same else None
         return Sampler(
             self.scenario, self.robust, self.threads, self.options.seed, store, self.cluster
@@ -92,7 +92,7 @@ class JobContext(Context):
         if text.startswith("Weighing"):
             self._job.reach(text.rstrip("."))
 
-    def warn(self, text: str) -> None:
+    def warn(self, *texts: str) -> None:
         """The page's own command has been warned of its keys, some of which serve other jobs."""
 
     @contextmanager

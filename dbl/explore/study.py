@@ -9,10 +9,9 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from dbl.app.runs.context import Context
 from dbl.engine import Evaluator, Outcome
 from dbl.evaluation.corridors.grouping import Corridor, find_corridors
-from dbl.evaluation.draws import CHECK_STREAM
+from dbl.evaluation.draws import CHECK_STREAM, Robustness
 from dbl.evaluation.effects.bus_times import BusTime, bus_times
 from dbl.evaluation.effects.findings import Case, trace_case
 from dbl.evaluation.gain import mean_with_interval
@@ -31,22 +30,22 @@ class Stopped(Exception):
     """Raised inside a piece of work that is no longer wanted."""
 
 
-def traffic_key(scenario: Scenario, context: Context) -> str:
+def traffic_key(scenario: Scenario, robust: Robustness) -> str:
     """The same for two scenarios in which every plan scores the same, as after a new rule."""
     priced = scenario.objective == "net_benefit"
     plain = tuple(
         replace(each, rule="free", cost=each.cost if priced else None)
         for each in scenario.candidates
     )
-    return f"{replace(scenario, candidates=plain).fingerprint} {context.robust.key}"
+    return f"{replace(scenario, candidates=plain).fingerprint} {robust.key}"
 
 
 class Simulations:
     """`drawn` holds each plan's outcomes on the first of the draws that the command line checks."""
 
-    def __init__(self, scenario: Scenario, context: Context) -> None:
-        self.key = traffic_key(scenario, context)
-        self.sampler = Sampler(scenario, context.robust, context.threads)
+    def __init__(self, scenario: Scenario, robust: Robustness, threads: int | None) -> None:
+        self.key = traffic_key(scenario, robust)
+        self.sampler = Sampler(scenario, robust, threads)
         self.none = np.zeros(len(scenario.candidates), dtype=bool)
         self.drawn: dict[bytes, list[Outcome]] = {}
         self._scenario, self._evaluator = scenario, Evaluator(scenario)

@@ -250,7 +250,8 @@ def test_a_cost_changes_the_draws_only_where_it_is_part_of_the_objective(desk):
     def keys(scenario):
         dear = (replace(scenario.candidates[0], cost=1e6), *scenario.candidates[1:])
         return {
-            traffic_key(each, context) for each in (scenario, replace(scenario, candidates=dear))
+            traffic_key(each, context.robust)
+            for each in (scenario, replace(scenario, candidates=dear))
         }
 
     assert len(keys(desk.city.scenario)) == 1

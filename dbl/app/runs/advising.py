@@ -31,7 +31,7 @@ from dbl.search import Problem
 
 def final_choice(context: Context, best: Recommendation, problem: Problem) -> Recommendation:
     """Under robust=expected, a plan that is to be pruned first meets smaller versions of itself."""
-    if context.robust.measure != "expected" or context.min_hours is None:
+    if context.robust.measure != "expected" or context.search.min_hours is None:
         return best
     cap = context.constraints.max_car_rise_percent
     context.say("Comparing the finalists.")

@@ -60,6 +60,8 @@ def with_case(context: Context, run: Run) -> Run:
 def _inputs(context: Context, case: dict[str, Any]) -> list[dict[str, Any]]:
     """The keys that the figures rest on."""
     parking = case["parking_spaces"]
+    # A scenario from Python may bring prices and periods in place of the config's.
+    own_year = context.given and context.given.year
     priced = {lane["design"] for lane in case["lanes"] if not lane["own_cost"]}
     options, prices, values = context.case, context.year.prices, []
     for key in PLACEHOLDERS:
@@ -68,9 +70,9 @@ def _inputs(context: Context, case: dict[str, Any]) -> list[dict[str, Any]]:
         if hasattr(prices, name) and not unused:
             value = getattr(prices, name)[design] if design else getattr(prices, name)
             values += [(key, value, key in prices.placeholders)]
-        elif not (unused or context.has_own_year):
+        elif not (unused or own_year):
             values += [(key, options.value(key), options.given(key) is None)]
-    for name, period in () if context.has_own_year else options.counted.items():
+    for name, period in () if own_year else options.counted.items():
         guessed = period.traffic is None and not period.path
         values += [(f"periods.{name}.hours", period.hours, False)]
         values += [(f"periods.{name}.traffic", period.level, guessed)]

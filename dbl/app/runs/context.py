@@ -1,6 +1,5 @@
 """What a task is given: the config, its folder, and the scenario and evaluator on first use."""
 
-import json
 import os
 import sys
 from collections.abc import Sequence
@@ -15,10 +14,11 @@ from numpy.typing import NDArray
 from omegaconf import DictConfig, OmegaConf
 
 from dbl.app.config import compose, typed
-from dbl.app.config.loading import case_of, scenario_of, year_of
-from dbl.app.config.run import GROUPS, RunOptions, algo_name, noise_aware, run_folder
+from dbl.app.config.files import config_of_run, current_scenario
+from dbl.app.config.loading import case_of, year_of
+from dbl.app.config.run import GROUPS, RunOptions, run_folder
 from dbl.app.config.schema import build, plain
-from dbl.output.migration import EARLIER_CITY, chosen_settings
+from dbl.app.config.search import SearchOptions
 from dbl.output.records import Run, load_run
 from dbl.output.store import without_password
 from dbl.output.terminal import Bar, new_console, progress
@@ -33,7 +33,6 @@ if TYPE_CHECKING:
     from dbl.evaluation.memory import PlanEvaluator
     from dbl.evaluation.problem import Constraints
     from dbl.evaluation.sampling import Sampler
-    from dbl.evaluation.verdict.pruning import Pruning
 
 DRAWS_LOG = "draws.log"
 
@@ -41,7 +40,7 @@ DRAWS_LOG = "draws.log"
 class Context:
     """`values` is the config as plain dicts, and `cores` this job's share of the machine.
 
-    A `scenario` takes the place of the one that the config would build.
+    A `given` scenario takes the place of the one that the config would build.
     """
 
     def __init__(
@@ -56,7 +55,7 @@ class Context:
         quiet: bool = False,
         scenario: Scenario | None = None,
     ) -> None:
-        self._given = scenario
+        self.given = scenario
         self.config = config
         self.values: dict[str, Any] = plain(config)
         loose = {key: value for key, value in self.values.items() if key not in GROUPS}
@@ -77,16 +76,7 @@ class Context:
     def of_run(cls, folder: Path, quiet: bool = False) -> "Context":
         """The context in which a finished run was made, on today's model."""
         run = load_run(folder)
-        start = (run.folder / run.working_folder).resolve()
-        # Only the command that is given an address may use it.
-        config = {key: value for key, value in run.config.items() if key != "cluster"}
-        if run.model == EARLIER_CITY:
-            option, chosen = chosen_settings(config["ltm"])
-            config["ltm"] = plain(compose(f"ltm={option}").ltm) | chosen
-        if start != Path.cwd():
-            named = config.keys() & {"network", "demand", "case"}
-            config |= {key: _anchored(config[key], start) for key in named}
-        return cls(OmegaConf.create(config), run.folder, quiet=quiet)
+        return cls(OmegaConf.create(config_of_run(run)), run.folder, quiet=quiet)
 
     def variant(self, *overrides: str, folder: Path | None = None, quiet: bool = True) -> "Context":
         """This run's overrides and then these. A new choice for a group drops its old keys."""
@@ -108,12 +98,7 @@ class Context:
 
     @cached_property
     def scenario(self) -> Scenario:
-        if self._given:
-            return self._given
-        keys = ("network", "demand", "ltm", "fit", "objective")
-        priced = ("case", "robust") * (self.options.objective == "net_benefit")
-        problem = {key: self.values[key] for key in (*keys, *priced) if key in self.values}
-        return _scenario(json.dumps(problem), _stamps(problem), self.threads)
+        return self.given or current_scenario(self.values, self.threads)
 
     @cached_property
     def case(self) -> "CaseOptions":
@@ -123,14 +108,9 @@ class Context:
     def prices(self) -> Prices:
         return self.scenario.year.prices if self.scenario.year else self.case.prices()
 
-    @property
-    def has_own_year(self) -> bool:
-        """Whether a scenario from Python brings prices and periods in place of the config's."""
-        return bool(self._given and self._given.year)
-
     @cached_property
     def year(self) -> Year:
-        return self.scenario.year or year_of(self.values, self.scenario, not self._given)
+        return self.scenario.year or year_of(self.values, self.scenario, not self.given)
 
     @cached_property
     def evaluator(self) -> "Evaluator":
@@ -162,24 +142,12 @@ class Context:
             cluster.close()
 
     @cached_property
-    def algo(self) -> Any:
-        return typed(self.values["algo"], "algo")
-
-    @cached_property
     def robust(self) -> Any:
         return typed(self.values["robust"], "robust")
 
     @cached_property
-    def noise_aware(self) -> bool:
-        return noise_aware(self.values)
-
-    @cached_property
-    def pruning(self) -> "Pruning":
-        return typed(self.values["prune"], "prune")
-
-    @property
-    def min_hours(self) -> float | None:
-        return self.pruning.min_hours_for(algo_name(self.values))
+    def search(self) -> SearchOptions:
+        return SearchOptions.of(self.values)
 
     @cached_property
     def sampler(self) -> "Sampler":
@@ -220,7 +188,7 @@ class Context:
     @property
     def needs_proof(self) -> bool:
         """False only for the paper's problem, one day on a grid, whose plan stands as found."""
-        on_grid = not self._given and "path" not in self.values["network"]
+        on_grid = not self.given and "path" not in self.values["network"]
         return (
             self.robust.measure != "none" or not on_grid or self.options.objective == "net_benefit"
         )
@@ -242,21 +210,6 @@ class Context:
         from dbl.inputs.plan import read_plan
 
         return read_plan(source, self.scenario, self.warn)
-
-    def warn_of_unpriced(self) -> None:
-        from dbl.evaluation.problem import cost_key, unpriced_designs
-
-        lanes = unpriced_designs(self.scenario, self.constraints)
-        if keys := sorted({f"case.{cost_key(self.scenario.candidates[k])}" for k in lanes}):
-            self.warn(
-                f"budget_cost leaves out the designs that have no cost: set {', '.join(keys)}"
-            )
-
-    def warn_of_edits(self, run: Run) -> None:
-        from dbl.inputs.plan import edited_plans
-
-        for path in edited_plans(run.folder, run.plan, self.scenario):
-            self.warn(f"{path} was edited, and this is the run's own plan: plan={path} uses yours")
 
     def record(self, plan: NDArray[np.bool_], outcome: "Outcome", **more: Any) -> Run:
         """A record of this run with a plan and its outcome. `more` are further fields of `Run`."""
@@ -285,8 +238,9 @@ class Context:
     def say(self, text: str = "") -> None:
         self.console.print(text, soft_wrap=True)
 
-    def warn(self, text: str) -> None:
-        print(f"Warning: {text}", file=sys.stderr)
+    def warn(self, *texts: str) -> None:
+        for text in texts:
+            print(f"Warning: {text}", file=sys.stderr)
 
     @property
     def shown_folder(self) -> Path:
@@ -309,48 +263,7 @@ def _working_folder(run_folder: Path) -> str:
         return str(Path.cwd())
 
 
-def _exists(path: Path) -> bool:
-    return os.path.exists(path)  # noqa: PTH110 (pathlib raises on text too long to be a name)
-
-
-def _at_home(text: str) -> Path:
-    return Path(os.path.expanduser(text))  # noqa: PTH111 (pathlib raises on an unknown user)
-
-
-def _anchored(value: Any, start: Path) -> Any:
-    """A config group in which the paths that lead somewhere from `start` are made absolute."""
-    if isinstance(value, dict):
-        return {
-            k: item if k in ("name", "currency") else _anchored(item, start)
-            for k, item in value.items()
-        }
-    if isinstance(value, list):
-        return [_anchored(item, start) for item in value]
-    is_path = isinstance(value, str) and value and _exists(start / value)
-    return str(start / value) if is_path else value
-
-
-def _stamps(value: Any) -> tuple[int, ...]:
-    """When each file that the config names, or that lies in a folder it names, last changed."""
-    if isinstance(value, dict | list):
-        items = value.values() if isinstance(value, dict) else value
-        return tuple(stamp for item in items for stamp in _stamps(item))
-    if not (isinstance(value, str) and value and _exists(path := _at_home(value))):
-        return ()
-    from dbl.pipeline.cache import files_in
-
-    files = [path, *files_in(path)] if path.is_dir() else [path]
-    if path.suffix.lower() == ".shp":
-        files += sorted(file for file in path.parent.iterdir() if file.stem == path.stem)
-    return tuple(file.stat().st_mtime_ns for file in files if _exists(file))
-
-
 # The jobs of a sweep mostly share one problem, so the last one is kept.
-@lru_cache(maxsize=1)
-def _scenario(problem: str, stamps: tuple[int, ...], threads: int | None) -> Scenario:
-    return scenario_of(json.loads(problem), threads)
-
-
 @lru_cache(maxsize=1)
 def _evaluator(scenario: Scenario, threads: int | None) -> "Evaluator":
     from dbl.engine import Evaluator

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dbl.app.config.run import algo_name, digest
+from dbl.app.config.run import digest
 from dbl.app.runs.advising import final_choice, record_recommendation, with_corridors
 from dbl.app.runs.appraising import store_case
 from dbl.app.runs.context import Context
@@ -23,6 +23,7 @@ from dbl.output.plan_files import write_run_plans
 from dbl.output.records import RESULT, Run, SearchRecord, load_run, plan_text, write_run
 from dbl.output.tracking import CURVES, Tracker, tags_for
 from dbl.output.verdict.remarks import search_remarks
+from dbl.output.warnings import edit_warnings, unpriced_warnings
 from dbl.search import Generation, Noise, Problem, SearchResult
 from dbl.search import search as minimise
 from dbl.search.space import Bits
@@ -36,9 +37,9 @@ def problem_of(context: Context) -> tuple[PlanEvaluator, Problem]:
     scenario, robust = context.scenario, context.robust
     scores = CachedEvaluator(context.search_evaluator)
     # A noise-aware search needs only the hints, so no fixed draw is set up on its account.
-    today = context.today if context.noise_aware else None
+    today = context.today if context.search.noise_aware else None
     problem = build_problem(scenario, scores, context.constraints, today)
-    context.warn_of_unpriced()
+    context.warn(*unpriced_warnings(scenario, context.constraints))
     if is_screened(context):
         problem = replace(problem, forbidden=tuple(np.flatnonzero(~contenders(context)).tolist()))
     if robust.measure != "none":
@@ -48,14 +49,16 @@ def problem_of(context: Context) -> tuple[PlanEvaluator, Problem]:
 
 def noise_for(context: Context, loss: Loss | None = None) -> Noise | None:
     """Fresh draws, if the config asks for them and the algorithm can use them."""
-    if not context.noise_aware:
+    if not context.search.noise_aware:
         return None
-    return noise_of(search_sampler(context.sampler), context.constraints, context.pruning, loss)
+    return noise_of(
+        search_sampler(context.sampler), context.constraints, context.search.pruning, loss
+    )
 
 
 def find_plan(context: Context, tracker: Tracker | None, evaluate: Evaluate | None = None) -> Run:
     """Search and write result.json, unless the folder holds this run's result already."""
-    _ = context.algo, context.robust, context.constraints, context.pruning, context.case
+    _ = context.search, context.robust, context.constraints, context.case
     scenario, baseline = context.scenario, context.baseline
     key = f"{digest(context.values)} {scenario.fingerprint}"
     key = stored_key(context.folder / CHECKPOINT, key, context)
@@ -64,7 +67,8 @@ def find_plan(context: Context, tracker: Tracker | None, evaluate: Evaluate | No
     if context.options.resume and checkpoint.load():
         if (context.folder / RESULT).exists():
             context.say("This run had finished already; resume=false runs it again.")
-            context.warn_of_edits(finished := load_run(context.folder))
+            finished = load_run(context.folder)
+            context.warn(*edit_warnings(finished, scenario))
             return finished
         context.say("Continuing from the checkpoint.")
         logged = stored_key(checkpoint.log, problem.fingerprint, context)
@@ -83,7 +87,7 @@ def find_plan(context: Context, tracker: Tracker | None, evaluate: Evaluate | No
                 timed, noise=replace(noise, sample=checkpoint.in_engine()(noise.sample))
             )
         result = _search(context, timed, scores, checkpoint, history, tracker)
-        best = recommend(result, problem, scores, context.evaluator, context.min_hours)
+        best = recommend(result, problem, scores, context.evaluator, context.search.min_hours)
         # Runs share the check's draws, so its time would fall on whichever came first.
         spent_s = checkpoint.spent_s()
         all_lanes = context.evaluator.evaluate(context.read_plan("all"))
@@ -134,7 +138,7 @@ def _search(
     if noisy and context.robust.is_large(context.scenario):
         day = Evaluator(context.sampler.thinned)
     shown = CachedEvaluator(day) if noisy else scores
-    with context.progress(f"{algo_name(context.values)}, seed {options.seed}", 1) as bar:
+    with context.progress(f"{context.search.name}, seed {options.seed}", 1) as bar:
 
         def follow(generation: Generation) -> None:
             seconds = checkpoint.reached(generation.number)
@@ -162,7 +166,7 @@ def _search(
 
         return minimise(
             problem,
-            context.algo,
+            context.search.algo,
             seed=options.seed,
             max_evaluations=options.max_evaluations,
             callbacks=[follow],
@@ -175,7 +179,7 @@ def _search_record(
 ) -> SearchRecord:
     limits = vars(context.constraints)
     return SearchRecord(
-        algo_name(context.values),
+        context.search.name,
         context.options.seed,
         plan_text(result.plan),
         result.value,
@@ -214,7 +218,7 @@ def _tracker(context: Context) -> Tracker | None:
     options, tracking, scenario = context.options, context.options.tracking, context.scenario
     if not tracking.enabled:
         return None
-    algo = algo_name(context.values)
+    algo = context.search.name
     tags = tags_for(algo, options.seed, scenario.name, scenario.fingerprint, scenario.caveats)
     experiment = tracking.experiment or scenario.name
     return Tracker(tracking.uri, experiment, context.folder, context.values, tags, context.warn)

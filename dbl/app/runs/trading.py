@@ -24,6 +24,7 @@ from dbl.output.outcome_log import LoggedEvaluator
 from dbl.output.records import Run, plan_bits
 from dbl.output.trade_offs import Stage, TradeOffs
 from dbl.output.verdict.remarks import search_remarks
+from dbl.output.warnings import unpriced_warnings
 from dbl.search import Problem, SearchResult, search
 
 LOG = "outcomes.log"
@@ -55,7 +56,7 @@ class TradeOffStudy:
     def __init__(self, options: Pareto, context: Context) -> None:
         self._options, self._context = options, context
         scenario, evaluator = context.scenario, context.evaluator
-        self._min_hours = context.min_hours
+        self._min_hours = context.search.min_hours
         self._km = scenario.candidate_km
         self._given = None if context.options.plan == "none" else context.plan
         self.baseline = context.baseline
@@ -79,7 +80,7 @@ class TradeOffStudy:
             if logged.restored:
                 context.say(f"Continuing with {logged.restored:,} plans evaluated earlier.")
         problem = build_problem(scenario, self.cache, context.constraints)
-        context.warn_of_unpriced()
+        context.warn(*unpriced_warnings(scenario, context.constraints))
         self._problem = replace(problem, noise=self._noise)
         self._frontier = Frontier(
             self.cache, self._problem, self._km, lambda plan: evaluator.evaluate(plan).gridlock
@@ -110,10 +111,12 @@ class TradeOffStudy:
             frontier.polish(options.polish, np.random.default_rng(context.options.seed))
             best = best if self._given is not None else self._better_than(best)
         if self._given is not None:
-            return record_plan(context, self._given, noise_aware=context.noise_aware)
+            return record_plan(context, self._given, noise_aware=context.search.noise_aware)
         best = final_choice(context, best, self._problem)
         base, remarks = self._problem.base, search_remarks(best, result, self._problem)
-        return record_recommendation(context, best, base, remarks, noise_aware=context.noise_aware)
+        return record_recommendation(
+            context, best, base, remarks, noise_aware=context.search.noise_aware
+        )
 
     def trade_offs(self, plan: Plan) -> TradeOffs:
         frontier, built = self._frontier, self._problem.base
@@ -175,7 +178,7 @@ class TradeOffStudy:
         with context.progress(label, 1) as bar:
             return search(
                 problem,
-                context.algo,
+                context.search.algo,
                 seed=context.options.seed,
                 max_evaluations=evaluations,
                 callbacks=[lambda done: bar.update(done.progress)],

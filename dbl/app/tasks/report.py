@@ -31,6 +31,7 @@ from dbl.output.report.wording import headline, terms
 from dbl.output.summary import case_lines
 from dbl.output.trade_offs import load_trade_offs
 from dbl.output.verdict.words import gain_sentence
+from dbl.output.warnings import edit_warnings
 from dbl.scenario import Note
 
 # Evaluations for pairs of lanes and lanes left out, unless report.max_evaluations is set.
@@ -54,7 +55,7 @@ def run(options: Report, context: Context) -> None:
         plan = context.plan
     elif is_run_of(source, context.scenario):
         plan = source.plan
-        context.warn_of_edits(source)
+        context.warn(*edit_warnings(source, context.scenario))
     else:
         plan = _simulated_anew(source, context)
     if source and not (is_run_of(source, context.scenario) and np.array_equal(plan, source.plan)):
