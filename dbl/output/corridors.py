@@ -92,10 +92,11 @@ def show_corridors(console: Console, ranked: Sequence[Ranked]) -> None:
     for title in _TITLES:
         table.add_column(title, justify="right")
     for row in ranked[:SHOWN]:
+        low, high = row.gain.range
         table.add_row(
             row.corridor.name + f" ({row.design})" * (row.forms != ("take",)),
             *(f"{figure:z,.1f}" for figure in (row.lane_km, row.rider_gain[0], row.driver_loss[0])),
-            "{:z,.1f} ({:z,.1f} to {:z,.1f})".format(row.gain.mean, *row.gain.range),
+            f"{row.gain.mean:z,.1f} ({low:z,.1f} to {high:z,.1f})",
             f"{row.gain.chance:.0%}",
             verdict_text(row),
         )

@@ -100,7 +100,7 @@ class Versions:
         base = self._problem.base
         own = [self._gains(each, base, [plan])[0].mean for each in self._samplers]
         worse = self._samplers[int(np.argmin(own))]
-        groups = [*self._stretches(plan), *([lane] for lane in np.flatnonzero(plan & ~base))]
+        groups = self._stretches(plan) + np.argwhere(plan & ~base).tolist()
         trials = self._distinct([flipped(plan, group) for group in groups], plan, base)
         # A version cannot win if its gain under the cheapest kind is already too low.
         gains = self._gains(self._cheapest, base, trials)
