@@ -43,3 +43,9 @@ def test_the_verdict_needs_every_required_kind_and_leads_with_the_worse(
     judged = Judgement({FIXED: gain(fixed), REROUTED: gain(rerouted)}, drivers)
     assert (judged.verdict, round(judged.gain.mean)) == (verdict, headline)
     assert judged.needs_rerouting == (fixed < 0 < rerouted)
+
+
+def test_two_like_gains_either_side_of_the_bar_do_not_show_a_need_to_reroute():
+    fixed, rerouted = (Gain((-0.1,) * losses + (1.0,) * (20 - losses), 20) for losses in (5, 4))
+    judged = Judgement({FIXED: fixed, REROUTED: rerouted})
+    assert (judged.verdict, judged.needs_rerouting) == ("unproven", False)

@@ -73,4 +73,7 @@ class Judgement:
         fixed, rerouted = map(self.gains.get, (FIXED, REROUTED))
         if fixed is None or rerouted is None or fixed.verdict == "pays":
             return False
-        return rerouted.verdict == "pays" or fixed.mean <= 0 < rerouted.mean
+        if rerouted.verdict == "pays" and rerouted.interval:
+            # Two like gains can fall on either side of the 80% chance, which shows no such need.
+            return fixed.mean < rerouted.interval[1]
+        return fixed.mean <= 0 < rerouted.mean
