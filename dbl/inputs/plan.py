@@ -58,7 +58,8 @@ def read_plan(
         plan = _from_file(path, scenario)
     for note in ledger.notes():
         warn(note.text)
-    if path.name == "result.json":
+    # A record has notes only if its candidates have changed, and then its other files differ too.
+    if path.name == "result.json" and not ledger.notes():
         for edited in edited_plans(path.parent, plan, scenario):
             warn(f"{edited} was edited, and the run's own plan is used: plan={edited} uses yours.")
     return plan
@@ -145,7 +146,10 @@ def _from_record(record: dict[str, Any], path: Path, scenario: Scenario) -> Plan
 
     plan, lost = carried_over(path.with_name("plan.geojson"), str(bits).count("1"), scenario)
     require_compatible(scenario.candidates, plan, f"the plan in {path}")
-    text = f"The candidates have changed since {path.parent} ran: its lanes were matched by street."
+    text = (
+        f"The candidates have changed since {path.parent} ran, so the lanes that it chose were "
+        "matched by street."
+    )
     left_out = f" No candidate matches {'; '.join(lost)}, so that is left out." * bool(lost)
     track_notes(Note("assumed", text + left_out))
     return plan

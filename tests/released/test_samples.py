@@ -246,7 +246,7 @@ def test_a_run_is_reported_and_left_as_it_was(name):
 
 
 @samples(TOWN)
-def test_a_plan_follows_its_street_when_the_candidates_have_changed(name):
+def test_a_plan_follows_its_street_when_the_candidates_have_changed(name, capsys):
     def lanes(*overrides):
         context = context_of(name, "network.candidates.table=null", "forced=[]", *overrides)
         plan, scenario = context.read_plan(FOLDERS[name]), context.scenario
@@ -255,6 +255,8 @@ def test_a_plan_follows_its_street_when_the_candidates_have_changed(name):
 
     assert lanes("network.candidates.designs=[take]") == chosen(FOLDERS[name])
     assert lanes("network.candidates.min_buses_per_hour=1000") == set()
+    # One warning each: the run's untouched plan.csv is not taken for an edit.
+    assert len(capsys.readouterr().err.splitlines()) == 2
     (FOLDERS[name] / "plan.geojson").unlink()
     with pytest.raises(InputError, match=r"plan\.geojson"):
         lanes("network.candidates.designs=[take]")
