@@ -40,6 +40,8 @@ GRID_SEARCHES = [n for n in FINISHED if "optimize/grid7" in RUNS[n]["folder"]]
 PARETO, TOWN = f"{FIRST}/pareto", f"{SECOND}/town"
 QUIET = ("threads=1", "report.enabled=false", "tracking.enabled=false")
 FEW = ("robust.check_draws=3", "robust.corridor_draws=2")
+# The upgrade step of CHANGELOG.md for a command that sets a key of the business case.
+CASE_AS_BEFORE = ("case.measure=in_vehicle", "case.periods.evening.reverse=true")
 # Processors round differently, and the simulation magnifies that.
 CLOSE = 1e-3
 
@@ -59,7 +61,9 @@ def samples(*names):
 
 
 def context_of(name, *more):
-    return Context.create(*RUNS[name]["command"].split(), *QUIET, *more)
+    command = RUNS[name]["command"]
+    upgrade = CASE_AS_BEFORE if "case." in command else ()
+    return Context.create(*command.split(), *upgrade, *QUIET, *more)
 
 
 def run(context):

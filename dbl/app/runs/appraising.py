@@ -16,9 +16,9 @@ from dbl.output.records import Run, plan_text, write_run
 
 
 def store_case(context: Context, run: Run) -> Run:
-    """Price a finished search. One stored without the group stays as it is until a key is set."""
+    """Price a finished search. One from an earlier version stays as it is until a key is set."""
     keys = context.values.get("case", default_case())
-    if "case" not in run.config and keys == default_case():
+    if run.model != context.scenario.model and keys == default_case():
         return run
     priced = replace(with_case(context, run), config=run.config | {"case": keys})
     if (priced.case, priced.config) != (run.case, run.config):
