@@ -102,13 +102,13 @@ def _runs_back(period: PeriodOptions, studied: Scenario, network: Any) -> bool:
 
 def _imported(studied: Scenario, period: PeriodOptions, network: Any, demand: Any) -> Scenario:
     """Its buses are matched to the studied period's roads, so that one plan fits both."""
-    network = pipeline._at_home(network)
+    network = pipeline.at_home(network)
     then = replace(network, start=period.start, end=period.end)
     table = None
     if period.path:
         own = {"path": period.path, "trips_per_hour": None, "counts": None, "scale": 1.0}
         require(Path(period.path).expanduser().exists(), f"{period.path} does not exist")
-        table = pipeline._at_home(replace(demand, **own))
+        table = pipeline.at_home(replace(demand, **own))
 
     def build() -> Scenario:
         from dbl.inputs.buses.kerb_stops import place_calls
