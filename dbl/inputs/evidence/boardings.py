@@ -176,7 +176,7 @@ class Boardings:
             gaps = np.flatnonzero(np.isnan(values[:, 3]) & (counted[by_trip or run.day] > 0))
             if ran := self._service.trips.get(run.trip):
                 served = {self._service.stop_ids[stop] for stop in ran.stops}
-                gaps = gaps[np.array([self._stops[line][call] in served for call in gaps], bool)]
+                gaps = gaps[np.array([stop in served for stop in self._stops[line]])[gaps]]
             elif by_trip:
                 gaps = gaps[(given[0] < gaps) & (gaps < given[-1])]
             before = values[given[np.maximum(np.searchsorted(given, gaps) - 1, 0)]]

@@ -31,7 +31,8 @@ def with_riders(
         # as many alight as board.
         ons_and_offs = ~np.isnan(riders[:, :2])
         seen = ons_and_offs.any(axis=1)[: max(at, default=0) + 1]
-        whole = seen.mean() >= 0.8 or np.isclose(*np.nansum(riders[:, :2], axis=0), rtol=0.02)
+        boarded, alighted = np.nansum(riders[:, :2], axis=0)
+        whole = seen.mean() >= 0.8 or abs(boarded - alighted) <= 0.02 * boarded
         if np.isnan(riders[:, 2]).all() and ons_and_offs.any(axis=0).all() and whole:
             aboard = 0.0
             for row, (ons, offs) in zip(riders, np.nan_to_num(riders[:, :2]), strict=True):

@@ -96,12 +96,10 @@ def without_outages(rows: Sequence[Row]) -> tuple[list[Row], int]:
     for key, own in rates.items():
         if all(own.values()):
             continue
-        slots, total = (
-            sorted(own, key=lambda slot: (str(slot.day), slot.start_s)),
-            sum(own.values()),
-        )
-        for (_, empty), group in groupby(slots, lambda slot, own=own: (slot.day, not own[slot])):
-            run = list(group)
+        total = sum(own.values())
+        slots = sorted(own.items(), key=lambda each: (str(each[0].day), each[0].start_s))
+        for (_, empty), group in groupby(slots, lambda each: (each[0].day, not each[1])):
+            run = [slot for slot, _ in group]
             length_s = sum(slot.length_s for slot in run)
             due = total / max(len(slots) - len(run), 1) * length_s / 3600
             if empty and length_s >= _OUTAGE_S and due >= _OUTAGE_VEHICLES:

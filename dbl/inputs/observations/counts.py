@@ -2,9 +2,11 @@
 
 import math
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -54,7 +56,7 @@ COUNT_ALIASES = {
     "counter": ("counter_id", "detector_id", "detector", "sensor_id", "codice_spira"),
     **TURN_ALIASES,
 }
-_TOTALS = frozenset({"", "all", "total", "sum"})
+_TOTALS = frozenset({"", "all", "total", "sum", "all vehicles", "all classes", "all lanes"})
 _NOT_MOTOR = re.compile(r"(bi|pedal.?)?cycl|bike|ped|walk|foot")
 # No lane carries more. A link's lane count may be a guess, so two more lanes are allowed for.
 _LANE_VEH_H, _SPARE_LANES = 2400, 2
@@ -135,10 +137,7 @@ def _rows_in_window(
     table: Table, sites: list[Site], periods: Periods, when: When
 ) -> tuple[list[Row], list[Note]]:
     """The rows that count motor vehicles on the network's roads, and notes on the others."""
-    lanes, classes = (
-        ["" if text.lower() in _TOTALS else text.lower() for text in table.text(key)]
-        for key in ("lane", "vehicle_class")
-    )
+    lanes, classes = (list(map(cache(_word), table.text(key))) for key in ("lane", "vehicle_class"))
     within_s = periods.seconds_within(when.window_s)
     # A blank is a counter that was down, or a street that was not counted.
     rates = table.numbers("count", np.nan, low=0)
@@ -173,6 +172,12 @@ def _rows_in_window(
             "tell them apart in a column lane, direction, vehicle_class, start or date",
         )
     return rows, notes
+
+
+def _word(text: str) -> str:
+    """A lane or a class however it was typed, or a blank for all of them."""
+    word = unicodedata.normalize("NFKC", text).casefold().removesuffix(".0").rstrip(".")
+    return "" if word in _TOTALS else word
 
 
 def as_flows(counts: Sequence[Count], earlier: Sequence[Flow] = ()) -> tuple[Flow, ...]:

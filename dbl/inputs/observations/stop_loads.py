@@ -115,7 +115,7 @@ def read_stop_loads(
         within = np.isnan(since_s) | (since_s < when.window_s[1] - when.window_s[0])
         routes = [(trip.route, trip.direction) for trip in trips]
         chosen, notes = choose_days(periods, table, when, routes, sound & within)
-        weights, keys = 1.0 * chosen, own_ids
+        weights, keys = chosen.astype(float), own_ids
         days = table.text("date") if "date" in table else periods.days
     else:
         places = list(zip(trips, stops, strict=True))

@@ -122,7 +122,7 @@ class _Text(TableFile):
         readings = []
         for delimiter in _DELIMITERS:
             self.delimiter = delimiter
-            top = [next(self._split([line]), []) for line in lines]
+            top: list[list[str]] = [next(self._split([line]), []) for line in lines]
             if header := find_header(top, required, aliases):
                 readings.append((header, delimiter, top))
         require(readings, f"{name} is empty")

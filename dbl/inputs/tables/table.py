@@ -90,7 +90,7 @@ def read_table(
 def _coded(cells: Any) -> tuple[list[str], NDArray[np.int32]]:
     """The distinct texts of an Arrow array, and each row's index among them."""
     coded = cells.dictionary_encode()
-    return coded.dictionary.to_pylist(), np.from_dlpack(coded.indices)
+    return coded.dictionary.to_pylist(), np.from_dlpack(coded.indices).view(np.int32)
 
 
 def _without_filler(table: Table) -> Table:

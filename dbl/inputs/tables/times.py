@@ -77,7 +77,7 @@ def read_moments(table: Table, key: str, local: LocalTime, dates: bool = False) 
     moments = reader.read(pa.array(values, pa.string()))
     for code in codes[moments.unread[codes]][:1]:
         raise table.refuse(key, values[code], A_DAY if dates else A_TIME)
-    return Moments(*(field[codes] for field in moments))
+    return Moments._make(field[codes] for field in moments)
 
 
 def doubtful_date(name: str, label: str, text: str) -> InputError:
