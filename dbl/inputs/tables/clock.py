@@ -1,7 +1,6 @@
 """Times of day, and the date and hours of the study."""
 
 import re
-from collections.abc import Collection
 from datetime import date
 
 from dbl.errors import InputError
@@ -45,25 +44,3 @@ def service_date(text: str | None) -> date | None:
         return None if text is None else date.fromisoformat(text)
     except ValueError:
         raise InputError(f"network.date must be a date as YYYY-MM-DD, not {text!r}") from None
-
-
-def parse_day(text: str, order: str) -> date | None:
-    """A date whose year, month and day come in `order`, such as "dmy"; else None."""
-    parts = re.match(r"(\d{4})(\d\d)(\d\d)|(\d{1,4})[-/.](\d\d?)[-/.](\d{1,4})", text)
-    if not parts:
-        return None
-    numbers = dict(zip(order, map(int, filter(None, parts.groups())), strict=True))
-    try:
-        return date(numbers["y"], numbers["m"], numbers["d"]) if numbers["y"] > 1900 else None
-    except ValueError:
-        return None
-
-
-def day_order(texts: Collection[str]) -> str | None:
-    """The one order in which the most of these are dates, or None: 01/02/2024 alone has two."""
-    fits = {o: sum(bool(parse_day(t, o)) for t in set(texts)) for o in ("ymd", "dmy", "mdy")}
-    best = [order for order, count in fits.items() if count == max(fits.values())]
-    # Dates with dots are never written month first.
-    if best == ["dmy", "mdy"] and all("." in text for text in texts):
-        return "dmy"
-    return best[0] if len(best) == 1 else None

@@ -140,8 +140,10 @@ class _Text(TableFile):
                 if not noted and (notes := encoding_notes(text, self._text.encoding, self.name)):
                     self.notes, noted = [*notes, *self.notes], True
                 text += "\n" * (not text.endswith("\n"))
-                batch, count = self._regular(text, line, positions) or self._ragged(
-                    text, line, positions
+                batch, count = (
+                    self._regular(text, line, positions)
+                    or self._regular(self._evened(text), line, positions)
+                    or self._ragged(text, line, positions)
                 )
                 yield batch
                 line += count
@@ -172,6 +174,14 @@ class _Text(TableFile):
                 cells = [column.combine_chunks()[:count] for column in table.columns]
                 return Batch(np.arange(count) + line, cells), count
         return None
+
+    def _evened(self, text: str) -> str:
+        """Add or remove blank cells at the end of each line, to give it the header's width."""
+        mark, marks = self.delimiter, len(self.header.keys) - 1
+        if text.count("\n") * marks > _MAX_BATCH_CELLS:
+            return text
+        lines = (each if '"' in each else each.rstrip(mark) for each in text[:-1].split("\n"))
+        return "".join([f"{each}{mark * (marks - each.count(mark))}\n" for each in lines])
 
     def _ragged(self, text: str, line: int, positions: Sequence[int]) -> tuple[Batch, int]:
         """Rows of any width, whose cells may span lines if they are well quoted."""

@@ -7,8 +7,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cached_property
-from itertools import islice, repeat
+from itertools import islice
 from typing import IO, Any, NamedTuple
 
 from dbl.errors import InputError, require
@@ -16,8 +15,8 @@ from dbl.inputs.tables.archive import unpack
 from dbl.scenario import limits
 
 _MAX_ROWS = 2**20  # The format's own limit.
-_FORMULA = re.compile(rb"<(\w+:)?f[\s>]")
-_MERGED = re.compile(rb"mergeCell\s+ref=[\"']([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})")
+_FORMULA = re.compile(rb'c r="([A-Z]{1,3}\d{1,7})"([^<>]{0,80})><(?:\w+:)?f\b[^<>]*>([^<]*)')
+_MERGED = re.compile(rb"mergeCell\s+ref=[\"']([A-Z]{1,3}\d{1,7}):[A-Z]{1,3}(\d{1,7})")
 
 
 class Sheet(NamedTuple):
@@ -29,6 +28,8 @@ class Sheet(NamedTuple):
 
 class Workbook:
     def __init__(self, file: IO[bytes], name: str) -> None:
+        from openpyxl import load_workbook
+
         self.name = name
         self._parts = unpack(
             file, name, limits.MAX_WORKBOOK_BYTES, lambda part: part.endswith((".xml", ".rels"))
@@ -37,59 +38,55 @@ class Workbook:
             any(part.endswith("workbook.xml") for part in self._parts),
             f"{name} is an archive or a workbook of another kind than xlsx: save it as CSV or xlsx",
         )
+        # openpyxl is given only the parts whose size was checked.
         with self._refusing():
-            self._values = self._load(data_only=True)
-            sheets = self._values.worksheets
+            with zipfile.ZipFile(checked := io.BytesIO(), "w") as archive:
+                for part, content in self._parts.items():
+                    archive.writestr(part, content)
+            self._book = load_workbook(checked, read_only=True, data_only=True, keep_links=False)
+            sheets = self._book.worksheets
             self.titles = [sheet.title for sheet in sheets if sheet.sheet_state == "visible"]
             self.hidden = [sheet.title for sheet in sheets if sheet.sheet_state != "visible"]
 
     def sheet(self, title: str, first_rows: int | None = None) -> Sheet:
-        with self._refusing():
-            return self._sheet(title, first_rows)
-
-    def _sheet(self, title: str, first_rows: int | None) -> Sheet:
-        values = self._values[title]
-        source = self._parts[values._worksheet_path]
-        formulas = self._formulas[title] if _FORMULA.search(source) else None
-        # Some writers state too small a range, which would cut off rows.
-        for sheet in (values, formulas or values):
-            sheet.reset_dimensions()
-        # A script that writes a formula cannot work it out: it leaves no value, or a 0 and a flag.
-        stale = any(b'fullCalcOnLoad="1"' in p for n, p in self._parts.items() if "workbook" in n)
-        typed = formulas.iter_rows() if formulas else repeat(())
         rows: list[list[str]] = []
         exact: set[str] = set()
         width = 0
-        for cells, twins in islice(zip(values.iter_rows(), typed, strict=False), first_rows):
-            row = ["" if cell.value is None else _text(cell) for cell in cells]
-            exact.update(t for c, t in zip(cells, row, strict=True) if t and type(c.value) is float)
-            for at, (cell, twin) in enumerate(zip(cells, twins, strict=False)):
-                unsaved = cell.value is None or (stale and cell.value == 0)
-                if twin.data_type == "f" and cell.data_type == "n" and unsaved:
-                    row[at] = str(getattr(twin.value, "text", twin.value))
-            rows.append(row)
-            width = max(width, len(row))
-            self._check_size(len(rows), width)
-        self._fill_merged(rows, source)
+        with self._refusing():
+            sheet = self._book[title]
+            sheet.reset_dimensions()  # Some writers state too small a range, which cuts off rows.
+            for cells in islice(sheet.iter_rows(), first_rows):
+                rows.append(row := ["" if cell.value is None else _text(cell) for cell in cells])
+                exact.update(t for c, t in zip(cells, row, strict=True) if type(c.value) is float)
+                self._check_size(len(rows), width := max(width, len(row)))
+            rows = [row + [""] * (width - len(row)) for row in rows]
+            self._mend(rows, self._parts[sheet._worksheet_path])
         filled = max((at + 1 for row in rows for at, text in enumerate(row) if text), default=0)
-        return Sheet(
-            [(row + [""] * (filled - len(row)))[:filled] for row in rows], frozenset(exact)
-        )
+        return Sheet([row[:filled] for row in rows], frozenset(exact))
 
-    def _fill_merged(self, rows: list[list[str]], source: bytes) -> None:
-        """A cell that is merged down several rows is meant for each of them."""
-        from openpyxl.utils import column_index_from_string
+    def _mend(self, rows: list[list[str]], source: bytes) -> None:
+        """Show formulas that have no value, and give a cell that is merged down to each row."""
+        from openpyxl.utils import coordinate_to_tuple
 
-        cells = 0
-        for match in _MERGED.finditer(source):
-            column, top = column_index_from_string(match[1].decode()) - 1, int(match[2])
-            if 0 < top <= len(rows) and column < len(rows[top - 1]):
-                below = rows[top : int(match[3])]
-                cells += len(below)
-                self._check_size(1, cells)
+        def place(name: bytes) -> tuple[int, int] | None:
+            row, column = coordinate_to_tuple(name.decode())
+            return (
+                (row - 1, column - 1) if 0 < row <= len(rows) and column <= len(rows[0]) else None
+            )
+
+        # A script that writes a formula cannot work it out: it leaves no value, or a 0 and a flag.
+        stale = any(b'fullCalcOnLoad="1"' in p for n, p in self._parts.items() if "workbook" in n)
+        for name, kind, formula in _FORMULA.findall(source):
+            at = None if b't="str"' in kind else place(name)
+            if at and rows[at[0]][at[1]] in ("", "0" * stale):
+                rows[at[0]][at[1]] = f"={formula.decode(errors='replace')}"
+        merged = 0
+        for name, last_row in _MERGED.findall(source):
+            if at := place(name):
+                below = rows[at[0] + 1 : int(last_row)]
+                self._check_size(1, merged := merged + len(below))
                 for row in below:
-                    row += [""] * (column + 1 - len(row))
-                    row[column] = rows[top - 1][column]
+                    row[at[1]] = rows[at[0]][at[1]]
 
     def _check_size(self, rows: int, width: int) -> None:
         if rows > _MAX_ROWS or rows * width > limits.MAX_WORKBOOK_CELLS:
@@ -97,21 +94,6 @@ class Workbook:
                 f"{self.name} has a sheet past the limit of {limits.MAX_WORKBOOK_CELLS:,} cells: "
                 "clear what lies outside the table, or save it as CSV"
             )
-
-    @cached_property
-    def _formulas(self) -> Any:
-        return self._load(data_only=False)
-
-    def _load(self, data_only: bool) -> Any:
-        import openpyxl
-
-        checked = io.BytesIO()
-        with zipfile.ZipFile(checked, "w") as archive:
-            for part, content in self._parts.items():
-                archive.writestr(part, content)
-        return openpyxl.load_workbook(
-            checked, read_only=True, data_only=data_only, keep_links=False
-        )
 
     @contextmanager
     def _refusing(self) -> Iterator[None]:
