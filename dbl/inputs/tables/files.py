@@ -4,7 +4,7 @@ import csv
 import io
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from itertools import chain
+from itertools import chain, islice
 from pathlib import PurePath
 from typing import IO, Any, NamedTuple
 
@@ -118,9 +118,11 @@ class _Text(TableFile):
         self.name, self.notes, self._limit = name, [], limit or limits.MAX_UNPACKED_BYTES
         encoding = encoding_of(start_of(stream, _ENCODING_BYTES), name)
         self._text = io.TextIOWrapper(stream, encoding, errors="replace")
-        lines = [self._line() for _ in range(HEADER_WITHIN_LINES)]
+        lines = list(islice(iter(self._line, ""), HEADER_WITHIN_LINES))
         readings = []
-        for delimiter in _DELIMITERS:
+        for delimiter in [
+            mark for mark in _DELIMITERS if any(mark in line for line in lines)
+        ] or ",":
             self.delimiter = delimiter
             top: list[list[str]] = [next(self._split([line]), []) for line in lines]
             if header := find_header(top, required, aliases):

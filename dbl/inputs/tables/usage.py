@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from difflib import SequenceMatcher
+from functools import lru_cache
 from pathlib import Path, PurePath
 
 from dbl.scenario import Note
@@ -115,6 +116,7 @@ def track_file(path: Path) -> None:
         ledger.files.add(path)
 
 
+@lru_cache(maxsize=2**12)
 def letters(key: str) -> str:
     return re.sub(r"[\W_]+", "", key)
 
