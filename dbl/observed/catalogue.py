@@ -72,7 +72,7 @@ class Catalogue:
         return number
 
     def stop_name(self, stop: int) -> str:
-        return self.names[stop] or self.ids[stop]
+        return self.names[stop] or f"stop {self.ids[stop]}"
 
     def number(self, service: Service) -> int:
         if service not in self._services:

@@ -133,7 +133,9 @@ class City:
                 course.stops, lonlat(course.at(course.stop_m)), strict=True
             ):
                 files["stops"].append(f"{stop},Stop {stop},{lon:.6f},{lat:.6f}")
-            for k, (lon, lat) in enumerate(lonlat(course.corners)):
+            # Like a real shape, it has a point every 50 m, and is nowhere quite straight.
+            xy = course.at(np.arange(0, course.stop_m[-1] + 1, 50))
+            for k, (lon, lat) in enumerate(lonlat(xy + 3 * np.sin(xy[:, ::-1] / 40))):
                 files["shapes"].append(f"{shape},{k},{lon:.6f},{lat:.6f}")
             for n, start_s in enumerate(self.starts_s):
                 trip, peak = self._trip(course, n), start_s // 3600 in (7, 8, 16, 17, 18)

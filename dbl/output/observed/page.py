@@ -92,6 +92,7 @@ def _data(found: Study) -> dict[str, Any]:
             **{key: [0] * len(lines) for key in ("name", "carLanes", "buses")},
         },
         "stops": [[catalogue.stop_name(stop) for stop in pair] for pair in stretches.index],
+        "namedStops": any(catalogue.names),
         "routes": [
             sorted({catalogue.route_name(catalogue.services[n].route) for n in own} - {""})
             for own in stretches.services

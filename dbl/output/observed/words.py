@@ -40,12 +40,16 @@ def loss(tables: Tables, year: Year) -> str:
     total = tables["totals"].iloc[-1]
     if not total.bus_hours_a_year > 0:
         return "No delay can be told from these times."
-    text = f"Buses lose {number(total.bus_hours_a_year)} hours a year"
+    text = f"Buses lose about {_roughly(total.bus_hours_a_year)} hours a year"
     if total.rider_hours_a_year > 0:
-        text += f", and their riders {number(total.rider_hours_a_year)}"
+        text += f", and their riders {_roughly(total.rider_hours_a_year)}"
     if money := cost(total):
-        text += f", which is worth {f'{year.currency} {number(money)}'.strip()}"
+        text += f", which is worth {f'{year.currency} {_roughly(money)}'.strip()}"
     return f"{text}."
+
+
+def _roughly(value: float) -> str:
+    return number(float(f"{value:.2g}"))
 
 
 def cost(row: pd.Series) -> float:
@@ -131,6 +135,8 @@ def caveats(found: Study, cut: bool) -> list[str]:
         )
     if reading.rows and len(segments.days) < 5:
         said.append(f"A year is reckoned from only {counted(len(segments.days), 'day')}.")
+    if segments.days[-1] - segments.days[0] > 400:
+        said.append("Several years are pooled, whatever changed in them: network.dates picks some.")
     if reading.rows and not found.catalogue.timetable:
         said.append("With no feed, hours lost count only the buses that were observed.")
     if reading.with_stand and reading.rows:
@@ -166,7 +172,9 @@ def method(found: Study, year: Year) -> dict[str, str]:
         times += " Paths and stops were learnt from the positions, so their places are approximate."
     quiet = "the time of its fastest tenth of buses"
     if hours:
-        quiet = f"its mean in the quiet hours, from {', '.join(f'{h:02}:00' for h in hours)}"
+        quiet = "its mean in the quiet hours, which start at " + listed(
+            [f"{h:02}:00" for h in hours], 12
+        )
     dropped = "; ".join(f"{cause}: {n:,}" for cause, n in (+reading.dropped).most_common())
     return {
         "Source": source(found),

@@ -33,9 +33,9 @@ function markPlaces() {
   };
   marks.clearLayers();
   const worst = data.slow_corridors.slice(0, 10).map((path) => path.filter((link) => shapes[link]));
-  worst.forEach((path, n) => path.length && put(shapes[path[path.length >> 1]][0], element("span", "badge", String(n + 1)), 22));
+  worst.forEach((path, n) => path.length && put(boundsOf([path[(path.length - 1) >> 1]]).getCenter(), element("span", "badge", String(n + 1)), 22));
   const named = new Set();
-  for (const link of [...worst.flat(), ...linkIds]) {
+  for (const link of data.namedStops ? [...worst.flat(), ...linkIds] : []) {
     const [name] = data.stops[link];
     if (taken.length < MOST_STOP_NAMES && !named.has(name)) put(shapes[link][0], element("span", "name", name), 6.5 * name.length + 14);
     named.add(name);
