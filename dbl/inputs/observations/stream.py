@@ -3,7 +3,9 @@
 import zipfile
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import copy_context
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -171,9 +173,9 @@ class Stream:
         ):
             yield cells.rename_columns([ours.get(key, key) for key in cells.column_names])
 
-    def _add(self, batches: Iterable[Any]) -> None:
+    def _add(self, batches: Iterator[Any]) -> None:
         assigned = False
-        for cells in batches:
+        for cells in _ahead(batches):
             filled = {key for key in cells.column_names if cells[key].null_count < len(cells)}
             assigned = assigned or bool(filled & {"trip_id", "trip_id_performed", "route_id"})
             self._db.register("cells", cells)
@@ -231,12 +233,12 @@ class Stream:
         inside = "stop IN (SELECT id FROM wanted)"
         self._count_dropped(inside)
         more = ("sequence", "stop", "arrives", "stand_s", "load", "distance_m")
-        return self._sorted(inside, more, "sequence, stop")
+        return self._sorted(inside, more, ", sequence, stop")
 
     def within(self, west: float, south: float, east: float, north: float) -> Iterator[Rows]:
         box = f"lon BETWEEN {west:.6f} AND {east:.6f} AND lat BETWEEN {south:.6f} AND {north:.6f}"
         self._count_dropped(f"coalesce({box}, false)")
-        return self._sorted(box, ("lon", "lat"), "lon, lat")
+        return _ahead(self._sorted(box, ("lon", "lat")))
 
     def sample(self, runs: int, unrouted_runs: int) -> Iterator[Rows]:
         """The positions of this many runs, a day of each, for every route and direction."""
@@ -249,7 +251,7 @@ class Stream:
         )
         placed = "abs(lon) <= 180 AND abs(lat) <= 90 AND (lon <> 0 OR lat <> 0)"
         chosen = "(run, floor(seconds / 86400)) IN (SELECT (run, day) FROM chosen)"
-        return self._sorted(f"{placed} AND {chosen}", ("lon", "lat", "stop"), "lon, lat")
+        return self._sorted(f"{placed} AND {chosen}", ("lon", "lat", "stop"), ", lon, lat")
 
     def _count_dropped(self, inside: str) -> None:
         causes = {
@@ -261,12 +263,12 @@ class Stream:
         found = self._db.execute(f"SELECT {counts} FROM seen").fetchall()[0]
         self.dropped.update(dict(zip(causes, found, strict=True)))
 
-    def _sorted(self, inside: str, more: Sequence[str], ties: str) -> Iterator[Rows]:
+    def _sorted(self, inside: str, more: Sequence[str], ties: str = "") -> Iterator[Rows]:
         import pyarrow as pa
 
         query = (
             f"SELECT run, label, seconds, offset_s, {', '.join(more)} FROM seen "
-            f"WHERE {_SOUND} AND {inside} ORDER BY run, seconds, {ties}"
+            f"WHERE {_SOUND} AND {inside} ORDER BY run, seconds {ties}"
         )
         held: list[Any] = []
         for batch in self._db.sql(query).to_arrow_reader(BATCH_ROWS):
@@ -290,6 +292,16 @@ class Stream:
         labels = [Label(*text.split(_APART, 2)) for text in texts]
         columns = {key: coded(key) if key == "stop" else table[key].to_numpy() for key in more}
         return Rows(table["run"].to_numpy(), label, labels, seconds, local_s, columns)
+
+
+def _ahead(items: Iterator[Any]) -> Iterator[Any]:
+    """The same items, with each next one made on another thread while this one is used."""
+    context = copy_context()
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(context.run, next, items, None)
+        while (item := coming.result()) is not None:
+            coming = pool.submit(context.run, next, items, None)
+            yield item
 
 
 def _cell(filled: Collection[str], key: str) -> str:

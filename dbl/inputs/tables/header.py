@@ -35,6 +35,11 @@ def column_keys(labels: Sequence[str], aliases: Aliases | None = None) -> list[s
     keys = [_plain(label) for label in labels]
     aliases = aliases or {}
     spelt = [letters(key) for key in keys]
+    cut = [
+        (at, key, _starting_with(key, aliases))
+        for at, key in enumerate(keys)
+        if len(labels[at]) == _CUT_LENGTH
+    ]
     for key, others in aliases.items():
         if key in keys:
             continue
@@ -46,11 +51,7 @@ def column_keys(labels: Sequence[str], aliases: Aliases | None = None) -> list[s
             for at, other in enumerate(keys)
             if other not in aliases and spelt[at] == name
         ]
-        found += [
-            at
-            for at, other in enumerate(keys)
-            if len(labels[at]) == _CUT_LENGTH and _starting_with(other, aliases) == [key]
-        ]
+        found += [at for at, other, meant in cut if meant == [key] and keys[at] == other]
         if found:
             keys[found[0]] = key
     seen = {""}

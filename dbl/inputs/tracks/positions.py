@@ -100,8 +100,9 @@ def position_hops(
         own = [paths_of(each) for each in rows.labels]
         offsets, low = np.cumsum([0, *map(len, own)]), np.flatnonzero(starts)
         runs = np.column_stack([low, [*low[1:], len(kept)], *offsets[[label[low], label[low] + 1]]])
+        # Of rows with the same time, the least place is taken, in whichever order they came.
         x, y = (
-            (rows.more[key][kept].astype(float) - origin) * scale
+            (np.minimum.reduceat(rows.more[key], kept).astype(float) - origin) * scale
             for key, origin, scale in zip(("lon", "lat"), plane, plane.scale, strict=True)
         )
         choices = np.array([path for each in own for path in each], np.int64)
