@@ -12,36 +12,60 @@ from dbl.scenario import Scenario, Transit
 class LinkDelays(NamedTuple):
     """Delay beyond the quiet hours, on the stretches between stops that were observed."""
 
-    stretch: list[int]  # For each link, the stretch that it is on, or -1.
+    stretches: list[list[int]]  # For each link, the stretches on it, in the order of the street.
     seconds: list[float]  # For each stretch, a bus's delay over the whole of it.
     metres: list[float]
 
-    def per_km(self) -> list[float | None]:
-        """For each link, a bus's seconds of delay on each km of its stretch."""
-        return [None if n < 0 else 1000 * self.seconds[n] / self.metres[n] for n in self.stretch]
+    def per_km(self) -> Floats:
+        """For each link, a bus's seconds of delay on each km of its first stretch, or NaN."""
+        rates = [1000 * s / m for s, m in zip(self.seconds, self.metres, strict=True)]
+        return np.array([rates[own[0]] if own else np.nan for own in self.stretches])
 
     def over(self, links: Iterable[int]) -> float | None:
         """All the delay on the stretches that these links are on, which no lane can exceed.
 
-        None unless each of them was observed.
+        None unless each of the links was observed.
         """
-        own = {self.stretch[link] for link in links}
-        return None if -1 in own or not own else sum(self.seconds[n] for n in own)
+        own = [self.stretches[link] for link in links]
+        return sum(self.seconds[n] for n in set().union(*own)) if all(own) else None
 
 
 def link_delays(scenario: Scenario) -> LinkDelays:
-    """Where stretches overlap on a link, the one with most observed buses holds."""
-    found = LinkDelays([-1] * len(scenario.roads.links), [], [])
+    """Where the stretches of several lines overlap, the one with most observed buses holds."""
+    count, found = len(scenario.roads.links), LinkDelays([], [], [])
+    reaching, leaving = [-1] * count, [-1] * count
     for time in sorted(scenario.evidence.bus_times, key=lambda time: time.runs):
-        if time.source != "observed" or time.free_seconds is None:
+        if time.source != "observed" or time.free_seconds is None or not time.length_m:
             continue
         line = scenario.transit.lines[time.line]
-        links = line.links[line.calls[time.from_call].position : line.calls[time.to_call].position]
-        for link in links:
-            found.stretch[link] = len(found.seconds)
+        first, last = line.calls[time.from_call], line.calls[time.to_call]
+        for link in line.links[first.position : last.position]:
+            reaching[link] = len(found.seconds)
+        # From a stop along a link, the wait at that link's signal is part of the next stretch.
+        if first.back_m and first.position:
+            leaving[line.links[first.position - 1]] = len(found.seconds)
         found.seconds.append(max(time.seconds - time.free_seconds, 0.0))
-        found.metres.append(time.length_m or sum(scenario.roads.links[k].length_m for k in links))
+        found.metres.append(time.length_m)
+    found.stretches.extend(
+        [n for n in own if n >= 0] for own in zip(reaching, leaving, strict=True)
+    )
     return found
+
+
+class ObservedDelay(NamedTuple):
+    """On a corridor: a bus's seconds, and all its riders' hours in the studied period."""
+
+    seconds: float
+    rider_hours: float
+
+
+def corridor_delay(
+    scenario: Scenario, delays: LinkDelays, lanes: Iterable[int], riders_per_hour: float
+) -> ObservedDelay | None:
+    seconds = delays.over(link for lane in lanes for link in scenario.candidates[lane].links)
+    if seconds is None:
+        return None
+    return ObservedDelay(seconds, seconds / 3600 * riders_per_hour * scenario.settings.window_hours)
 
 
 def predicted_changes(

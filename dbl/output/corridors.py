@@ -9,8 +9,9 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from dbl.evaluation.corridors.ranking import Ranked
+from dbl.evaluation.corridors.ranking import LEAST_HOURS, Ranked
 from dbl.evaluation.verdict.drivers import FIXED, REROUTED
+from dbl.observed.modelled import ObservedDelay, corridor_delay, link_delays
 from dbl.output.records import Run
 from dbl.output.spreadsheet import write_csv
 from dbl.scenario import Scenario
@@ -27,6 +28,7 @@ COLUMNS = (
     *("draws", "candidate_ids", "caveats", "design", "corridor_km", "corridor_ids"),
     *("verdict", "gain_p10_hours", "gain_p90_hours", "fixed_routes_gain_hours"),
     *("rerouted_gain_hours", "diverted_cars_per_hour"),
+    *("observed_delay_s", "observed_delay_hours", "gain_exceeds_observed"),
 )
 
 
@@ -48,10 +50,20 @@ def verdict_text(row: Ranked) -> str:
     return f"{row.verdict}: {cars:,.0f} cars an hour must reroute"
 
 
+def observed(scenario: Scenario, ranked: Sequence[Ranked]) -> list[ObservedDelay | None]:
+    delays = link_delays(scenario)
+    return [corridor_delay(scenario, delays, r.corridor.lanes, r.riders_per_hour) for r in ranked]
+
+
+def exceeds(row: Ranked, seen: ObservedDelay) -> bool:
+    """Whether riders are predicted to save more than they were seen to lose."""
+    return bool(row.rider_gain[0] > seen.rider_hours + LEAST_HOURS)
+
+
 def write_corridors(scenario: Scenario, ranked: Sequence[Ranked], run: Run, folder: Path) -> None:
     shortlist = run.plan & False if run.shortlist is None else run.shortlist
     rows = []
-    for rank, row in enumerate(ranked, 1):
+    for rank, (row, seen) in enumerate(zip(ranked, observed(scenario, ranked), strict=True), 1):
         lanes, gain, level = list(row.corridor.lanes), row.gain, row.break_even_level
         own = np.isin(np.arange(len(shortlist)), row.whole or lanes)
         hours = (*(gain.interval or ()), *row.rider_gain, *row.driver_loss)
@@ -76,6 +88,8 @@ def write_corridors(scenario: Scenario, ranked: Sequence[Ranked], run: Run, fold
                 *(round(hours, 3) + 0.0 for hours in gain.range),
                 *(each and round(each.mean, 3) + 0.0 for each in (fixed, rerouted)),
                 round(rerouted.diverted_cars_per_hour) if fixed and rerouted else None,
+                *(np.round(seen, 3).tolist() if seen else (None, None)),
+                seen and exceeds(row, seen),
             )
         )
     write_csv(folder / CORRIDORS, COLUMNS, rows)

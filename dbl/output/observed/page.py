@@ -34,7 +34,7 @@ def write_page(
     data = _data(found) | {"basemap": options.basemap}
     mapped = bool(data["links"]["points"])
     own = [_HERE / "static" / file for file in ("chart.js", *["speeds.js"] * mapped)]
-    shared = ("scales.js", *("labels.js", "map.js") * mapped)
+    shared = ("scales.js", *("labels.js", "map.js", "observed.js") * mapped)
     script = assets.script(*own, shared=shared)
     files = [f"{table}.csv" for table in tables] + [WORKBOOK, LAYER]
     templates = assets.templates(_HERE / "templates")

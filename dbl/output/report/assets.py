@@ -10,12 +10,12 @@ from markupsafe import Markup
 from xstatic.pkg import leaflet
 
 from dbl.output.case import words
-from dbl.output.corridors import paying_traffic, verdict_text
+from dbl.output.corridors import exceeds, observed, paying_traffic, verdict_text
 from dbl.output.report import wording
 from dbl.output.verdict import words as verdict_words
 
 STATIC = Path(__file__).with_name("static")
-_MAP_SCRIPTS = ("scales.js", "panel.js", "labels.js", "map.js", "controls.js")
+_MAP_SCRIPTS = ("scales.js", "panel.js", "labels.js", "map.js", "observed.js", "controls.js")
 
 
 def script(*own: Path, shared: tuple[str, ...] = _MAP_SCRIPTS) -> Markup:
@@ -46,6 +46,7 @@ def templates(*own: Path) -> jinja2.Environment:
     found.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     found.globals |= {"wording": wording, "words": words, "verdict_words": verdict_words}
     found.filters |= {"paying_traffic": paying_traffic, "verdict_text": verdict_text}
+    found.globals |= {"observed": observed, "exceeds": exceeds}
     for name in ("number", "hours", "trip_time", "counted", "listed", "pace"):
         found.filters[name] = getattr(wording, name)
     return found

@@ -10,6 +10,7 @@ import numpy as np
 from dbl.evaluation.corridors.streets import by_street, lane_name, street_name
 from dbl.evaluation.effects.findings import Case, Findings
 from dbl.inputs.geometry.geo import to_lonlat
+from dbl.observed.modelled import link_delays
 from dbl.output.report.options import ReportOptions
 from dbl.output.report.tables import jam_hides_worth, partners, rounded
 from dbl.scenario import Roads, Scenario
@@ -41,6 +42,7 @@ def network_data(scenario: Scenario, options: ReportOptions) -> dict[str, Any]:
             "carLanes": [link.lanes for link in roads.links],
             "busLane": [int(link.reserved) for link in roads.links],
             "buses": rounded(3600 * np.array(scenario.transit.buses_per_s(len(roads.links)))),
+            "observedDelay": rounded(link_delays(scenario).per_km()),
         },
         "routes": [line.links for line in scenario.transit.lines],
         "routeNames": [line.name or line.id for line in scenario.transit.lines],

@@ -2,7 +2,6 @@
 
 const SCALES = {
   speed_km_h: { title: "Bus speed", unit: "km/h, from the median time", breaks: [10, 15, 20, 30], colours: [...WARM].reverse(), worse: -1 },
-  delay_s: { title: "Delay", unit: "seconds a bus on each km, beyond the quiet time", breaks: [15, 30, 60, 120], colours: WARM, worse: 1 },
   change_percent: { title: "Change in median time", unit: "%, after against before", changes: [3, 10, 20], worse: 1 },
   percent: { breaks: [110, 125, 150, 200], colours: WARM, worse: 1 },
 };

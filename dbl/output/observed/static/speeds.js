@@ -6,18 +6,11 @@ const MOST_STOP_NAMES = 40;
 
 function paintObserved(bold) {
   const key = document.querySelector("#layer :checked").value;
-  const { classes, classOf } = scaleOf(SCALES[key], key === "change_percent");
-  for (const link of linkIds) {
+  const values = linkIds.map((link) => {
     const value = data.values[key][link][periodChoice.value];
-    const perKm = key === "delay_s" ? 1000 / Math.max(links.metres[link], 100) : 1;
-    if (value !== null) classOf(value * perKm).links.push(link);
-  }
-  for (const each of [...classes].sort((a, b) => a.severity - b.severity)) {
-    const width = bold * each.width;
-    stroke(each.links.map((link) => shifted(link, width / 2 + 0.6)), { color: each.colour, weight: width, className: "values" });
-  }
-  CASE_NAMES[0] = data.periods[periodChoice.value];
-  return { ...SCALES[key], entries: [...classes].reverse() };
+    return value !== null && key === "delay_s" ? (1000 * value) / Math.max(links.metres[link], 100) : value;
+  });
+  return { ...paintValues(SCALES[key] ?? OBSERVED_DELAY, values, bold), kicker: data.periods[periodChoice.value] };
 }
 
 // The ranks of the worst corridors, and then as many stops' names as have room.
@@ -77,7 +70,7 @@ map.on("moveend", markPlaces).on("click", ({ latlng }) => {
 document.querySelector("#where .controls").addEventListener("change", draw);
 
 PAINTERS.observed = paintObserved;
-Object.assign(state, { layer: "observed", moment: "before" });
+state.layer = "observed";
 draw();
 markPlaces();
 describe([]);

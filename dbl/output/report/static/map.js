@@ -141,7 +141,7 @@ function drawValues(bold) {
   return { title, unit: difference ? `Change, in ${layer.changeUnit}` : layer.unit, entries };
 }
 
-function drawLegend({ title, unit, entries }) {
+function drawLegend({ title, unit, entries, kicker }) {
   const [before, after] = state.pair.map((each) => CASE_NAMES[each]);
   const when = { before, after, difference: `${after}, against ${before.toLowerCase()}` }[state.moment];
   const rows = entries.map(({ label, colour, width, dashed }) => {
@@ -150,7 +150,7 @@ function drawLegend({ title, unit, entries }) {
     return element("li", "", swatch, label);
   });
   document.getElementById("legend").replaceChildren(
-    element("p", "kicker", when), element("h3", "", title), element("p", "small", unit), element("ul", "", ...rows));
+    element("p", "kicker", kicker ?? when), element("h3", "", title), element("p", "small", unit), element("ul", "", ...rows));
 }
 
 // The layers that are no scale of values. Each draws itself, and returns its legend.
