@@ -10,7 +10,7 @@ import numpy as np
 from dbl.arrays import Floats
 from dbl.inputs.buses.course import shape_course, stop_course
 from dbl.inputs.evidence.service import by_id
-from dbl.inputs.geometry.geo import local_crs, to_lonlat, to_metres
+from dbl.inputs.geometry.geo import local_crs, looks_like_lonlat, to_lonlat, to_metres
 from dbl.inputs.gtfs.feed import open_feeds
 from dbl.inputs.gtfs.timetable import Pattern, Route, Timetable
 from dbl.inputs.observations.stream import Label
@@ -67,8 +67,9 @@ class Catalogue:
             self.names.append("")
             self.places.append((np.nan, np.nan))
         self.names[number] = self.names[number] or name or ""
-        if len(place) and place[0] and place[1] and np.isnan(self.places[number][0]):
-            self.places[number] = (place[0], place[1])
+        lon, lat = place or (None, None)
+        if lon and lat and looks_like_lonlat(lon, lat) and np.isnan(self.places[number][0]):
+            self.places[number] = (lon, lat)
         return number
 
     def stop_name(self, stop: int) -> str:

@@ -2,32 +2,28 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from difflib import SequenceMatcher
-from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dbl.arrays import Floats
 from dbl.observed.collecting import Observations
+from dbl.observed.control import Control, find_control
 from dbl.observed.courses import Pair, courses_of
 from dbl.observed.intervals import Resamples, estimate
 from dbl.observed.lane import Lane, beside, covered_pairs
 from dbl.observed.periods import Periods, on_dates
+from dbl.observed.spans import Span, find_spans
 
 Dates = tuple[int, int]
 SPAN = ["span", "period"]
-# A stretch is in the control if this many buses were timed on it in each range.
-_FEWEST_CONTROL = 3
 
 
 @dataclass(frozen=True)
 class Changes:
-    """Each frame has a row for a span of stops in a period, with its `first` and `last` stop.
+    """Each frame has a row for each of the `Spans` of its name, in each period.
 
-    `routes` span each service, `lanes` the lane, and `sections` each pair of neighbouring stops
-    that both ranges share. `bridged` are the stops that only one range has.
+    `bridged` are the stops that only one range has, or that moved.
     """
 
     routes: pd.DataFrame
@@ -60,65 +56,37 @@ def find_changes(
     courses = [courses_of(served[served.after == side]) for side in (False, True)]
     every = [stops for side in courses for own in side.values() for stops in own]
     covered = covered_pairs(lane, every, seen.catalogue) if lane else set()
-    spans: dict[str, dict[tuple, list[int]]] = {"routes": {}, "lanes": {}, "sections": {}}
-    bridged = set()
-    for service in sorted(courses[0].keys() & courses[1].keys()):
-        for number, (old, new) in enumerate(_paired(courses[0][service], courses[1][service])):
-            shared = _in_both(old, new, moved)
-            if len(shared) < 2:
-                continue
-            # Where the observations name no route, each course is taken for one.
-            if not (number and seen.catalogue.services[service].route):
-                spans["routes"][shared[0], shared[-1], service] = [service]
-            on_lane = []
-            for pair in pairwise(shared):
-                inside = [
-                    stops[stops.index(pair[0]) : stops.index(pair[1]) + 1] for stops in (old, new)
-                ]
-                bridged.update(stop for stops in inside for stop in stops[1:-1])
-                spans["sections"].setdefault(pair, []).append(service)
-                on_lane.append((any(covered & {*pairwise(stops)} for stops in inside), pair))
-            for treated, group in groupby(on_lane, key=lambda each: each[0]):
-                if treated:
-                    pairs = [pair for _, pair in group]
-                    spans["lanes"].setdefault((pairs[0][0], pairs[-1][1]), []).append(service)
+    spans = find_spans(courses[0], courses[1], covered, moved, seen.catalogue)
     days = seen.frame("SELECT DISTINCT after, day FROM compared ORDER BY ALL")
     sides = [days.day[days.after == side].to_numpy() for side in (False, True)]
     random = np.random.default_rng(0)
     resamples = [Resamples(own, random) for own in sides]
-    trends, controls = {}, 0
+    control = Control({}, {}, {}, 0)
     if lane:
         pairs = {*zip(served["first"], served["last"], strict=True)}
-        untreated = pairs - beside(covered | spans["lanes"].keys(), pairs, seen.catalogue)
-        trends, controls = _control(seen, periods, untreated, resamples)
-    routes, lanes = (
-        _compared(seen, periods, spans[k], resamples, trends) for k in ("routes", "lanes")
+        treated = beside(covered | {span[:2] for span in spans.lanes}, pairs, seen.catalogue)
+        control = find_control(seen, periods, pairs - treated, resamples)
+    old, new = ({*own["first"], *own["last"]} for _, own in served.groupby("after"))
+    on_courses = {stop for stops in every for stop in stops}
+    return Changes(
+        _compared(seen, periods, spans.routes, resamples, control),
+        _compared(seen, periods, spans.lanes, resamples, control),
+        _sections(seen, periods, spans.sections),
+        sorted(on_courses & ((old ^ new) | {*moved})),
+        covered,
+        control.stretches,
+        (sides[0].tolist(), sides[1].tolist()),
     )
-    sections = _sections(seen, periods, spans["sections"])
-    used = (sides[0].tolist(), sides[1].tolist())
-    return Changes(routes, lanes, sections, sorted(bridged), covered, controls, used)
 
 
-def _paired(old: list[list[int]], new: list[list[int]]) -> list[tuple[list[int], list[int]]]:
-    """Each course from before, with the one from after that shares most stops with it."""
-    return [(stops, max(new, key=lambda other: len({*stops} & {*other}))) for stops in old]
-
-
-def _in_both(old: list[int], new: list[int], moved: Collection[int | None]) -> list[int]:
-    blocks = SequenceMatcher(None, old, new, autojunk=False).get_matching_blocks()
-    return [stop for a, _, size in blocks for stop in old[a : a + size] if stop not in moved]
-
-
-def _time_spans(
-    seen: Observations, periods: Periods, spans: dict[tuple, list[int]]
-) -> pd.DataFrame:
+def _time_spans(seen: Observations, periods: Periods, spans: list[Span]) -> pd.DataFrame:
     """Make the view `times` of each journey's time over each span, and return the spans.
 
     A time runs from the span's first stop to its last, whatever stops lie between.
     """
-    rows = [(n, *key[:2], service) for n, (key, own) in enumerate(spans.items()) for service in own]
+    rows = [(n, *span[:2], service) for n, span in enumerate(spans) for service in span.services]
     named = pd.DataFrame(rows, columns=["span", "first", "last", "service"], dtype="int32")
-    seen.db.register("spans", named.drop_duplicates())
+    seen.db.register("spans", named)
     seen.db.execute(
         f"""
         CREATE OR REPLACE VIEW times AS SELECT * FROM (
@@ -131,11 +99,10 @@ def _time_spans(
         ) WHERE seconds > 0 AND period >= 0
         """
     )
-    grouped = named.groupby("span")
-    return grouped[["first", "last"]].first().assign(services=grouped.service.agg(tuple))
+    return pd.DataFrame(spans, columns=Span._fields)
 
 
-def _sections(seen: Observations, periods: Periods, spans: dict[tuple, list[int]]) -> pd.DataFrame:
+def _sections(seen: Observations, periods: Periods, spans: list[Span]) -> pd.DataFrame:
     named = _time_spans(seen, periods, spans)
     rows = seen.frame(
         "SELECT span, period, median(seconds) FILTER (NOT after) AS before_s, "
@@ -149,9 +116,9 @@ def _sections(seen: Observations, periods: Periods, spans: dict[tuple, list[int]
 def _compared(
     seen: Observations,
     periods: Periods,
-    spans: dict[tuple, list[int]],
+    spans: list[Span],
     resamples: list[Resamples],
-    trends: dict[int, Floats],
+    control: Control,
 ) -> pd.DataFrame:
     """The spread is the 90th percentile less the median. A `net` change is beyond the control's."""
     named, rows = _time_spans(seen, periods, spans), []
@@ -163,58 +130,21 @@ def _compared(
             own.quantiles(side.day.to_numpy(), side.seconds.to_numpy(), (0.5, 0.9))
             for own, side in zip(resamples, sides, strict=True)
         )
-        days, trend = [side.day.nunique() for side in sides], trends.get(period, old * np.nan)
+        days = [side.day.nunique() for side in sides]
+        expected = control.expected(old, spans[span], period)
         row: dict[str, Any] = {
             **{"span": span, "period": period, "before_s": old[0], "after_s": new[0]},
             **{"before_p90_s": old_p90[0], "after_p90_s": new_p90[0]},
             **{"buses_before": len(sides[0]), "buses_after": len(sides[1])},
             **{"days_before": days[0], "days_after": days[1]},
-            "control_percent": 100 * (trend[0] - 1),
+            "control_percent": 100 * (expected[0] / old[0] - 1),
         }
         for name, values in (
             ("change", new - old),
             ("spread_change", (new_p90 - new) - (old_p90 - old)),
-            ("net_change", new - old * trend),
+            ("net_change", new - expected),
         ):
             keys = (f"{name}_s", f"{name}_low_s", f"{name}_high_s")
             row |= dict(zip(keys, estimate(values, *days), strict=True))
         rows.append(row)
     return pd.DataFrame(rows).join(named, on="span") if rows else pd.DataFrame()
-
-
-def _control(
-    seen: Observations, periods: Periods, untreated: set[Pair], resamples: list[Resamples]
-) -> tuple[dict[int, Floats], int]:
-    """By period, the factor by which times changed away from the lane; and on how many stretches.
-
-    Each time is compared with its own stretch's, so that a different mix of stretches is not taken
-    for a trend.
-    """
-    seen.db.register("pairs", pd.DataFrame(untreated, columns=["first", "last"], dtype="int32"))
-    seen.db.execute(
-        f"""
-        CREATE OR REPLACE VIEW untreated AS
-        SELECT first, last, {periods.sql} AS period, after, day, ln(greatest(seconds, 1)) AS log_s
-        FROM compared JOIN pairs USING (first, last) WHERE timed AND NOT layover;
-        CREATE OR REPLACE TABLE usual AS
-        SELECT first, last, period,
-            (median(log_s) FILTER (after) + median(log_s) FILTER (NOT after)) / 2 AS usual
-        FROM untreated WHERE period >= 0 GROUP BY ALL
-        HAVING least(count(*) FILTER (after), count(*) FILTER (NOT after)) >= {_FEWEST_CONTROL}
-        """
-    )
-    daily = seen.frame(
-        "SELECT period, after, day, sum(exp(usual)) AS weight, "
-        "sum(exp(usual) * greatest(-1, least(1, log_s - usual))) AS total "
-        "FROM untreated JOIN usual USING (first, last, period) GROUP BY ALL ORDER BY ALL"
-    )
-    trends = {}
-    for period, own in daily.groupby("period"):
-        old, new = (
-            side.mean(
-                *(own[key][own.after == after].to_numpy() for key in ("day", "total", "weight"))
-            )
-            for side, after in zip(resamples, (False, True), strict=True)
-        )
-        trends[period] = np.exp(new - old)
-    return trends, len(seen.frame("SELECT DISTINCT first, last FROM usual"))

@@ -42,6 +42,7 @@ class Reading:
     rows: dict[str, int] = field(default_factory=dict)
     files: dict[str, str] = field(default_factory=dict)
     dropped: Counter[str] = field(default_factory=Counter)
+    unread: dict[str, str] = field(default_factory=dict)  # Headings that look useful.
     notes: list[Note] = field(default_factory=list)
     with_stand: bool = True  # Whether a hop's time includes the stand at one stop.
     step_s: float = 1.0  # Of the clock, or between positions.
@@ -114,6 +115,7 @@ def _all_hops(
                     yield from _from_positions(stream, catalogue, reading)
             reading.rows[kinds[0]], reading.files[kinds[0]] = stream.read, name
             reading.dropped += stream.dropped
+            reading.unread |= stream.unread
     if not reading.rows:
         require(
             catalogue.timetable,

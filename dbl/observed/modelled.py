@@ -68,25 +68,30 @@ def corridor_delay(
     return ObservedDelay(seconds, seconds / 3600 * riders_per_hour * scenario.settings.window_hours)
 
 
-def predicted_changes(
+def predicted_change(
     transit: Transit,
     today_s: Sequence[Floats],
     planned_s: Sequence[Floats],
-    spans: Sequence[tuple[str, str]],
-) -> list[float]:
-    """The change in the median time from one stop to another, or NaN if no line has both.
+    course: Sequence[str],
+    span: tuple[str, str],
+) -> float:
+    """The change in the median time between two stops of a course, or NaN if no line runs there.
 
-    `today_s` and `planned_s` hold, for each line, the time at which each bus reached each call.
+    `today_s` and `planned_s` hold, for each line, when each bus entered the model, reached each of
+    its calls, and left the model. A stop outside the model is timed at the model's edge.
     """
-    changes_s = []
-    for first, last in spans:
-        times_s: tuple[list[float], list[float]] = ([], [])
-        for line, *runs in zip(transit.lines, today_s, planned_s, strict=True):
-            ids = [transit.stops[call.stop].id for call in line.calls]
-            if first in ids and last in ids[(a := ids.index(first)) + 1 :]:
-                for own, calls_s in zip(times_s, runs, strict=True):
-                    taken_s = calls_s[:, ids.index(last, a + 1)] - calls_s[:, a]
-                    own += taken_s[np.isfinite(taken_s)].tolist()
-        before_s, after_s = (np.median(own) if own else np.nan for own in times_s)
-        changes_s.append(float(after_s - before_s))
-    return changes_s
+    times_s: tuple[list[float], list[float]] = ([], [])
+    first, last = map(course.index, span)
+    for line, *runs in zip(transit.lines, today_s, planned_s, strict=True):
+        ids = [transit.stops[call.stop].id for call in line.calls]
+        at = [course.index(id) if id in course else np.nan for id in ids]
+        enters = len(at) > 1 and first < at[0] <= last and at[0] < at[1]
+        leaves = len(at) > 1 and first <= at[-1] < last and at[-2] < at[-1]
+        if (first in at or enters) and (last in at or leaves):
+            a = at.index(first) + 1 if first in at else 0
+            b = at.index(last) + 1 if last in at else len(at) + 1
+            for own, run_s in zip(times_s, runs, strict=True):
+                taken_s = run_s[:, b] - run_s[:, a]
+                own += taken_s[np.isfinite(taken_s) & (a < b)].tolist()
+    before_s, after_s = (np.median(own) if own else np.nan for own in times_s)
+    return float(after_s - before_s)

@@ -21,7 +21,7 @@ import pyproj
 import shapely
 
 from tests.observed.city import City
-from tests.observed.runs import by_cell, observe, period_of
+from tests.observed.runs import by_cell, observe, period_of, saved
 
 CITY = City(routes=60, blocks=15, headway_s=600, slow={"41-10-0": 2.0})
 A_DAY = 1_250_000
@@ -117,11 +117,35 @@ def apart(function, *arguments):
         return pool.submit(function, *arguments).result()
 
 
+def false_alarms(cities):
+    """With no change but a trend, the share of 95% intervals that exclude zero."""
+    city, tables = City(routes=4, headway_s=1800), []
+    ranges = ("task.before=[2025-03-03,2025-03-14]", "task.after=[2025-04-07,2025-04-18]")
+    for seed in range(cities):
+        random, trend = np.random.default_rng(seed), 1 + 0.1 * (seed % 2)
+        rows = [
+            city.stop_times(range(12), random),
+            city.stop_times(range(35, 47), random, trend=trend),
+        ]
+        with tempfile.TemporaryDirectory() as name:
+            rows = pd.concat(rows).drop(columns="departure_time")
+            found = observe(Path(name), saved(Path(name), rows), *ranges, "task.lane=[3-0-0,7-0-0]")
+        tables.append(pd.concat([found["changes"], found["lane_changes"]]).assign(trend=trend))
+    rows = pd.concat(tables)
+    for name in ("change", "spread_change", "net_change"):
+        own = rows if name == "net_change" else rows[rows.trend == 1]
+        excluded = (own[f"{name}_low_s"] > 0) | (own[f"{name}_high_s"] < 0)
+        print(f"{name}_s: {excluded.mean():.1%} of {len(own):,} intervals exclude zero.")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--millions", type=float, nargs="+", default=[5, 50])
     parser.add_argument("--pandas-up-to", type=float, default=10, help="millions; it needs memory")
+    parser.add_argument("--false-alarms", type=int, help="test the intervals on so many cities")
     options = parser.parse_args()
+    if options.false_alarms:
+        return false_alarms(options.false_alarms)
     for millions in options.millions:
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)

@@ -38,7 +38,7 @@ def test_a_change_is_recovered_in_spite_of_a_trend_and_a_removed_stop(tmp_path, 
     row, drive_s = drawn.loc[FIRST, LAST, "09:00"], 2 * DRIVE_S
     assert row.route_id == "r0; r1"
     assert row.change_low_s < drive_s * (LANE_FACTOR * TREND - 1) < row.change_high_s
-    assert row.control_percent == pytest.approx(15, abs=3)
+    assert row.control_percent == pytest.approx(15 * drive_s / (drive_s + 16), abs=2)
     assert row.net_change_s == pytest.approx(drive_s * TREND * (LANE_FACTOR - 1), abs=4)
     assert row.net_change_high_s < row.change_low_s
     # The other direction has no lane: it seems slower, until the trend is taken out.

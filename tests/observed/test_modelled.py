@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import dbl
-from dbl.observed.modelled import corridor_delay, link_delays, predicted_changes
+from dbl.observed.modelled import corridor_delay, link_delays, predicted_change
 from dbl.scenario import Evidence, RunTime
 
 
@@ -34,7 +34,8 @@ def test_a_corridor_has_the_delay_of_the_observed_stretches_that_it_touches(grid
 def test_the_predicted_change_is_that_of_the_median_between_two_stops(grid):
     lines = grid.transit.lines[:1]
     ids = [grid.transit.stops[call.stop].id for call in lines[0].calls]
-    today = np.outer([50, 60, 200, np.nan], np.arange(len(ids)))
-    spans = [(ids[0], ids[2]), (ids[0], "elsewhere")]
-    found = predicted_changes(replace(grid.transit, lines=lines), [today], [0.75 * today], spans)
-    assert found == pytest.approx([-30, np.nan], nan_ok=True)
+    today = np.outer([50, 60, 200, np.nan], np.arange(len(ids) + 2))
+    runs = (replace(grid.transit, lines=lines), [today], [0.75 * today])
+    assert predicted_change(*runs, ids, (ids[0], ids[2])) == -30
+    assert predicted_change(*runs, ["outside", *ids], ("outside", ids[2])) == -45
+    assert np.isnan(predicted_change(*runs, ids[::-1], (ids[2], ids[0])))

@@ -12,6 +12,7 @@ template: |
 
   Examples
     dbl init FOLDER                        write city.yaml for the roads, feeds and tables there
+    dbl city.yaml task=observe             see where its buses lose time; needs no roads
     dbl city.yaml task=explore             try lanes on its map, in a browser
     dbl city.yaml                          find that city's best plan
     dbl                                    optimise the 7 x 7 grid

@@ -14,7 +14,7 @@ from dbl.inputs.options import FileNetwork
 from dbl.inputs.tables.clock import service_window
 from dbl.inputs.tracks.days import date_range
 from dbl.observed.lane import Lane, drawn_lane
-from dbl.observed.modelled import predicted_changes
+from dbl.observed.modelled import predicted_change
 from dbl.observed.periods import Periods
 from dbl.observed.study import Comparison, Study, study
 from dbl.output.observed import words
@@ -102,11 +102,16 @@ def _add_prediction(found: Study, model: Context, window: tuple[int, int]) -> No
     if not len(lanes):
         return
     traces = (model.today, model.evaluator.trace(model.plan, scenario.settings.horizon_s))
-    today, planned = ([line.call_times_s for line in trace.lines] for trace in traces)
-    spans = [(ids[a], ids[b]) for a, b in zip(lanes["first"], lanes["last"], strict=True)]
+    today, planned = (
+        [np.column_stack([b.times_s[:, 0], b.call_times_s, b.times_s[:, -1]]) for b in trace.lines]
+        for trace in traces
+    )
     period = np.searchsorted(found.periods.edges_s, sum(window) / 2, "right") - 1
-    changes_s = predicted_changes(scenario.transit, today, planned, spans)
-    lanes["predicted_change_s"] = np.where(lanes.period == period, changes_s, np.nan)
+    lanes["predicted_change_s"] = np.nan
+    for row in lanes[lanes.period == period].itertuples():
+        course, span = [ids[stop] for stop in row.course], (ids[row.first], ids[row.last])
+        change_s = predicted_change(scenario.transit, today, planned, course, span)
+        lanes.loc[row.Index, "predicted_change_s"] = change_s
 
 
 def _year(context: Context, found: Study) -> Year:

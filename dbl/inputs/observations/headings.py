@@ -18,7 +18,14 @@ RUN_ALIASES = {
         *("trip", "run"),
     ),
     "vehicle_id": ("vehicle_vehicle_id", "vehicle", "vehicle_ref", "vehicle_label", "bus_id"),
-    "route_id": ("vehicle_trip_route_id", "route_short_name", "route", "line_id", "line"),
+    "route_id": (
+        "vehicle_trip_route_id",
+        "route_short_name",
+        "route",
+        "line_id",
+        "line",
+        "line_ref",
+    ),
     "direction_id": ("vehicle_trip_direction_id", "direction_ref", "direction", "dir"),
     "stop_id": ("vehicle_stop_id", "stop"),
     "stop_name": (),
@@ -41,9 +48,15 @@ RUN_ALIASES = {
     ),
     "lon": (
         *("longitude", "vehicle_position_longitude", "position_longitude", "lng", "long"),
-        "stop_lon",
+        *("vehicle_location_longitude", "stop_lon"),
     ),
-    "lat": ("latitude", "vehicle_position_latitude", "position_latitude", "stop_lat"),
+    "lat": (
+        "latitude",
+        "vehicle_position_latitude",
+        "position_latitude",
+        "vehicle_location_latitude",
+        "stop_lat",
+    ),
     "load": ("departure_load", "passenger_load"),
     "distance_m": (),
     "distance_km": (),
@@ -57,14 +70,14 @@ _HINTS = {
     "departure_time": (r"dep(?!ot)|leave|abf", _PLANNED, r"act|real|obs"),
     "timestamp": (r"time|stamp|utc|zeit|hora|heure|^ts$", _PLANNED, r"act|real|obs|gps"),
     "date": (r"date|day|datum|fecha", r"update", r"serv|oper"),
-    "lon": (r"lon|lng|(^|_)x$", r"along", r"lon"),
-    "lat": (r"lat|(^|_)y$", r"late|plat", r"lat"),
+    "lon": (r"lon|lng|(^|_)x$", r"along|orig|dest", r"lon"),
+    "lat": (r"lat|(^|_)y$", r"late|plat|orig|dest", r"lat"),
     "stop_sequence": (r"seq|stop.?(num|order|index)", r"trip", r"seq"),
     "stop_name": (r"(stop|halt|station).*name|name.*stop", _PLANNED, r"name$"),
-    "stop_id": (r"stop|halt|station|parada", f"{_PLANNED}|name|time", r"id|code"),
+    "stop_id": (r"stop|halt|station|parada|location.?id", f"{_PLANNED}|name|time", r"id|code"),
     "trip_id": (r"trip|journey|run|course|fahrt", r"type|name|time", r"id|num"),
     "vehicle_id": (r"veh|bus|fleet|board.?n|unit|plate", r"type|name", r"id|num"),
-    "route_id": (r"route|lin[eih]", r"type", r"id|num|short"),
+    "route_id": (r"route|lin[eih]", r"type|dist|seq", r"id|num|short"),
     "direction_id": (r"dir|bound|sens|richt", r"name", r"id"),
     "distance_m": (r"dist", r"trav|cum|district", r"prev|back"),
     "load": (r"load|aboard|occupancy", r"status|percent", r"load"),
@@ -108,6 +121,8 @@ def likely_headings(table: Table, headings: Headings) -> dict[str, str]:
         if own := known.get(_KEYS.get(name, name)):
             likely |= {name: table.labels[own]} if headings.get(name) else {}
             continue
+        if name == "timestamp" and {"arrival_time", "departure_time"} & likely.keys():
+            continue
         fitting = [
             key
             for key in free
@@ -122,6 +137,21 @@ def likely_headings(table: Table, headings: Headings) -> dict[str, str]:
     return likely
 
 
+def unread_headings(table: Table, headings: Headings) -> dict[str, str]:
+    """Likely headings of a readable table, for what would sharpen its times and is not read."""
+    wanted = ("trip_id", "route_id", "direction_id", "stop_sequence", "date")
+    likely = likely_headings(table, headings)
+    return {name: own for name, own in likely.items() if name in wanted and not headings.get(name)}
+
+
+def as_override(headings: Mapping[str, str]) -> str:
+    pairs = ",".join(
+        f"{name}:" + (label if re.fullmatch(r"[\w.]+", label, re.ASCII) else f'"{label}"')
+        for name, label in headings.items()
+    )
+    return f"'network.columns={{{pairs}}}'"
+
+
 def mapping_advice(table: Table, headings: Headings) -> str:
     """A sentence that shows network.columns filled in, if that would make the table readable."""
     likely = likely_headings(table, headings)
@@ -130,11 +160,7 @@ def mapping_advice(table: Table, headings: Headings) -> str:
             "If it holds stop times or positions under other headings, name them, as in "
             "'network.columns={trip_id:TRIP,stop_id:STOP,arrival_time:TIME}'"
         )
-    pairs = ",".join(
-        f"{name}:" + (label if re.fullmatch(r"[\w.]+", label, re.ASCII) else f'"{label}"')
-        for name, label in likely.items()
-    )
-    return f"Check these likely headings, and add to the command: 'network.columns={{{pairs}}}'"
+    return f"Check these likely headings, and add to the command: {as_override(likely)}"
 
 
 def _typical(table: Table, key: str) -> float:

@@ -1,5 +1,6 @@
 """Stop times and positions of any size, sorted by DuckDB on disk and handed on run by run."""
 
+import re
 import zipfile
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
@@ -16,7 +17,7 @@ from numpy.typing import NDArray
 
 from dbl.arrays import Floats
 from dbl.errors import InputError
-from dbl.inputs.observations.headings import RUN_ALIASES, Headings, run_columns
+from dbl.inputs.observations.headings import RUN_ALIASES, Headings, run_columns, unread_headings
 from dbl.inputs.tables.columns import Column
 from dbl.inputs.tables.table import read_table
 from dbl.inputs.tables.times import LocalTime, local_seconds
@@ -34,6 +35,8 @@ _TEXTS = (
     *("trip_id", "trip_id_performed", "vehicle_id", "route_id", "direction_id", "trip_type"),
     "stop_id",
 )
+_TIMES = ("timestamp", "actual_arrival", "actual_departure")
+_TIME_OF_DAY = re.compile(r"\d{0,6}(\.\d*)?|(1899-12-3\d.|1900-01-0\d.)?\d\d?:.{2,12}")
 _AT_STOPS = ("stop_sequence", "load", "distance_m", "distance_km")
 
 
@@ -94,13 +97,14 @@ def open_stream(local: LocalTime, headings: Headings, positions: bool) -> Iterat
 class Stream:
     """Takes any number of files, which all hold stop times or all hold positions.
 
-    `read` counts their rows, and `dropped` those left out, by cause. Only this module's own words
-    go into a query.
+    `read` counts their rows, and `dropped` those left out, by cause. `unread` has headings that
+    were passed over and look useful. Only this module's own words go into a query.
     """
 
     def __init__(self, db: Any, local: LocalTime, headings: Headings, positions: bool) -> None:
         self.read = 0
         self.dropped: Counter[str] = Counter()
+        self.unread: dict[str, str] = {}
         self._db, self._local, self._headings = db, local, headings
         self._positions, self._has_trips = positions, False
         at_stop = (
@@ -151,9 +155,14 @@ class Stream:
         """The texts, numbers and times that are `wanted`, as far as the file has them."""
         from dbl.inputs.tables.batches import read_batches
 
-        table = read_table(path, aliases=RUN_ALIASES, standard=True, first_rows=1)
+        table = read_table(path, aliases=RUN_ALIASES, standard=True, first_rows=20)
         table.ignore(*table.columns)
-        own = run_columns(table, self._headings)
+        own, unread = run_columns(table, self._headings), unread_headings(table, self._headings)
+        # Without their date, times of day would mix up all the days on which a trip ran.
+        clocks = (text for key in own.keys() & _TIMES for text in table.coded(own[key]).values)
+        if (day := unread.pop("date", None)) and all(map(_TIME_OF_DAY.fullmatch, clocks)):
+            own = run_columns(table, {**self._headings, "date": day})
+        self.unread |= unread
         # A stop's only time is taken for its arrival.
         if not own.keys() & {"actual_arrival", "actual_departure"} and "timestamp" in own:
             own["actual_arrival"] = own["timestamp"]
@@ -198,9 +207,8 @@ class Stream:
             )
             route, direction = f"coalesce({route}, j.route)", f"coalesce({direction}, j.direction)"
             trip, idle = f"coalesce(j.scheduled, {trip})", [*idle, "j.idle"]
-        keys = ("timestamp", "actual_arrival", "actual_departure")
         moment, local = (
-            f"coalesce({', '.join(cell(key + end) for key in keys)})" for end in ("", "_local")
+            f"coalesce({', '.join(cell(key + end) for key in _TIMES)})" for end in ("", "_local")
         )
         parts = ", ".join(f"coalesce({part}, '')" for part in (route, direction, trip))
         identity = f"coalesce({performed}, ''), coalesce({vehicle}, '')"
@@ -212,7 +220,7 @@ class Stream:
             *(f"try_cast({cell(key)} AS FLOAT)" for key in ("lon", "lat")),
         ]
         if not self._positions:
-            arrival, departure = map(cell, keys[1:])
+            arrival, departure = map(cell, _TIMES[1:])
             metres = f"coalesce({cell('distance_m')}, 1000 * {cell('distance_km')})"
             numbers = (f"{departure} - {arrival}", cell("stop_sequence"), cell("load"), metres)
             values.append(f"{arrival} IS NOT NULL")

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from dbl.inputs.observations.headings import as_override
 from dbl.inputs.tables.text import counted
 from dbl.inputs.tracks.days import KINDS, WEEK
 from dbl.observed.study import Study, day_text
@@ -128,6 +129,8 @@ def caveats(found: Study, cut: bool) -> list[str]:
             "delay that its makers allowed for, holds padding, and says nothing of reliability. "
             "Use it to choose where to look: network.observed gives real times."
         )
+    if reading.unread:
+        said.append(f"These columns were not read, and may help: {as_override(reading.unread)}.")
     if not segments.quiet_hours:
         said.append(
             "Too few buses were seen at night, so delay is counted from the fastest tenth of each "

@@ -93,8 +93,7 @@ def test_tides_gives_driving_standing_and_riders_apart(tmp_path):
     assert {(load.boardings, load.load) for load in evidence.loads} == {(3, 30)}
     packed = gzip.compress("\n".join([header, *rows]).encode())
     found = observe(tmp_path / "packed", {"stop_visits.csv.gz": packed})
-    assert (seconds(found), found[1].loads) == ({"AB": 65, "BC": 51}, ())
-    assert "Only the times in stop_visits.csv.gz" in said(found[2], "caveat")
+    assert (seconds(found), found[1].loads) == ({"AB": 65, "BC": 51}, evidence.loads)
 
 
 def pings(runs=30, gap_s=10, westward=False):
@@ -220,6 +219,12 @@ def test_dates_days_and_headings_can_be_chosen(tmp_path):
         ({"days": ("sat", "Sunday")}, {"AB": 41, "BC": 43}),
     ):
         assert seconds(observe(tmp_path, {"a.csv": rows}, columns=columns, **keys)) == expected
+
+
+def test_times_of_day_take_their_date_from_a_column_of_any_name(tmp_path):
+    rows = arrivals(("2025-05-13", 26_000, 81, 61), ("2025-05-14", 26_010, 101, 71))
+    rows = ["trip_id,OPD_DATE,stop_id,arrival_time", *(f"x{row[2:]}" for row in rows[1:])]
+    assert seconds(observe(tmp_path, {"a.csv": rows})) == {"AB": 91, "BC": 66}
 
 
 def test_a_realtime_message_past_the_limit_is_refused(tmp_path, monkeypatch):
