@@ -4,19 +4,19 @@ _target_: dbl.scenario.settings.Settings
 
 # The clock
 step_s: 6                       # about one short block of driving, and a fifteenth of a signal cycle
-window_start_s: 1800            # demand has been at its peak for 15 min, so queues have formed
-horizon_s: 3600
+window_start_s: 900             # demand has risen to its peak; trips count if they start from here
+horizon_s: 4500                 # to here, and each is followed to its end
+fall_s: 900
 drain_s: 7200
 gridlock_s: 600                 # several cycles: no red light holds a car for this long
 
 # Route choice
-theta: 0.15                     # one driver in five takes a 10 s detour; with a choice at every
-                                # block, the grids' lower value has cars wandering round them
-smoothing: 0.05                 # averages over two cycles, so that drivers ignore a single red light
-route_sweeps: 1
+theta: 0.05                     # a judgement: a route that is a minute longer has a twentieth of the odds
+rerouting: false                # as on opening day; the verdict tries both kinds of drivers
+route_gap: 0.005
+route_rounds: 4
 
 # Mode choice
-mode_choice_s: 90               # one default signal cycle
 beta_in: 0.0005                 # 0.03 a minute, usual in urban travel models
 beta_out: 0.001                 # a minute of walking or waiting weighs as two in a vehicle
 bus_constant: 0.0               # with 12 min of walking and waiting, a third take an equally fast bus
@@ -26,7 +26,6 @@ max_transfers: 1
 walk: straight                  # people cross squares and walk against one-way streets
 walk_speed_m_s: 1.25
 max_walk_m: 800                 # about 10 min, beyond which few walk to a bus
-patience_s: 300
 
 # What the paper's grids leave out
 dwell_s: 20                     # braking, doors and pulling out, with the riders from outside the area
@@ -39,10 +38,7 @@ car_occupancy: 1.2              # commuting
 junctions: true
 overflow: 0.5                   # Poisson arrivals at a steady server
 gap_s: 4.8
-route_s: 18                     # a fifth of a cycle
-habit_theta: 0.03               # a judgement: a minute's loss divides a route's odds by six
 retime: true
-rerouting: true
 friction_removed: 0.5
 lane_users: 0
 priority_s: 10                  # a usual limit on green extension and early green

@@ -38,10 +38,11 @@ car_occupancy: 1                # persons in a car
 junctions: false                # true: the city model, to which the keys below belong
 overflow: 0.5                   # randomness of arrivals at a queue: 0 is even, 0.5 is Poisson
 gap_s: 4.8                      # the time that each passing car takes from a turn that gives way to it
-route_s: 18                     # between updates of the turning shares
-habit_theta: 0.03               # logit scale at which drivers leave given routes, per second lost
 retime: true                    # assumed signals are timed anew for each plan; false keeps today's splits
-rerouting: true                 # drivers may leave today's routes; false keeps them there
 friction_removed: 0.5           # share of a bus's delay from parking, loading and turning that a lane removes
 lane_users: 0                   # share of a street's cars that use its bus lane: taxis and violators
 priority_s: 10                  # most green that signal priority gives a bus in one cycle
+fall_s: 900                     # demand falls to nothing over this time after the horizon
+rerouting: false                # true lets drivers leave today's routes under a plan
+route_gap: 0.005                # today is settled once other choices would save this share of the time in cars
+route_rounds: 4                 # further loadings for a draw or a plan to settle; the modelled day has 4 times as many

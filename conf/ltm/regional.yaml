@@ -5,18 +5,19 @@ _target_: dbl.scenario.settings.Settings
 
 # The clock
 step_s: 10                      # most model links take longer than this to drive
-window_start_s: 1800
-horizon_s: 3600
+window_start_s: 900             # demand has risen to its peak; trips count if they start from here
+horizon_s: 4500                 # to here, and each is followed to its end
+fall_s: 900
 drain_s: 7200
 gridlock_s: 600
 
 # Route choice
-theta: 0.085
-smoothing: 0.05
-route_sweeps: 1
+theta: 0.05                     # a judgement: a route that is a minute longer has a twentieth of the odds
+rerouting: false                # as on opening day; the verdict tries both kinds of drivers
+route_gap: 0.005
+route_rounds: 4
 
 # Mode choice
-mode_choice_s: 90
 beta_in: 0.0005
 beta_out: 0.001
 bus_constant: 0.0
@@ -26,7 +27,6 @@ max_transfers: 1
 walk: straight
 walk_speed_m_s: 1.25
 max_walk_m: 1600                # measured from the centre of a zone that may be a mile wide
-patience_s: 300
 
 # What the paper's grids leave out
 dwell_s: 20
@@ -39,10 +39,7 @@ car_occupancy: 1                # a model's trip table counts vehicles, which it
 junctions: true
 overflow: 0.5
 gap_s: 4.8
-route_s: 18
-habit_theta: 0.03
 retime: true
-rerouting: true
 friction_removed: 0.5
 lane_users: 0
 priority_s: 10

@@ -4,7 +4,7 @@ defaults:
   - override /demand@_global_.demand: gravity
   - override /ltm@_global_.ltm: city
   - override /algo@_global_.algo: auto
-  - override /robust@_global_.robust: expected
+  - override /robust@_global_.robust: city
   - _self_
 
 _target_: dbl.pipeline.sources.OsmNetwork

@@ -5,7 +5,7 @@ defaults:
   - override /demand@_global_.demand: matrix
   - override /ltm@_global_.ltm: regional
   - override /algo@_global_.algo: auto
-  - override /robust@_global_.robust: expected
+  - override /robust@_global_.robust: city
   - _self_
 
 _target_: dbl.pipeline.sources.TntpNetwork

@@ -7,7 +7,6 @@ tail: 0.25  # for robust=tail, the share of those draws, the plan's worst, that 
 drivers: both  # city model: who must gain for `pays`, drivers on `fixed` routes, `rerouted` ones, or `both`
 check_draws: 16  # other draws, on which the final plan's gain and its interval are measured
 corridor_draws: 16  # others again, on which each corridor is ranked
-coarse_steps: 1  # city model: draws that only choose lanes take steps this many times as long
 jam_share: 0.01  # a draw that only the plan gridlocks costs at least this share of today's hours
 seed: 0  # of the draws; apart from the search's seed, so that all searches meet one check
 edge_elasticity: -0.5  # of trips across the edge to their whole time, for a figure beside the verdict; 0 skips it
@@ -18,4 +17,3 @@ level_spread: 0.05  # total demand varies evenly by up to this share, either way
 offsets: true  # start at a random moment of the timetable, with each bus a little early or late
 
 unknowns: null  # what we only assumed, which expected.yaml varies too
-screening: null  # the shortcuts for a large network, which expected.yaml takes

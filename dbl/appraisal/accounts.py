@@ -52,7 +52,7 @@ def business_case(
     shown = check_plan(sampler, plan).overall.worse
     for period, own in zip(periods, by_drivers, strict=True):
         in_force = year.in_force(plan, period)
-        found.append(measure(own[shown], year, in_force, traced_draws, threads))
+        found.append(measure(own[shown], year, in_force, traced_draws))
         if progress:
             progress(len(found) / len(periods))
     pairs = list(zip(periods, found, strict=True))

@@ -1,6 +1,5 @@
 """What a plan does in one period, on the check's draws."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,8 +8,6 @@ import numpy as np
 from dbl.appraisal.service import line_minutes, route_rows
 from dbl.appraisal.zones import mode_gains, zone_gains, zone_rows
 from dbl.arrays import Floats
-from dbl.engine import Evaluator
-from dbl.engine.evaluator import available_cores
 from dbl.engine.pricing import Effects, effects
 from dbl.evaluation.draws import CHECK_STREAM
 from dbl.evaluation.memory import Plan
@@ -48,9 +45,7 @@ def period_effects(sampler: Sampler, year: Year, plan: Plan) -> Floats:
     return np.array([effects(sampler.scenario, year, plan, *pair) for pair in pairs])
 
 
-def measure(
-    sampler: Sampler, year: Year, plan: Plan, traced_draws: int, threads: int | None
-) -> Measured:
+def measure(sampler: Sampler, year: Year, plan: Plan, traced_draws: int) -> Measured:
     scenario, draws, none = sampler.scenario, sampler.options.check_draws, np.zeros_like(plan)
     found = period_effects(sampler, year, plan)
     if not plan.any():
@@ -59,19 +54,12 @@ def measure(
     window_h = scenario.settings.window_hours
     km = np.array([link.length_m / 1000 for link in scenario.roads.links])
 
-    def trace(index: int) -> tuple[Floats, Floats, float]:
-        draw = sampler.draw(CHECK_STREAM, index).scenario.in_hours()
-        evaluator = Evaluator(draw, weights=sampler.options.unknowns is None)
-        before, after = (evaluator.trace(each, draw.settings.horizon_s) for each in (none, plan))
-        return (
-            np.array([line_minutes(draw, before), line_minutes(draw, after)]),
-            zone_gains(draw, plan, before, after),
-            float((after.window_left - before.window_left) @ km / window_h),
-        )
-
     chosen = representatives(found[:, 1], traced_draws)
-    with ThreadPoolExecutor(threads or available_cores()) as pool:
-        minutes, zones, car_km = zip(*pool.map(trace, chosen), strict=True)
+    traces = sampler.traces(CHECK_STREAM, [(k, each) for k in chosen for each in (none, plan)])
+    traced = list(zip(traces[::2], traces[1::2], strict=True))
+    minutes = [np.array([line_minutes(scenario, each) for each in pair]) for pair in traced]
+    zones = [zone_gains(*pair) for pair in traced]
+    car_km = [(after.window_left - before.window_left) @ km / window_h for before, after in traced]
     by_mode = np.array([mode_gains(*pair) for pair in pairs])
     return Measured(
         found,

@@ -8,10 +8,8 @@ import numpy as np
 
 from dbl.appraisal.figures import estimate
 from dbl.arrays import Floats
-from dbl.engine.city.design_tables import GATE_S
 from dbl.engine.results import Outcome, Trace
 from dbl.evaluation.effects.travellers import bus_hours, car_hours
-from dbl.evaluation.memory import Plan
 from dbl.scenario import Scenario, Zone
 
 
@@ -22,16 +20,13 @@ def mode_gains(before: Outcome, after: Outcome) -> tuple[float, float, float]:
     return car_hours(before, before) - car_hours(after, before), riders - through, through
 
 
-def zone_gains(scenario: Scenario, plan: Plan, before: Trace, after: Trace) -> Floats:
+def zone_gains(before: Trace, after: Trace) -> Floats:
     """On one draw, (trips, hours) x (car, bus) x zones, for today's trips in the window.
 
     The times between zones are those that travellers choose by. They only share the hours out:
     what they leave of a mode's simulated total goes to the trips whose times change.
     """
     saved_s = before.zone_times_s - after.zone_times_s
-    if any(scenario.candidates[lane].design == "gate" for lane in np.flatnonzero(plan)):
-        # What keeps cars out of a gated street is no time spent.
-        saved_s[0] += GATE_S * np.maximum(np.round(-saved_s[0] / GATE_S), 0)
     tables = np.array([before.car_trip_table, before.bus_trip_table])
     shares = tables / np.maximum(tables.sum(axis=(1, 2), keepdims=True), 1e-9)
     in_window = np.array([[before.outcome.car_trips], [before.outcome.bus_trips]])

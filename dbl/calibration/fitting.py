@@ -15,7 +15,7 @@ from dbl.calibration.options import FitOptions
 from dbl.calibration.parameters import Freedom, Parameters, Values
 from dbl.calibration.quality import with_quality
 from dbl.calibration.step import BUSIER, Local, Objective, Trial
-from dbl.engine.city.survey import Survey, survey
+from dbl.calibration.survey import Survey, survey
 from dbl.inputs.steps import announce
 from dbl.scenario import Match, Note, Scenario
 

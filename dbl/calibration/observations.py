@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from dbl.arrays import Floats
-from dbl.engine.city.survey import Survey
+from dbl.calibration.survey import Survey
 from dbl.scenario import Dwell, Flow, Line, LinkTime, RunTime, Scenario
 
 # The part of a call's time that is braking and pulling out, and so no part of an observed stand.
@@ -88,7 +88,9 @@ class Observations:
         self._scenario, self._lines = scenario, scenario.transit.lines
         self._first_call = np.cumsum([0, *(len(line.calls) for line in self._lines)]).tolist()
         self._buses = 3600 * np.array(scenario.transit.buses_per_s(len(scenario.roads.links)))
-        approaches = len(scenario.roads.links) + sum(len(z.nodes) for z in scenario.demand.zones)
+        approaches = len(scenario.roads.links) + sum(
+            len(scenario.roads.exits[k]) for zone in scenario.demand.zones for k in zone.nodes
+        )
         self._turn_rows = {turn: approaches + n for n, turn in enumerate(counted_turns(scenario))}
         self._calls_at: dict[int, list[tuple[int, int]]] = defaultdict(list)
         self._calls_on: dict[int, dict[int, float]] = defaultdict(dict)

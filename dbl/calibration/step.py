@@ -15,7 +15,7 @@ from dbl.arrays import Floats
 from dbl.calibration.assignment import assign
 from dbl.calibration.observations import Row, State, counted_turns
 from dbl.calibration.parameters import TRAFFIC, Parameters, Values
-from dbl.engine.city.survey import Survey
+from dbl.calibration.survey import Survey
 
 # The rise in demand from which each link's delay gets its slope, and that the roads must bear.
 BUSIER = 0.1

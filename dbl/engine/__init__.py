@@ -1,6 +1,17 @@
-"""Scenario and plans in, results out."""
+"""Scenario and plans in, results out. Nothing outside imports `grid` or `city`."""
 
-from dbl.engine.evaluator import Evaluator
+from dbl.engine.evaluator import Evaluator, outcomes_of, traces_of
 from dbl.engine.results import LineTrace, Outcome, Trace
+from dbl.engine.simd import LANES
+from dbl.engine.threads import available_cores
 
-__all__ = ["Evaluator", "LineTrace", "Outcome", "Trace"]
+__all__ = [
+    "LANES",
+    "Evaluator",
+    "LineTrace",
+    "Outcome",
+    "Trace",
+    "available_cores",
+    "outcomes_of",
+    "traces_of",
+]

@@ -1,117 +1,84 @@
-"""Score plans on one scenario, a batch spread over threads."""
+"""Score plans on one scenario, or on many at once."""
 
 import math
-import os
-import queue
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dbl.engine.city.simulation import CityModel, CitySimulation
-from dbl.engine.grid import tracing
-from dbl.engine.grid.simulation import Model, Simulation
-from dbl.engine.grid.state import SimulationBase
-from dbl.engine.pricing import Pricing
+from dbl.engine.city import passes
+from dbl.engine.city.loading import Run
+from dbl.engine.city.network import Day
+from dbl.engine.grid.day import GridDay
+from dbl.engine.pricing import Plan, priced
 from dbl.engine.results import Outcome, Trace
+from dbl.engine.threads import available_cores, on_threads
 from dbl.errors import require, require_positive, require_range
 from dbl.scenario import Scenario
 
 
-def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
 class Evaluator:
-    """Maps plans (plans x candidates, boolean) to objective values in hours. Nothing is cached.
+    """Maps plans (plans x candidates, boolean) to objective values in hours.
 
-    `threads=None` uses every core that the process may. Each plan runs on one thread from the
-    same start, so the thread count never changes a result.
+    `threads=None` uses every core that the process may. The thread count never changes a result,
+    and nor do the other plans of a batch. The city model runs 16 plans in about the time of one.
 
     Args:
         scenario: the problem, from `dbl.load_scenario` or built in code.
-        threads: how many plans run at once.
+        threads: how many cores a batch may use.
         weights: the paper's model first tries route costs as weights, which is faster unless
             congestion takes them out of range and the run is repeated. False skips that try.
+        base: the evaluator of a scenario of which this one is a draw. The city model then shares
+            its paths, and settles this one's traffic starting from its.
 
     >>> import dbl
     >>> dbl.Evaluator(dbl.load_scenario("network=grid5"))([[False] * 16, [True] * 16]).shape
     (2,)
     """
 
-    def __init__(self, scenario: Scenario, threads: int | None = 1, weights: bool = True) -> None:
-        self.scenario = scenario
+    def __init__(
+        self,
+        scenario: Scenario,
+        threads: int | None = 1,
+        weights: bool = True,
+        base: "Evaluator | None" = None,
+    ) -> None:
+        self.scenario, self._weights, self._base = scenario, weights, base
         self.threads = available_cores() if threads is None else threads
         require_range("threads", self.threads, 1)
-        self._model = (
-            CityModel(scenario) if scenario.settings.junctions else Model(scenario, weights)
-        )
-        self._idle: queue.SimpleQueue[SimulationBase] = queue.SimpleQueue()
-        self._pricing = scenario.year and Pricing(
-            scenario, lambda other: Evaluator(other, 1, weights)._run
-        )
+        self._day: Any
+        if not scenario.settings.junctions:
+            self._day = GridDay(scenario, weights)
+        else:
+            self._day = Day(scenario, base._day) if base else _modelled_day(scenario)
+        self._today: Outcome | None = None
 
     def __call__(self, plans: ArrayLike) -> NDArray[np.float64]:
         return np.array([outcome.objective for outcome in self.outcomes(plans)])
 
     def outcomes(self, plans: ArrayLike) -> list[Outcome]:
-        """Each plan's score, simulated up to the horizon."""
-        batch = self._checked(plans)
-        if self.threads == 1 or len(batch) < 2:
-            return [self._run(plan) for plan in batch]
-        with ThreadPoolExecutor(min(self.threads, len(batch))) as pool:
-            return list(pool.map(self._run, batch))
+        """Each plan's score. The paper's model stops at the horizon."""
+        return outcomes_of([(self, plan) for plan in self._checked(plans)], self.threads)
 
     def evaluate(self, plan: ArrayLike) -> Outcome:
-        """One plan's score, run on until the network is empty, so that late gridlock shows."""
-        (lanes,) = self._checked(np.asarray(plan)[None])
-        with self._simulation() as simulation:
-            return tracing.drain(simulation, self._priced(lanes, simulation.run(lanes)))
+        """One plan's score, run on until its trips have ended, so that late gridlock shows."""
+        jobs = [(self, self._checked(np.asarray(plan)[None])[0])]
+        return _priced(jobs, _simulate(jobs, 1, None, drained=True), 1, None)[0]
 
     def trace(self, plan: ArrayLike, frame_s: float = 60.0) -> Trace:
         """As `evaluate`, with link counts about every `frame_s` seconds, and every bus."""
-        require_positive("frame_s", frame_s)
-        (lanes,) = self._checked(np.asarray(plan)[None])
-        with self._simulation() as simulation:
-            trace = tracing.trace(simulation, lanes, frame_s)
-        return replace(trace, outcome=self._priced(lanes, trace.outcome))
+        return traces_of([(self, self._checked(np.asarray(plan)[None])[0])], frame_s)[0]
 
-    def _run(self, plan: NDArray[np.bool_]) -> Outcome:
-        with self._simulation() as simulation:
-            outcome = simulation.run(plan)
-            require(
-                math.isfinite(outcome.objective),
-                f"the simulation of {self.scenario.name} gave no number, which is a fault in dbl: "
-                "a slightly different ltm.step_s or robust.seed may get past it",
-            )
-        if self._pricing and not plan.any():
-            self._pricing.today = outcome
-        return self._priced(plan, outcome)
-
-    def _priced(self, plan: NDArray[np.bool_], outcome: Outcome) -> Outcome:
-        if not (self._pricing and plan.any()):
-            return outcome
-        if self._pricing.today is None:
-            self._run(np.zeros_like(plan))
-        return self._pricing(plan, outcome)
-
-    @contextmanager
-    def _simulation(self) -> Iterator[SimulationBase]:
-        try:
-            simulation = self._idle.get_nowait()
-        except queue.Empty:
-            model = self._model
-            simulation = (
-                CitySimulation(model) if isinstance(model, CityModel) else Simulation(model)
-            )
-        yield simulation
-        # One that failed is dropped, since its scratch rows could spoil the next run.
-        self._idle.put(simulation)
+    @cached_property
+    def _periods(self) -> list["Evaluator"]:
+        """Those of the year's other periods."""
+        others = self.scenario.year.others if self.scenario.year else ()
+        bases = self._base._periods if self._base else [None] * len(others)
+        pairs = zip(others, bases, strict=True)
+        return [Evaluator(period.scenario, 1, self._weights, base) for period, base in pairs]
 
     def _checked(self, plans: ArrayLike) -> NDArray[np.bool_]:
         batch, count = np.asarray(plans), len(self.scenario.candidates)
@@ -123,3 +90,87 @@ class Evaluator:
         )
         require(batch.dtype == bool or np.isin(batch, (0, 1)).all(), "a plan holds only 0 and 1")
         return batch.astype(bool)
+
+
+# A run asks for its scenario's evaluator in several places, and should settle its traffic once.
+_modelled_day = lru_cache(maxsize=2)(Day)
+
+Jobs = Sequence[tuple[Evaluator, Plan]]
+
+
+def outcomes_of(jobs: Jobs, threads: int = 1, rerouting: bool | None = None) -> list[Outcome]:
+    """The outcome of each plan on its own evaluator's scenario, all in as few passes as can be.
+
+    The scenarios must be of one model. `rerouting` takes the place of the first's `ltm.rerouting`.
+    """
+    return _priced(jobs, _simulate(jobs, threads, rerouting), threads, rerouting)
+
+
+def traces_of(
+    jobs: Jobs, frame_s: float = 60.0, threads: int = 1, rerouting: bool | None = None
+) -> list[Trace]:
+    """As `outcomes_of`, in detail."""
+    require_positive("frame_s", frame_s)
+    if runs := _city_runs(jobs):
+        traces = passes.traces(runs, frame_s, _reroutes(jobs, rerouting), threads)
+    else:
+        traces = on_threads(lambda job: job[0]._day.trace(job[1], frame_s), jobs, threads)
+    outcomes = _numbers(jobs, [trace.outcome for trace in traces])
+    pairs = zip(traces, _priced(jobs, outcomes, threads, rerouting), strict=True)
+    return [replace(trace, outcome=outcome) for trace, outcome in pairs]
+
+
+def _city_runs(jobs: Jobs) -> list[Run]:
+    return [Run(each._day, plan) for each, plan in jobs if each.scenario.settings.junctions]
+
+
+def _reroutes(jobs: Jobs, rerouting: bool | None) -> bool:
+    return jobs[0][0].scenario.settings.rerouting if rerouting is None else rerouting
+
+
+def _simulate(
+    jobs: Jobs, threads: int, rerouting: bool | None, drained: bool = False
+) -> list[Outcome]:
+    if runs := _city_runs(jobs):
+        return _numbers(jobs, passes.outcomes(runs, _reroutes(jobs, rerouting), threads))
+    return _numbers(
+        jobs, on_threads(lambda job: job[0]._day.outcome(job[1], drained), jobs, threads)
+    )
+
+
+def _numbers(jobs: Jobs, outcomes: list[Outcome]) -> list[Outcome]:
+    """Every result of either model passes through this check."""
+    for (evaluator, _), outcome in zip(jobs, outcomes, strict=True):
+        require(
+            math.isfinite(outcome.objective),
+            f"the simulation of {evaluator.scenario.name} gave no number, which is a fault in dbl: "
+            "a slightly different ltm.step_s or robust.seed may get past it",
+        )
+    return outcomes
+
+
+def _priced(
+    jobs: Jobs, outcomes: list[Outcome], threads: int, rerouting: bool | None
+) -> list[Outcome]:
+    """Under `objective=net_benefit`, the outcomes with their plans' costs and other periods."""
+    elsewhere: dict[int, list[tuple[Evaluator, Plan]]] = {}
+    for number, (evaluator, plan) in enumerate(jobs):
+        if (year := evaluator.scenario.year) and plan.any():
+            lanes = (year.in_force(plan, period) for period in year.others)
+            elsewhere[number] = list(zip(evaluator._periods, lanes, strict=True))
+    if not elsewhere:
+        return outcomes
+    others = [job for each in elsewhere.values() for job in each]
+    needed = dict.fromkeys(each for each, _ in (*map(jobs.__getitem__, elsewhere), *others))
+    empty = [(each, np.zeros_like(jobs[0][1])) for each in needed if not each._today]
+    for (evaluator, _), today in zip(empty, _simulate(empty, threads, rerouting), strict=True):
+        evaluator._today = today
+    todays = {each: each._today for each in needed if each._today}
+    built = [job for job in others if job[1].any()]
+    planned = iter(_simulate(built, threads, _reroutes(jobs, rerouting)))
+    for number, periods in elsewhere.items():
+        evaluator, plan = jobs[number]
+        days = [(todays[evaluator], outcomes[number])]
+        days += [(todays[k], next(planned) if lanes.any() else todays[k]) for k, lanes in periods]
+        outcomes[number] = priced(evaluator.scenario, plan, days)
+    return outcomes

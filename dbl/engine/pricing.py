@@ -1,8 +1,7 @@
 """A plan's outcomes in money, and the objective `net_benefit`."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,6 @@ from dbl.engine.results import Outcome, counted_gain
 from dbl.scenario import Scenario, Year
 
 Plan = NDArray[np.bool_]
-Run = Callable[[Plan], Outcome]
 
 HOURS = {
     "in_vehicle": "total_hours",
@@ -53,31 +51,19 @@ def hour_value(scenario: Scenario, year: Year) -> float:
     return year.prices.value_of_time * year.hours / scenario.settings.window_hours
 
 
-class Pricing:
-    """Adds to the window's hours all else that a plan costs and earns, at `hour_value`.
+def priced(scenario: Scenario, plan: Plan, days: Sequence[tuple[Outcome, Outcome]]) -> Outcome:
+    """Add to the studied period's hours all else that a plan costs and earns, at `hour_value`.
 
     The objective then stays in hours, and its fall from today's is the year's net benefit.
-    `today`, the outcome with no lanes, must be set first. `runner` simulates another period.
+    `days` holds the outcomes without and with the plan: in that period, and then in the others.
     """
-
-    def __init__(self, scenario: Scenario, runner: Callable[[Scenario], Run]) -> None:
-        assert scenario.year
-        self._scenario, self._year = scenario, scenario.year
-        self._yearly = building_costs(scenario, self._year) * self._year.prices.yearly_share
-        none = np.zeros(len(scenario.candidates), bool)
-        self.today: Outcome | None = None
-        self._runner = kept = cache(runner)
-        self._today_in = cache(lambda other: kept(other)(none))
-
-    def __call__(self, plan: Plan, outcome: Outcome) -> Outcome:
-        assert self.today
-        scenario, year = self._scenario, self._year
-        own = effects(scenario, year, plan, self.today, outcome).money(year, year.hours)
-        cost = self._yearly[plan].sum() - own.buses - own.parking
-        for period in year.others:
-            if (lanes := year.in_force(plan, period)).any():
-                other = period.scenario
-                before, after = self._today_in(other), self._runner(other)(lanes)
-                cost -= sum(effects(other, year, lanes, before, after).money(year, period.hours))
-        hours = float(cost / hour_value(scenario, year))
-        return replace(outcome, objective=outcome.objective + hours, priced_hours=hours)
+    year, outcome = scenario.year, days[0][1]
+    assert year
+    own = effects(scenario, year, plan, *days[0]).money(year, year.hours)
+    yearly = building_costs(scenario, year) * year.prices.yearly_share
+    cost = yearly[plan].sum() - own.buses - own.parking
+    for period, day in zip(year.others, days[1:], strict=True):
+        if (lanes := year.in_force(plan, period)).any():
+            cost -= sum(effects(period.scenario, year, lanes, *day).money(year, period.hours))
+    hours = float(cost / hour_value(scenario, year))
+    return replace(outcome, objective=outcome.objective + hours, priced_hours=hours)

@@ -1,15 +1,26 @@
 """What an evaluation returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dbl.arrays import Floats
+from dbl.scenario import Route, Scenario, Signal
+
+# A path with fewer cars an hour than this is left out of a list of routes.
+FEWEST_CARS = 0.001
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """One plan's score. Hours are person-hours, and trips start, inside the objective's window.
+    """One plan's score. Hours are person-hours.
+
+    The city model counts the whole of each trip that starts in the studied period. The paper's
+    model counts the time spent within that period.
 
     `objective` is the scenario's measure in hours, plus a penalty for gridlock. `car_hours`
     includes queues at origins. `bus_hours` includes `through_hours`, of riders from outside the
@@ -40,6 +51,56 @@ class Outcome:
     diverted_cars_per_hour: float = 0.0
 
 
+def outcome_of(
+    scenario: Scenario,
+    *,
+    car_s: float,
+    ride_s: float,
+    through_s: float,
+    outside_s: float,
+    beyond_vehicle_s: float,
+    service_s: float,
+    asked_trips: float,
+    trips: float,
+    bus_trips: float,
+    gridlock: bool,
+    stranded_s: float = 0.0,
+    diverted_cars_per_hour: float = 0.0,
+) -> Outcome:
+    """From a run's totals. `trips` are those of `asked_trips` that have a way to go."""
+    bus_s, car_trips = ride_s + through_s + stranded_s, max(trips - bus_trips, 0.0)
+    hours = {
+        "in_vehicle": car_s / 3600 + bus_s / 3600,
+        "door_to_door": (car_s + bus_s + outside_s) / 3600,
+        "logsum": (car_s + bus_s + beyond_vehicle_s) / 3600,
+    }
+    return Outcome(
+        # Gridlock outlasts the run, so each traveller is charged an hour.
+        objective=hours[scenario.measure] + (trips if gridlock else 0.0),
+        total_hours=hours["in_vehicle"],
+        car_hours=car_s / 3600,
+        bus_hours=bus_s / 3600,
+        through_hours=through_s / 3600,
+        stranded_hours=stranded_s / 3600,
+        door_to_door_hours=hours["door_to_door"],
+        logsum_hours=hours["logsum"],
+        car_trips=car_trips,
+        bus_trips=bus_trips,
+        # Below a millionth, the difference is rounding.
+        unserved_trips=asked_trips - trips if trips < asked_trips * 0.999999 else 0.0,
+        car_trip_seconds=_ratio(car_s, car_trips),
+        bus_trip_seconds=_ratio(ride_s + stranded_s, bus_trips),
+        bus_share=_ratio(bus_trips, trips),
+        gridlock=gridlock,
+        service_hours=service_s / 3600,
+        diverted_cars_per_hour=diverted_cars_per_hour,
+    )
+
+
+def _ratio(amount: float, trips: float) -> float:
+    return amount / trips if trips > 1e-9 else 0.0
+
+
 def counted_gain(before: Outcome, after: Outcome, saved: float, jam_share: float) -> float:
     """What counts of the hours `saved`: gridlock is never in a plan's favour.
 
@@ -66,6 +127,37 @@ class LineTrace:
     call_times_s: Floats = field(default_factory=lambda: np.empty((0, 0)))
 
 
+@dataclass(frozen=True, eq=False)
+class PathFlows:
+    """The cars of the studied period on each path that drivers could take.
+
+    A move is a (link, onward link), with None before a trip's start and after its end. `move_s` is
+    its mean time: on the link, or waiting to start. `incidence()` is a sparse matrix of moves x
+    paths. `pairs` holds each path's cell of the flattened trip table, and the paths of one of the
+    `groups` are alternatives. `gap` is how far today's choice is from equilibrium, as a share of
+    the time in cars.
+    """
+
+    moves: tuple[tuple[int | None, int | None], ...]
+    move_s: Floats
+    pairs: NDArray[np.int64]
+    groups: NDArray[np.int64]
+    cars_per_hour: Floats
+    gap: float
+    incidence: Callable[[], Any]
+
+    @cached_property
+    def move_flows(self) -> Floats:
+        return self.incidence() @ self.cars_per_hour
+
+    def routes(self) -> tuple[Route, ...]:
+        matrix, onward = self.incidence(), np.array([link for _, link in self.moves], object)
+        used = np.flatnonzero(self.cars_per_hour >= FEWEST_CARS)
+        spans = (matrix.indices[matrix.indptr[path] : matrix.indptr[path + 1] - 1] for path in used)
+        cars = self.cars_per_hour[used].tolist()
+        return tuple(Route(tuple(onward[k]), flow) for k, flow in zip(spans, cars, strict=True))
+
+
 @dataclass(frozen=True)
 class Trace:
     """One plan in detail, run until the network is empty or the drain time is up.
@@ -74,6 +166,10 @@ class Trace:
     vehicle-seconds; the `window_` arrays are their totals over the objective's window. The trip
     tables are zones x zones, in persons who set out at any time in the run. `zone_times_s` holds
     two more, the times by car and on buses that travellers in the window chose by, or NaN.
+
+    Only the city model gives the last four: the `signals` as it timed them, the demand's profile
+    with its fall after the studied period, the cars on each path, and the share of each link's
+    friction that the plan acts on.
     """
 
     outcome: Outcome
@@ -89,3 +185,18 @@ class Trace:
     cars_left_over: float
     riders_left_over: float
     zone_times_s: Floats = field(default_factory=lambda: np.empty((2, 0, 0)))
+    signals: tuple[Signal, ...] = ()
+    demand_profile: tuple[tuple[float, float], ...] = ()
+    path_flows: PathFlows | None = None
+    relief: Floats = field(default_factory=lambda: np.empty(0))
+
+    @cached_property
+    def paths(self) -> tuple[Route, ...]:
+        """The routes in use, each with its cars an hour."""
+        return self.path_flows.routes() if self.path_flows else ()
+
+    @cached_property
+    def turn_flows(self) -> dict[tuple[int | None, int | None], float]:
+        """The cars an hour that want to make each move of `path_flows`."""
+        flows = self.path_flows
+        return dict(zip(flows.moves, flows.move_flows.tolist(), strict=True)) if flows else {}

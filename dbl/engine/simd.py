@@ -1,4 +1,4 @@
-"""Sixteen destinations at a time: a float32 vector type for the kernels.
+"""A vector of 16 float32 numbers for the kernels: destinations on the grids, and runs in a city.
 
 The operations are plain LLVM vector code, which LLVM maps onto whatever the CPU has. A `Row` is a
 pointer to one row of a C-ordered float32 table whose width is a multiple of `LANES`.
@@ -12,13 +12,15 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import models, overload, register_model
+from numba.core.typeconv import Conversion
+from numba.extending import lower_cast, models, overload, register_model
 
 from dbl.engine.loops import inlined, intrinsic, kernel, span
 
 LANES = 16
 CACHE_LINE = 64
 EXP2_LIMIT = 120.0
+LOG2_E = 1.4426950408889634
 
 Row = Any
 Vector = Any
@@ -33,6 +35,10 @@ class _VectorType(types.Type):
         self.element = element
         super().__init__(name=f"{element}x{LANES}")
 
+    def can_convert_from(self, typing_context: Any, other: Any) -> Any:
+        spreads = self.element == types.float32 and isinstance(other, types.Float)
+        return Conversion.safe if spreads else None
+
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
@@ -42,6 +48,8 @@ class _VectorModel(models.PrimitiveModel):
 
 
 _single, _double = _VectorType(types.float32), _VectorType(types.float64)
+_mask = _VectorType(types.boolean)
+VECTOR = _single
 
 
 def _shuffled(builder: Any, value: Any, order: list[int]) -> Any:
@@ -60,44 +68,106 @@ def _converted(context: Any, builder: Any, value: Any, kind: Any, wanted: Any) -
     return (builder.fpext if wanted == _double else builder.fptrunc)(value, machine_type)
 
 
-def _lanewise(emit: Callable[..., Any]) -> Any:
+@lower_cast(types.Float, _VectorType)
+def _spread(context: Any, builder: Any, kind: Any, wanted: Any, value: Any) -> Any:
+    return _converted(context, builder, value, kind, wanted)
+
+
+def _lanewise(emit: Callable[..., Any], result: Any = None) -> Any:
     """An operation on two vectors, or a vector and a scalar, in the finer vector's precision."""
 
     def typer(typing_context: Any, left: Any, right: Any) -> Any:
-        wanted = _double if _double in (left, right) else _single
+        wanted = next((kind for kind in (_mask, _double) if kind in (left, right)), _single)
 
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             pairs = zip(args, signature.args, strict=True)
             return emit(builder, *(_converted(context, builder, *pair, wanted) for pair in pairs))
 
-        return wanted(left, right), generate
+        return (result or wanted)(left, right), generate
 
     return intrinsic(typer)
 
 
-def _define_operator(operators: tuple[Any, ...], instruction: str) -> None:
-    # "contract" lets a multiply and an add fuse, but keeps the order of sums.
-    operation = _lanewise(
-        lambda builder, a, b: getattr(builder, instruction)(a, b, flags=["contract"])
-    )
-
+def _define_operator(operators: tuple[Any, ...], operation: Any) -> None:
     def choose(left: Any, right: Any) -> Any:
         def apply(left: Any, right: Any) -> Any:
             return operation(left, right)
 
-        return apply if {left, right} & {_single, _double} else None
+        return apply if {left, right} & {_single, _double, _mask} else None
 
     for each in operators:
         overload(each, jit_options={"forceinline": True})(choose)
 
 
-_define_operator((operator.add, operator.iadd), "fadd")
-_define_operator((operator.sub,), "fsub")
-_define_operator((operator.mul,), "fmul")
-_define_operator((operator.truediv,), "fdiv")
+def _arithmetic(instruction: str) -> Any:
+    # "contract" lets a multiply and an add fuse, but keeps the order of sums.
+    return _lanewise(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=["contract"]))
+
+
+def _comparison(sign: str) -> Any:
+    return _lanewise(lambda builder, a, b: builder.fcmp_ordered(sign, a, b), _mask)
+
+
+_define_operator((operator.add, operator.iadd), _arithmetic("fadd"))
+_define_operator((operator.sub, operator.isub), _arithmetic("fsub"))
+_define_operator((operator.mul,), _arithmetic("fmul"))
+_define_operator((operator.truediv,), _arithmetic("fdiv"))
+_define_operator((operator.lt,), _comparison("<"))
+_define_operator((operator.le,), _comparison("<="))
+_define_operator((operator.gt,), _comparison(">"))
+_define_operator((operator.ge,), _comparison(">="))
+_define_operator((operator.eq,), _comparison("=="))
+_define_operator((operator.and_,), _lanewise(lambda builder, a, b: builder.and_(a, b)))
+_define_operator((operator.or_,), _lanewise(lambda builder, a, b: builder.or_(a, b)))
 
 minimum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 maximum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+
+
+@kernel
+def clip(value: Vector, low: Vector, high: Vector) -> Vector:
+    return minimum(maximum(value, low), high)
+
+
+@intrinsic
+def where(typing_context: Any, mask: Any, if_true: Any, if_false: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(*args)
+
+    return _single(_mask, _single, _single), generate
+
+
+@intrinsic
+def any_of(typing_context: Any, mask: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = builder.bitcast(args[0], ir.IntType(LANES))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(_mask), generate
+
+
+@intrinsic
+def lane_of(typing_context: Any, vector: Any, lane: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.fpext(builder.extract_element(*args), ir.DoubleType())
+
+    return types.float64(_single, types.intp), generate
+
+
+def _llvm_function(name: str) -> Any:
+    def typer(typing_context: Any, vector: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            prototype, full = ir.FunctionType(_FLOATS, [_FLOATS]), f"llvm.{name}.v{LANES}f32"
+            return builder.call(
+                cgutils.get_or_insert_function(builder.module, prototype, full), args
+            )
+
+        return _single(_single), generate
+
+    return intrinsic(typer)
+
+
+sqrt, floor = _llvm_function("sqrt"), _llvm_function("floor")
 
 
 def _add_to_exponent(builder: Any, value: Any, low_bits: Any) -> Any:
@@ -205,17 +275,6 @@ def prefetch(typing_context: Any, row: Any, column: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(row, types.intp), generate
-
-
-@intrinsic
-def prefetch_record(typing_context: Any, records: Any, index: Any) -> Any:
-    """As `prefetch`, for a record that is longer than a line."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        _ask_for(builder, _item(context, builder, records, args), records.dtype.size)
-        return context.get_dummy_value()
-
-    return types.void(records, types.intp), generate
 
 
 @inlined

@@ -10,16 +10,14 @@ import numpy as np
 
 from dbl.arrays import Floats
 from dbl.errors import require_choice, require_positive, require_range
-from dbl.scenario import Demand, Fit, Line, Roads, Scenario, Signal, Transit
+from dbl.scenario import Demand, Fit, Green, Line, Roads, Scenario, Signal, Transit
 from dbl.scenario.fingerprint import fingerprint_of
 
 MAX_DRAWS = 1000
 JAM_SHARE = 0.01
-# A coarser step leaves at least this many in the window.
-FEWEST_STEPS = 30
 # Each use of draws has a random stream of its own, so that no two share one.
 SEARCH_STREAM, CHECK_STREAM, CORRIDOR_STREAM, LADDER_STREAM, FRESH_STREAM = range(5)
-PARTS_STREAM, SCREEN_STREAM = 5, 6
+PARTS_STREAM = 5
 # The ladder's draws take the traffic evenly through these multiples of the modelled level.
 LADDER = (0.6, 1.4)
 # The standard deviation of the log of each unknown: where it was assumed, and where it was given.
@@ -60,25 +58,6 @@ class Unknowns:
 
 
 @dataclass(frozen=True)
-class Screening:
-    """The shortcuts for a large network, which conf/robust/expected.yaml explains."""
-
-    links: int = 4000
-    quiet_cars: float = 100.0
-    reach_m: float = 200.0
-    draws: int = 8
-    keep: int = 60
-    draw_share: float = 0.25
-
-    def __post_init__(self) -> None:
-        for key in ("links", "quiet_cars", "reach_m"):
-            require_range(f"robust.screening.{key}", getattr(self, key), 0)
-        require_range("robust.screening.draws", self.draws, 1, MAX_DRAWS)
-        require_range("robust.screening.keep", self.keep, 1)
-        require_range("robust.screening.draw_share", self.draw_share, 0, 1)
-
-
-@dataclass(frozen=True)
 class Robustness:
     """The `robust` config group. With no `unknowns`, a draw varies only the day."""
 
@@ -94,8 +73,6 @@ class Robustness:
     corridor_draws: int = 16
     jam_share: float = JAM_SHARE
     edge_elasticity: float = -0.5
-    coarse_steps: int = 1
-    screening: Screening | None = None
     drivers: str = "both"
 
     def __post_init__(self) -> None:
@@ -110,39 +87,12 @@ class Robustness:
         require_range("robust.od_spread", self.od_spread, 0, 2)
         require_range("robust.level_spread", self.level_spread, 0, 0.9)
         require_range("robust.jam_share", self.jam_share, 0, 1)
-        require_range("robust.coarse_steps", self.coarse_steps, 1, 4)
         require_range("robust.seed", self.seed, 0)
 
     @property
     def key(self) -> str:
         """Tells apart the problems that a search solves under these options."""
         return fingerprint_of(self)
-
-    def is_large(self, scenario: Scenario) -> bool:
-        """Whether the scenario is thinned and screened."""
-        least = self.screening.links if self.screening else math.inf
-        return (
-            self.measure != "none"
-            and scenario.settings.junctions
-            and (len(scenario.roads.links) >= least)
-        )
-
-    def draws_for(self, scenario: Scenario, draws: int) -> int:
-        """As many as asked, or a large network's share of them."""
-        if not (self.screening and self.is_large(scenario)):
-            return draws
-        return max(math.ceil(self.screening.draw_share * draws), min(draws, 2))
-
-    def sized_for(self, scenario: Scenario) -> "Robustness":
-        """With that share taken of the check's and the corridors' draws, once and for all."""
-        if not (self.screening and self.is_large(scenario)):
-            return self
-        return replace(
-            self,
-            check_draws=self.draws_for(scenario, self.check_draws),
-            corridor_draws=self.draws_for(scenario, self.corridor_draws),
-            screening=replace(self.screening, draw_share=1.0),
-        )
 
     def describe(self) -> str:
         """What differs from one day to the next, in words."""
@@ -193,26 +143,16 @@ def make_draw(
     # The last has a stream of its own, which leaves the draws of stored runs as they were.
     of_friction = np.random.default_rng([*entropy, 0, 3]).normal()
     overall = np.append(unknown_rng.normal(size=len(_STRIDES) - 1), of_friction)
-    if stream in (SEARCH_STREAM, FRESH_STREAM, SCREEN_STREAM):
+    if stream in (SEARCH_STREAM, FRESH_STREAM):
         start = np.random.default_rng([options.seed, stream, seed, 0, 0, 2]).random(len(_STRIDES))
         overall = np.array([NormalDist().inv_cdf(x) for x in (start + index * _STRIDES) % 1])
     if options.unknowns:
         draw = _with_unknowns(draw, options, overall, unknown_rng)
-    if stream in (FRESH_STREAM, PARTS_STREAM, SCREEN_STREAM) and scenario.settings.junctions:
-        draw = draw._replace(scenario=_coarser(draw.scenario, options.coarse_steps))
     if stream == LADDER_STREAM:
         level = LADDER[0] + (LADDER[1] - LADDER[0]) * (index + 0.5) / ladder_draws(options)
         demand = draw.scenario.demand.scaled(level / draw.causes.level)
         return Draw(replace(draw.scenario, demand=demand), draw.causes._replace(level=level))
     return draw
-
-
-def _coarser(scenario: Scenario, times: int) -> Scenario:
-    """Draws that only choose lanes need less detail than those that measure them."""
-    settings = scenario.settings
-    times = max(min(times, (settings.horizon_steps - settings.window_step) // FEWEST_STEPS), 1)
-    longer = replace(settings, step_s=times * settings.step_s, route_s=times * settings.route_s)
-    return replace(scenario, settings=longer)
 
 
 def ladder_draws(options: Robustness) -> int:
@@ -352,14 +292,19 @@ def _retimed(signal: Signal, spread: float, cycle: float, split: float, offset: 
     cycle_s, first = signal.cycle_s, signal.greens[0]
     new_cycle_s, share = cycle_s * _factor(spread, cycle), first.duration_s / cycle_s
     odds = share * math.exp(spread * split)
-    knots_s = np.array([0, share, 1, 1 + share, 2]) * cycle_s
-    share = odds / (odds + 1 - share)
-    new_knots_s = np.array([0, share, 1, 1 + share, 2]) * new_cycle_s
+    new_share = odds / (odds + 1 - share)
+
+    def warped_s(time_s: float) -> float:
+        cycles, part = divmod(time_s / cycle_s, 1)
+        if part <= share:
+            return new_cycle_s * (cycles + part * new_share / share)
+        return new_cycle_s * (cycles + 1 - (1 - part) * (1 - new_share) / (1 - share))
+
     greens = []
     for green in signal.greens:
         from_s = (green.start_s - first.start_s) % cycle_s
-        start_s, end_s = np.interp([from_s, from_s + green.duration_s], knots_s, new_knots_s)
-        duration_s = min(float(end_s - start_s), new_cycle_s)
-        greens.append(replace(green, start_s=float(start_s), duration_s=duration_s))
+        start_s, end_s = warped_s(from_s), warped_s(from_s + green.duration_s)
+        duration_s = min(end_s - start_s, new_cycle_s)
+        greens.append(Green(green.link, start_s, duration_s, green.onward, green.protected))
     phase = ((signal.offset_s + first.start_s) / cycle_s + spread * offset) % 1
     return replace(signal, cycle_s=new_cycle_s, greens=tuple(greens), offset_s=phase * new_cycle_s)

@@ -1,31 +1,19 @@
 """Plans scored on a fixed set of draws, for algorithms that need one value for each plan."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cached_property, partial
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from dbl.arrays import Floats
-from dbl.engine import Evaluator
 from dbl.engine.results import Outcome, Trace
-from dbl.evaluation.draws import CHECK_STREAM, SEARCH_STREAM, Robustness, make_draw
-from dbl.evaluation.gain import Gain, hours_gained, mean_outcome, window_hours
-from dbl.evaluation.memory import Plan, PlanEvaluator
+from dbl.evaluation.draws import SEARCH_STREAM, Robustness
+from dbl.evaluation.gain import hours_gained, mean_outcome, window_hours
+from dbl.evaluation.memory import PlanEvaluator
 from dbl.evaluation.sampling import Sampler, Workers
 from dbl.scenario import Scenario
-
-
-def search_draws(scenario: Scenario, options: Robustness) -> Iterator[Scenario]:
-    """The fixed draws that a search sees. They are few, so their levels are spread evenly."""
-    return (make_draw(scenario, options, SEARCH_STREAM, k).scenario for k in range(options.draws))
-
-
-def check_draws(scenario: Scenario, options: Robustness) -> Iterator[Scenario]:
-    """Draws that no search sees, independent of each other, as a confidence interval needs."""
-    count = options.check_draws
-    return (make_draw(scenario, options, CHECK_STREAM, k).scenario for k in range(count))
 
 
 def worst_tail(gains: Floats, share: float) -> Floats:
@@ -89,19 +77,10 @@ class RobustEvaluator(MeanEvaluator):
         threads: int | None = 1,
         workers: Workers | None = None,
     ) -> None:
-        weights = options.unknowns is None
-
-        @cache
-        def days() -> list[Evaluator]:
-            return [Evaluator(day, threads, weights) for day in search_draws(scenario, options)]
-
-        def simulate(plans: ArrayLike) -> list[list[Outcome]]:
-            rows = np.asarray(plans, dtype=bool)
-            jobs = [((SEARCH_STREAM, index), rows) for index in range(options.draws)]
-            by_day = workers.simulate(jobs) if workers else (day.outcomes(plans) for day in days())
-            return list(map(list, zip(*by_day, strict=True)))
-
-        super().__init__(usual, scenario, options, simulate)
+        sampler = Sampler(scenario, options, threads, workers=workers)
+        super().__init__(
+            usual, scenario, options, partial(sampler.table, SEARCH_STREAM, options.draws)
+        )
 
     def _combined(self, outcomes: list[Outcome]) -> Outcome:
         if self._options.measure == "expected":
@@ -126,19 +105,3 @@ def search_evaluator(
     if options.measure == "none":
         return evaluator
     return RobustEvaluator(evaluator, scenario, options, threads, workers)
-
-
-def held_out_outcomes(
-    scenario: Scenario, plans: NDArray[np.bool_], options: Robustness, threads: int | None = 1
-) -> list[list[Outcome]]:
-    """For each plan, its outcome on each of the check's draws."""
-    return Sampler(scenario, options, threads).table(CHECK_STREAM, options.check_draws, plans)
-
-
-def held_out_gain(
-    scenario: Scenario, plan: Plan, options: Robustness, threads: int | None = 1
-) -> Gain:
-    """The plan's gain over the city as it is."""
-    plans = np.array([np.zeros_like(plan), plan])
-    today, planned = held_out_outcomes(scenario, plans, options, threads)
-    return Gain.between(today, planned, options.jam_share)

@@ -1,36 +1,44 @@
-"""Plans simulated on draws, each pair only once, with the draws spread over threads."""
+"""Plans simulated on draws, each pair only once, in batches that fill the engine's passes."""
 
-import math
-from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+import copy
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
-from dataclasses import replace
-from functools import cached_property
-from typing import Protocol
+from itertools import pairwise, zip_longest
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dbl.engine import Evaluator, Outcome
-from dbl.engine.evaluator import available_cores
-from dbl.evaluation.draws import CHECK_STREAM, FRESH_STREAM, Causes, Draw, Robustness, make_draw
+from dbl.engine import LANES, Evaluator, Outcome, Trace, available_cores, outcomes_of, traces_of
+from dbl.evaluation.draws import FRESH_STREAM, Causes, Draw, Robustness, make_draw
 from dbl.scenario import Scenario
 from dbl.search.cache import EvaluationCache, as_text
 from dbl.search.space import Bits
 
-# Setting a draw up costs about one simulation, so draws that are met again stay in memory, up to
-# this many links x zones in all: about 200 MB.
-KEPT_SIZE = 1_000_000
+# Draws that are met again stay in memory, up to this many links x zones in all: about 200 MB.
+KEPT_ON_GRIDS, KEPT_IN_CITIES = 1_000_000, 50_000_000
+# A city's draw must be settled first, which costs several runs. So a search there takes turns among
+# this many draws, where on a grid it never meets one again.
+CITY_SEARCH_DRAWS = 32
+# A batch holds this many runs for each thread, and is stored as soon as it ends.
+BATCH = 4 * LANES
 
 Progress = Callable[[float], None]
-# A draw's stream and number, or None for the modelled day, and the plans to simulate on it.
-Job = tuple[tuple[int, int] | None, Bits]
+# A draw's stream and number.
+DrawId = tuple[int, int]
+
+
+class Batch(NamedTuple):
+    """Each run is a draw, or None for the modelled day, and a plan."""
+
+    runs: list[tuple[DrawId | None, Bits]]
+    rerouting: bool
 
 
 class Workers(Protocol):
     """Other machines that hold the same scenario and draws."""
 
-    def simulate(self, jobs: Sequence[Job]) -> Generator[list[Outcome], None, None]: ...
+    def simulate(self, batches: Sequence[Batch]) -> Generator[list[Outcome], None, None]: ...
 
 
 class Sampler:
@@ -45,35 +53,27 @@ class Sampler:
         store: EvaluationCache[Outcome] | None = None,
         workers: Workers | None = None,
     ) -> None:
-        self._workers = workers
-        self.scenario, self.options, self.seed = scenario, options.sized_for(scenario), seed
+        self.scenario, self.options, self.seed, self._workers = scenario, options, seed, workers
         self.store = EvaluationCache[Outcome]() if store is None else store
-        self._threads = threads or available_cores()
-        self._room = KEPT_SIZE // (len(scenario.roads.links) * len(scenario.demand.zones))
-        self._room //= 1 + len(scenario.year.others if scenario.year else ())
-        self._causes: dict[tuple[int, int], Causes] = {}
-        self._kept: dict[tuple[int, int], Evaluator] = {}
+        self.threads, self.rerouting = threads or available_cores(), scenario.settings.rerouting
+        self._in_city = scenario.settings.junctions
+        size = len(scenario.roads.links) * len(scenario.demand.zones)
+        size *= 1 + len(scenario.year.others if scenario.year else ())
+        self._room = (KEPT_IN_CITIES if self._in_city else KEPT_ON_GRIDS) // size
+        self._causes: dict[DrawId, Causes] = {}
+        self._kept: dict[DrawId | None, Evaluator] = {}
+        self._latest: dict[DrawId | None, Evaluator] = {}
 
     def with_rerouting(self, rerouting: bool) -> "Sampler":
-        """The same draws, with drivers who reroute or who keep today's routes."""
-        settings = self.scenario.settings
-        if rerouting == settings.rerouting or not settings.junctions:
+        """The same draws and store, with drivers who reroute or who keep today's routes."""
+        if rerouting == self.rerouting or not self._in_city:
             return self
-        scenario = replace(self.scenario, settings=replace(settings, rerouting=rerouting))
-        return Sampler(scenario, self.options, self._threads, self.seed, self.store)
-
-    @cached_property
-    def thinned(self) -> Scenario:
-        """What all draws but the check's are made of: a large city less its back streets."""
-        if not (self.options.screening and self.options.is_large(self.scenario)):
-            return self.scenario
-        from dbl.evaluation.thinning import thinned
-
-        return thinned(self.scenario, self.options.screening.quiet_cars)
+        other = copy.copy(self)
+        other.rerouting = rerouting
+        return other
 
     def draw(self, stream: int, index: int) -> Draw:
-        scenario = self.scenario if stream == CHECK_STREAM else self.thinned
-        draw = make_draw(scenario, self.options, stream, index, self.seed)
+        draw = make_draw(self.scenario, self.options, stream, index, self.seed)
         self._causes[stream, index] = draw.causes
         return draw
 
@@ -92,41 +92,71 @@ class Sampler:
         self, stream: int, blocks: Sequence[tuple[int, Bits]], progress: Progress | None = None
     ) -> list[list[Outcome]]:
         """For each pair of a draw's number and some plans, their outcomes on that draw."""
-        # Only fresh draws depend on the seed, so searches with different seeds share all others.
-        own = f"{stream} seed {self.seed}" if stream == FRESH_STREAM else stream
-        own = own if self.scenario.settings.rerouting else f"{own} fixed"
-        keys = [[f"{own} {index} {text}" for text in as_text(plans)] for index, plans in blocks]
-        jobs = []
+        if stream == FRESH_STREAM and self._in_city:
+            blocks = [(index % CITY_SEARCH_DRAWS, plans) for index, plans in blocks]
+        keys = [self._keys(stream, *block) for block in blocks]
+        missing: dict[DrawId, dict[str, Bits]] = {}
         for (index, plans), names in zip(blocks, keys, strict=True):
-            if missing := self.store.missing(names, plans):
-                jobs.append((index, missing))
-        batches = [((stream, index), np.array(list(plans.values()))) for index, plans in jobs]
-        simulate = self._workers.simulate if self._workers else self._on_threads
-        with closing(simulate(batches)) as results:
-            for done, ((_, named), found) in enumerate(zip(jobs, results, strict=True), 1):
-                self.store.add(dict(zip(named, found, strict=True)))
+            if wanted := self.store.missing(names, plans):
+                missing.setdefault((stream, index), {}).update(wanted)
+        named = list(self._batches(missing))
+        batches = [Batch(list(each.values()), self.rerouting) for each in named]
+        here = (self.simulate(batch) for batch in batches)
+        with closing(self._workers.simulate(batches) if self._workers else here) as results:
+            for done, (runs, found) in enumerate(zip(named, results, strict=True), 1):
+                self.store.add(dict(zip(runs, found, strict=True)))
                 if progress:
-                    progress(done / len(jobs))
+                    progress(done / len(named))
         return [[self.store[name] for name in names] for names in keys]
 
-    def _on_threads(
-        self, jobs: Sequence[tuple[tuple[int, int], Bits]]
-    ) -> Generator[list[Outcome], None, None]:
-        def run(job: tuple[tuple[int, int], Bits]) -> list[Outcome]:
-            evaluator = self.evaluator(*job[0])
-            evaluator.threads = math.ceil(self._threads / len(jobs))
-            return evaluator.outcomes(job[1])
+    def traces(self, stream: int, runs: Sequence[tuple[int, Bits]]) -> list[Trace]:
+        """Each pair of a draw's number and a plan in detail, with one frame for the whole run."""
+        jobs = self._jobs([((stream, index), plan) for index, plan in runs])
+        frame_s = self.scenario.settings.horizon_s
+        return traces_of(jobs, frame_s, self.threads, self.rerouting)
 
-        # If the wait is interrupted, `map` cancels the draws that have not started.
-        with ThreadPoolExecutor(self._threads) as pool:
-            yield from pool.map(run, jobs)
+    def simulate(self, batch: Batch) -> list[Outcome]:
+        return outcomes_of(self._jobs(batch.runs), self.threads, batch.rerouting)
 
-    def evaluator(self, stream: int, index: int) -> Evaluator:
-        evaluator = self._kept.get((stream, index))
-        if evaluator is None:
-            # Where the level and theta vary widely, many runs would outgrow the weights' range.
-            weights = self.options.unknowns is None
-            evaluator = Evaluator(self.draw(stream, index).scenario, weights=weights)
-        if stream != FRESH_STREAM and len(self._kept) < self._room:
-            self._kept[stream, index] = evaluator
+    def _keys(self, stream: int, index: int, plans: Bits) -> list[str]:
+        # Only fresh draws depend on the seed, so searches with different seeds share all others.
+        own = f"{stream} seed {self.seed}" if stream == FRESH_STREAM else stream
+        rerouted = plans.any(axis=1) & (self.rerouting and self._in_city)
+        pairs = zip(as_text(plans), np.atleast_1d(rerouted).tolist(), strict=True)
+        return [f"{own} {index} {text}{' rerouted' * moves}" for text, moves in pairs]
+
+    def _batches(
+        self, missing: dict[DrawId, dict[str, Bits]]
+    ) -> Iterator[dict[str, tuple[DrawId | None, Bits]]]:
+        """A few draws at a time, taken in turn, so that a city's are settled together."""
+        threads = 1 if self._workers else self.threads
+        draws, together = list(missing), threads * (LANES if self._in_city else 1)
+        for start in range(0, len(draws), together):
+            own = [
+                [(name, (draw, plan)) for name, plan in missing[draw].items()]
+                for draw in draws[start : start + together]
+            ]
+            runs = [run for turn in zip_longest(*own) for run in turn if run]
+            # Today comes with the settling, so those runs take no place in a pass.
+            runs.sort(key=lambda run: bool(run[1][1].any()))
+            first = sum(not plan.any() for _, (_, plan) in runs)
+            ends = [0, *range(first + BATCH * threads, len(runs), BATCH * threads), len(runs)]
+            yield from (dict(runs[a:b]) for a, b in pairwise(ends))
+
+    def _jobs(self, runs: Sequence[tuple[DrawId | None, Bits]]) -> list[tuple[Evaluator, Bits]]:
+        days = {draw: self.evaluator(draw) for draw in dict.fromkeys(draw for draw, _ in runs)}
+        self._latest = days
+        return [(days[draw], plan) for draw, plan in runs]
+
+    def evaluator(self, draw: DrawId | None) -> Evaluator:
+        if found := self._kept.get(draw) or self._latest.get(draw):
+            return found
+        if draw is None:
+            return self._kept.setdefault(None, Evaluator(self.scenario))
+        # Where the level and theta vary widely, many runs would outgrow the weights' range.
+        weights = self.options.unknowns is None
+        base = self.evaluator(None) if self._in_city else None
+        evaluator = Evaluator(self.draw(*draw).scenario, weights=weights, base=base)
+        if (self._in_city or draw[0] != FRESH_STREAM) and len(self._kept) < self._room:
+            self._kept[draw] = evaluator
         return evaluator

@@ -8,6 +8,10 @@ from typing import Any
 RETIRED_KEYS: dict[str, object] = {
     "ltm.green_loss": 0.0,
     "ltm.green_seed": 0,
+    "ltm.route_s": 18.0,
+    "ltm.habit_theta": 0.03,
+    "robust.coarse_steps": 1,
+    "robust.screening": None,
 }
 # Classes that stored configs name in `_target_`, and where they are now. The first match counts.
 MOVED_CLASSES = {

@@ -26,6 +26,10 @@ FORMS = {
 }
 # The forms that are a new lane along a street.
 LANE_FORMS = ("take", "setback", "kerb")
+# Cars need this much of a setback to move into it, so none of them queue there.
+TAPER_M = 15.0
+# Drivers go this far out of their way before they pass a bus gate.
+GATE_S = 600.0
 
 
 @dataclass(frozen=True, slots=True)

@@ -16,7 +16,7 @@ import numpy as np
 # Raise this when the encoding below changes, or the default of a field that it counts.
 VERSION = 2
 # Raise a model's version when its figures change. Its stored searches then start afresh.
-MODEL_VERSIONS = {"grid": 1, "city": 1}
+MODEL_VERSIONS = {"grid": 1, "city": 2}
 # The fields of each class that only describe it, or that have done their work in the import.
 _NOT_COUNTED = {
     "Scenario": ("name", "notes", "credits", "evidence", "fit"),

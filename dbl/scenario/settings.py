@@ -38,13 +38,15 @@ class Settings:
     junctions: bool = False
     overflow: float = 0.5
     gap_s: float = 4.8
-    route_s: float = 18.0
-    habit_theta: float = 0.03
     retime: bool = True
     friction_removed: float = 0.5
     lane_users: float = 0.0
     priority_s: float = 10.0
-    rerouting: bool = True
+    # The city model's clock and routes
+    fall_s: float = 900.0
+    rerouting: bool = False
+    route_gap: float = 0.005
+    route_rounds: int = 4
 
     def __post_init__(self) -> None:
         for key in (
@@ -56,12 +58,12 @@ class Settings:
             "mode_choice_s",
             "beta_in",
             "walk_speed_m_s",
-            "route_s",
         ):
             require_positive(f"ltm.{key}", getattr(self, key))
         for key in (
             "window_start_s",
             "drain_s",
+            "fall_s",
             "beta_out",
             "patience_s",
             "dwell_s",
@@ -79,7 +81,7 @@ class Settings:
         require_range("ltm.max_transfers", self.max_transfers, 0, 5)
         require_range("ltm.car_occupancy", self.car_occupancy, 1)
         for key, most in (
-            *(("overflow", 5), ("gap_s", 20), ("habit_theta", 1)),
+            *(("overflow", 5), ("gap_s", 20), ("route_gap", 1), ("route_rounds", 100)),
             *(("friction_removed", 1), ("lane_users", 0.5), ("priority_s", 30)),
         ):
             require_range(f"ltm.{key}", getattr(self, key), 0, most)

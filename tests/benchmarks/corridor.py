@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from xml.etree import ElementTree
 
-from dbl.engine.city.signals import CHANGE_S, LEAST_GREEN_S
+from dbl.engine.city.kernels.signals import CHANGE_S, LEAST_GREEN_S
 from dbl.sumo.programs import NO_SCHEMAS, run_program, write_config
 
 WINDOW_S = (300, 2100)

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 import dbl
 from dbl.app.config import compose, typed
-from dbl.engine.evaluator import available_cores
+from dbl.engine import available_cores
 from dbl.evaluation.draws import CHECK_STREAM, Robustness
 from dbl.evaluation.gain import Gain, mean_with_interval
 from dbl.evaluation.sampling import Sampler

@@ -18,7 +18,7 @@ from dbl.calibration.fitting import fit_scenario
 from dbl.calibration.observations import possible
 from dbl.calibration.options import FitOptions
 from dbl.calibration.parameters import Freedom
-from dbl.engine.city.survey import survey
+from dbl.calibration.survey import survey
 from dbl.output.tables import Number, Table
 from dbl.output.terminal import new_console
 from tests.benchmarks.places import overrides

@@ -23,7 +23,7 @@ from dbl.app.config import compose, typed
 from dbl.app.runs.advising import corridors_of
 from dbl.app.runs.context import Context
 from dbl.calibration.level import geh
-from dbl.engine.city.survey import survey
+from dbl.calibration.survey import survey
 from dbl.evaluation.verdict.headroom import uncounted_pinches
 from dbl.output.tables import Number, Table
 from dbl.output.terminal import new_console

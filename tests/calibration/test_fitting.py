@@ -14,7 +14,7 @@ from dbl.calibration.fitting import fit_scenario, kept_out
 from dbl.calibration.observations import Observations
 from dbl.calibration.options import FitOptions
 from dbl.calibration.parameters import Freedom
-from dbl.engine.city.survey import survey
+from dbl.calibration.survey import survey
 from dbl.errors import InputError
 from dbl.scenario import Dwell, Evidence, Flow, LinkTime, RunTime
 from tests.engine.networks import bus_line, road, small

@@ -3,14 +3,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from dbl.calibration.assignment import assign, trip_times_s
+from dbl.calibration.assignment import assign
 from dbl.calibration.fitting import _Fitter
 from dbl.calibration.gateways import with_open_gateways
 from dbl.calibration.observations import Observations
 from dbl.calibration.options import FitOptions
 from dbl.calibration.parameters import Freedom
 from dbl.calibration.step import Local, Objective
-from dbl.engine.city.survey import survey
+from dbl.calibration.survey import survey
 from dbl.scenario import Demand, Evidence, Flow, Green, RunTime, Signal, Zone
 from tests.engine.networks import STEADY, bus_line, road, small
 
@@ -28,7 +28,7 @@ def test_flows_by_pair_and_their_slopes_are_the_logit_s():
     assert flows[:, 1, 2] == pytest.approx([0, 0, 0, 50, 0, 50], abs=0.1)
     slope = 100 * 0.085 * LONGER * (1 - LONGER)
     assert by_constant[:6, 0] == pytest.approx(slope * np.array([0, 1, -1, 1, -1, 0]), abs=0.05)
-    assert trip_times_s(today)[1][:2, 2] == pytest.approx([80 + 10 * LONGER, 40], abs=1)
+    assert today.trace.zone_times_s[0, :2, 2] == pytest.approx([80 + 10 * LONGER, 40], abs=1)
 
 
 @pytest.mark.parametrize("freedom", [Freedom(level=True), Freedom(total=True)])

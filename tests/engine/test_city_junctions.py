@@ -1,13 +1,12 @@
 """The city model's junctions against queueing theory."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from dbl.engine import Evaluator
-from dbl.scenario import Green, Movement, Route, Signal
+from dbl.scenario import Green, Movement, Signal
 from tests.engine.networks import city, road
 
 NO_PLAN = np.zeros(0, bool)
@@ -155,28 +154,3 @@ def test_assumed_splits_follow_the_flow_ratios_of_each_plan(retime, side_green_s
     ran = trace(scenario, [True])
     side_s = ran.window_vehicle_s[2] / ran.window_left[2] - 60
     assert side_s == pytest.approx((60 - side_green_s) ** 2 / 120 / (1 - 450 / 1800), rel=0.06)
-
-
-def two_ways(routes):
-    links = [road(0, 1, lanes=2), road(1, 2, 400, lanes=2), road(1, 2, 700), road(2, 3, lanes=2)]
-    scenario = city(
-        links, {(0, 3): 1500}, signals=[Signal(2, 60.0, (Green(1, 0, 30),))], lanes_on=[1]
-    )
-    return replace(scenario, demand=replace(scenario.demand, routes=routes))
-
-
-def test_given_routes_are_kept_today_and_left_when_a_plan_slows_them():
-    scenario = two_ways((Route((0, 1, 3), 4.0), Route((0, 2, 3), 1.0)))
-    assert flows_h(scenario, [False])[1:3] == pytest.approx([1200, 300], abs=10)
-    today, planned = (trace(scenario, [on]) for on in (False, True))
-    lost_s = np.diff([ran.window_vehicle_s[1] / ran.window_left[1] for ran in (today, planned)])[0]
-    odds = planned.window_left[1] / planned.window_left[2]
-    assert lost_s > 20
-    assert odds == pytest.approx(4 * math.exp(-0.03 * lost_s), rel=0.1)
-
-
-def test_a_turns_penalty_moves_the_logit_and_costs_no_time():
-    links = [road(0, 1), road(1, 2), road(1, 2), road(2, 3)]
-    scenario = city(links, {(0, 3): 600}, movements=[Movement(0, 1, penalty_s=10.0)])
-    assert flows_h(scenario)[1] == pytest.approx(600 / (1 + math.exp(0.085 * 10)), rel=0.01)
-    assert trace(scenario).outcome.car_trip_seconds == pytest.approx(60, rel=1e-4)

@@ -76,22 +76,13 @@ def test_a_network_large_enough_for_prefetching_keeps_its_cars():
     assert Evaluator(scenario)(np.zeros((1, 0), bool))[0] == pytest.approx(car_hours, rel=0.02)
 
 
-def test_prefetching_changes_no_result_of_the_city_model(monkeypatch):
-    for seed in range(4):
-        scenario, plan = random_scenario(seed, 3.0)
-        scenario, found = with_junctions(scenario, seed), []
-        for least in (0, np.inf):
-            monkeypatch.setattr("dbl.engine.city.simulation.LEAST_BYTES", least)
-            found.append(Evaluator(scenario).evaluate(plan))
-        assert found[0] == found[1]
-
-
-def test_a_run_that_gives_no_number_is_reported_and_spoils_no_later_one():
+@pytest.mark.parametrize("entry", ["outcomes", "evaluate", "trace"])
+def test_a_run_that_gives_no_number_is_reported_and_spoils_no_later_one(entry):
     scenario, plan = random_scenario(1, 3.0)
     evaluator = Evaluator(with_junctions(scenario, 1))
-    expected, capacity = evaluator([plan]), evaluator._model.traffic.designs["capacity"]
-    kept, capacity[:] = capacity.copy(), np.nan
+    expected, free_s = evaluator([plan]), evaluator._day.network.roads.links["free_s"]
+    kept, free_s[:] = free_s.copy(), np.nan
     with pytest.raises(InputError, match="gave no number"):
-        evaluator([plan])
-    capacity[:] = kept
+        getattr(evaluator, entry)(plan)
+    free_s[:] = kept
     assert evaluator([plan]) == expected

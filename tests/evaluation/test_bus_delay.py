@@ -8,6 +8,7 @@ import pytest
 from dbl.engine import Evaluator
 from dbl.evaluation.draws import CHECK_STREAM, Robustness, Unknowns, make_draw, spreads
 from dbl.evaluation.gain import Gain
+from dbl.evaluation.sampling import Sampler
 from dbl.evaluation.verdict.bus_delay import Claim, buses_today, claim_of
 from dbl.evaluation.verdict.edge_trips import OUTSIDE_S, edge_gain, further_hours
 from dbl.scenario import Fit, Green, Signal
@@ -67,16 +68,19 @@ def at_the_edge(scenario):
 
 
 def test_cars_that_leave_a_queue_shorten_it_for_the_rest():
-    # One lane passes 1,800 of 2,400 cars an hour. In the window 800 come, 600 go and 200 queue.
+    # One lane passes 1,800 of 2,400 cars an hour, so a car that starts at time t waits t / 3.
     scenario, elasticity = at_the_edge(street(0.0, 2400, load=0.0)), -0.2
-    wait_s = 200 * 1200 / 700  # by Little's law
-    slope_s = wait_s * (800 / 200 - 400 / 700)  # for a unit rise in the log of the cars
+    middle_s = (scenario.settings.window_start_s + scenario.settings.horizon_s) / 2
+    wait_s, slope_s = (
+        middle_s / 3,
+        middle_s * 4 / 3,
+    )  # the second for a unit rise in the log of cars
     lost = -elasticity * wait_s / (OUTSIDE_S + 40 + wait_s / 2)
     lost /= 1 - elasticity * slope_s / (OUTSIDE_S + 40 + wait_s)
     hours = 800 * lost * (slope_s + wait_s / 2) / 3600
-    assert further_hours(scenario, LANE, elasticity) == pytest.approx(hours, rel=0.1)
+    assert further_hours([Evaluator(scenario)], LANE, elasticity) == pytest.approx([hours], rel=0.1)
 
 
 def test_no_figure_is_given_without_an_edge_or_an_elasticity():
-    assert edge_gain(street(), Robustness(), LANE) is None
-    assert edge_gain(at_the_edge(street()), Robustness(edge_elasticity=0), LANE) is None
+    assert edge_gain(Sampler(street(), Robustness()), LANE) is None
+    assert edge_gain(Sampler(at_the_edge(street()), Robustness(edge_elasticity=0)), LANE) is None

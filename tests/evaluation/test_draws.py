@@ -73,18 +73,3 @@ def test_the_ladder_steps_evenly_through_the_levels():
     days = drawn(city(True), 4, draws.LADDER_STREAM, replace(OPTIONS, corridor_draws=12))
     levels = [day.demand.trips_per_hour / 50_000 for day in days]
     assert levels == pytest.approx([0.7, 0.9, 1.1, 1.3])
-
-
-def test_only_draws_that_choose_take_longer_steps_and_only_in_the_city_model():
-    paper, options = small_grid(), Robustness(coarse_steps=2)
-    town = replace(paper, settings=replace(paper.settings, junctions=True))
-    short = replace(
-        town, settings=replace(town.settings, horizon_s=paper.settings.window_start_s + 300)
-    )
-
-    def longer(scenario):
-        steps_s = (make_draw(scenario, options, k, 0).scenario.settings.step_s for k in range(6))
-        return [k for k, step_s in enumerate(steps_s) if step_s > scenario.settings.step_s]
-
-    choosing = [draws.FRESH_STREAM, draws.PARTS_STREAM]
-    assert (longer(town), longer(paper), longer(short)) == (choosing, [], [])

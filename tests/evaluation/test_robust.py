@@ -8,12 +8,10 @@ from dbl.errors import InputError
 from dbl.evaluation.draws import Robustness
 from dbl.evaluation.gain import Gain
 from dbl.evaluation.robust import (
-    check_draws,
-    held_out_gain,
-    search_draws,
     search_evaluator,
     worst_tail,
 )
+from tests.draws import check_draws, held_out_gain, search_draws
 from tests.formulas import bits, outcome, small_grid
 
 SCENARIO = small_grid()

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from dbl.app.runs.context import Context
-from dbl.app.runs.screening import contenders, screening_remarks
 from dbl.calibration.quality import fit_summary, poor_fit
 from dbl.evaluation.corridors.ranking import Ranked, rank_corridors
 from dbl.evaluation.draws import CHECK_STREAM, CORRIDOR_STREAM, assumptions
 from dbl.evaluation.memory import Plan
+from dbl.evaluation.problem import candidate_rules
 from dbl.evaluation.verdict.bus_delay import claim_of
 from dbl.evaluation.verdict.edge_trips import edge_gain
 from dbl.evaluation.verdict.finalists import finalist
@@ -85,13 +85,12 @@ def with_corridors(context: Context, run: Run) -> Run:
     write_count_sheet(context.scenario, pinches, context.folder)
     if pinches:
         advice += f" {count_sentence(context.scenario, pinches, COUNT_SHEET)}"
-    remarks = dict.fromkeys([*run.remarks, *screening_remarks(context)])
-    return replace(run, measure_next=advice, remarks=tuple(remarks))
+    return replace(run, measure_next=advice)
 
 
 @lru_cache(maxsize=1)  # A run writes them, prints them and reports them.
 def corridors_of(context: Context) -> list[Ranked]:
-    allowed = contenders(context)
+    allowed = np.array(candidate_rules(context.scenario, context.constraints), str) != "forbidden"
     with context.progress("Ranking the corridors", 1) as bar:
         return rank_corridors(context.sampler, context.today, allowed, bar.update)
 
@@ -117,7 +116,7 @@ def _with_verdict(context: Context, run: Run, held_out: HeldOut) -> Run:
         if held_out.gain.mean > 0:
             claim = claim_of(scenario, plan, held_out.gain)
             remarks += words.claim_sentences(claim)
-        if edge := edge_gain(scenario, options, plan, context.threads):
+        if edge := edge_gain(context.sampler, plan):
             remarks.append(words.edge_sentence(edge, options.edge_elasticity))
     remarks += filter(None, [poor_fit(scenario.fit)])
     verdict = Verdict(

@@ -45,7 +45,7 @@ def with_case(context: Context, run: Run) -> Run:
                 context.sampler,
                 context.year,
                 plan,
-                context.robust.draws_for(context.scenario, options.traced_draws),
+                options.traced_draws,
                 context.threads,
                 bar.update,
             )

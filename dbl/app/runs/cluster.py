@@ -7,19 +7,18 @@ simulation depends on nothing but its plan and draw, so no worker's loss changes
 import hashlib
 import math
 import pickle
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Generator, Sequence
 from concurrent.futures import CancelledError
 from threading import Lock
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from dbl.app.config.run import ClusterOptions
-from dbl.engine import Evaluator, Outcome
+from dbl.engine import LANES, Evaluator, Outcome
 from dbl.errors import InputError, require
 from dbl.evaluation.draws import Robustness
-from dbl.evaluation.sampling import Job, Sampler
+from dbl.evaluation.sampling import Batch, Sampler
 from dbl.scenario import Scenario
 from dbl.version import __version__
 
@@ -35,37 +34,38 @@ class Cluster:
         self, options: ClusterOptions, scenario: Scenario, robust: Robustness, seed: int
     ) -> None:
         self._options, self._name = options, f"the Dask cluster at {options.address}"
-        self._problem = pickle.dumps((scenario, robust, seed))
+        self._problem = pickle.dumps((scenario, robust, 1, seed))
         self._token = hashlib.sha256(self._problem).hexdigest()
         self._client: Any = None
+        self._together = LANES if scenario.settings.junctions else 1
 
-    def simulate(self, jobs: Sequence[Job]) -> Generator[list[Outcome], None, None]:
-        """Each job's outcomes, in order. A job is split if there are more threads than jobs."""
-        if not jobs:
+    def simulate(self, batches: Sequence[Batch]) -> Generator[list[Outcome], None, None]:
+        """Each batch's outcomes, in order. One is split if there are more threads than batches."""
+        if not batches:
             return
         client = self._client or self._connect()
         from distributed import KilledWorker
 
         try:
             threads = self._threads()
-            pieces = math.ceil(len(threads) / len(jobs))
+            pieces = math.ceil(len(threads) / len(batches))
             pending = []
-            for draw, plans in jobs:
-                # A draw returns to the workers that have set it up, but any other may step in.
-                first = pieces * (draw[1] if draw else 0)
+            for number, (runs, rerouting) in enumerate(batches):
+                # The same request sends a draw to the workers that have set it up, but any other
+                # may step in.
+                size = self._together * math.ceil(len(runs) / pieces / self._together)
                 pending.append(
                     [
                         client.submit(
                             _simulate,
                             self._token,
                             self._shipped,
-                            (draw, part),
-                            workers=[threads[(first + number) % len(threads)]],
+                            Batch(runs[start : start + size], rerouting),
+                            workers=[threads[(pieces * number + start // size) % len(threads)]],
                             allow_other_workers=True,
                             pure=False,
                         )
-                        for number, part in enumerate(np.array_split(plans, pieces))
-                        if len(part)
+                        for start in range(0, len(runs), size)
                     ]
                 )
             for futures in pending:
@@ -135,13 +135,14 @@ class ClusterEvaluator(Evaluator):
         batch = self._checked(plans)
         if len(batch) < 2:
             return super().outcomes(batch)
-        (found,) = self._cluster.simulate([(None, batch)])
+        runs = Batch([(None, plan) for plan in batch], self.scenario.settings.rerouting)
+        (found,) = self._cluster.simulate([runs])
         return found
 
 
 # What follows runs on the workers.
 
-_problems: dict[str, Callable[[Job], list[Outcome]]] = {}
+_problems: dict[str, Sampler] = {}
 _problems_lock = Lock()
 
 
@@ -151,20 +152,10 @@ def _checked(problem: bytes, version: str) -> bytes:
     return problem
 
 
-def _simulate(token: str, problem: bytes, job: Job) -> list[Outcome]:
+def _simulate(token: str, problem: bytes, batch: Batch) -> list[Outcome]:
     with _problems_lock:
-        run = _problems.pop(token) if token in _problems else _set_up(*pickle.loads(problem))
-        _problems[token] = run
+        sampler = _problems.pop(token, None) or Sampler(*pickle.loads(problem))
+        _problems[token] = sampler
         if len(_problems) > KEPT_PROBLEMS:
             del _problems[next(iter(_problems))]
-    return run(job)
-
-
-def _set_up(scenario: Scenario, robust: Robustness, seed: int) -> Callable[[Job], list[Outcome]]:
-    modelled_day, sampler = Evaluator(scenario), Sampler(scenario, robust, 1, seed)
-
-    def run(job: Job) -> list[Outcome]:
-        draw, plans = job
-        return (sampler.evaluator(*draw) if draw else modelled_day).outcomes(plans)
-
-    return run
+    return sampler.simulate(batch)

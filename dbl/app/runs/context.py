@@ -171,8 +171,7 @@ class Context:
         scenario, robust = self.scenario, self.robust
         widths = spreads(scenario, robust.unknowns) if robust.unknowns else {}
         problem = f"{scenario.fingerprint} {self.baseline.objective:.3g}"
-        large = f" {robust.screening}" * robust.is_large(scenario)
-        return f"{problem} {robust.key} {widths} {robust.corridor_draws} with buses{large}"
+        return f"{problem} {robust.key} {widths} {robust.corridor_draws} with buses"
 
     @cached_property
     def baseline(self) -> "Outcome":

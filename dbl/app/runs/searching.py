@@ -9,10 +9,8 @@ from dbl.app.config.run import digest
 from dbl.app.runs.advising import final_choice, record_recommendation, with_corridors
 from dbl.app.runs.appraising import store_case
 from dbl.app.runs.context import Context
-from dbl.app.runs.screening import contenders, is_screened
 from dbl.app.runs.stored import stored_key
 from dbl.arrays import Floats
-from dbl.engine import Evaluator
 from dbl.evaluation.gain import window_hours
 from dbl.evaluation.memory import CachedEvaluator, PlanEvaluator
 from dbl.evaluation.problem import Loss, build_problem, noise_of
@@ -40,8 +38,6 @@ def problem_of(context: Context) -> tuple[PlanEvaluator, Problem]:
     today = context.today if context.search.noise_aware else None
     problem = build_problem(scenario, scores, context.constraints, today)
     context.warn(*unpriced_warnings(scenario, context.constraints))
-    if is_screened(context):
-        problem = replace(problem, forbidden=tuple(np.flatnonzero(~contenders(context)).tolist()))
     if robust.measure != "none":
         problem = replace(problem, fingerprint=f"{problem.fingerprint}, {robust.key}")
     return scores, problem
@@ -134,10 +130,14 @@ def _search(
     options, noisy = context.options, problem.noise and len(problem.reduced()[0])
     # A noise-aware search estimates changes from today, which its curves add to the modelled day.
     start = window_hours(context.baseline) if noisy else 0.0
-    day = context.evaluator
-    if noisy and context.robust.is_large(context.scenario):
-        day = Evaluator(context.sampler.thinned)
-    shown = CachedEvaluator(day) if noisy else scores
+    shown = CachedEvaluator(context.evaluator) if noisy else scores
+
+    def total_hours(generation: Generation) -> float:
+        if noisy and context.scenario.settings.junctions:
+            # One plan alone would cost a whole pass, so a city's curve shows the estimate too.
+            return context.baseline.total_hours + generation.best_value
+        return shown.outcomes(np.array([generation.best_plan]))[0].total_hours
+
     with context.progress(f"{context.search.name}, seed {options.seed}", 1) as bar:
 
         def follow(generation: Generation) -> None:
@@ -148,7 +148,7 @@ def _search(
                 row = {
                     "generation": generation.number,
                     "best_objective": start + generation.best_value,
-                    "best_total_hours": shown.outcomes([generation.best_plan])[0].total_hours,
+                    "best_total_hours": total_hours(generation),
                     "unique_evaluations": generation.unique_evaluations,
                     "seconds": seconds,
                 }

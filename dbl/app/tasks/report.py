@@ -15,7 +15,6 @@ from dbl.app.config.project import key_of
 from dbl.app.runs.advising import corridors_of, record_plan, with_corridors
 from dbl.app.runs.appraising import with_case
 from dbl.app.runs.context import DRAWS_LOG, Context
-from dbl.app.runs.screening import SCREENING_LOG
 from dbl.app.runs.stored import is_run_of
 from dbl.errors import InputError, require
 from dbl.evaluation.corridors.ranking import Ranked
@@ -113,7 +112,6 @@ def _report(
         raise InputError(f"report.against: {error}") from None
     background = replace(_background(context, source, options), record=told, corridors=corridors)
     context.say("Weighing each lane, for the report.")
-    extra = context.robust.draws_for(scenario, extra)
     extra = extra if options.max_evaluations is None else options.max_evaluations
     findings = examine(
         scenario, context.evaluator, plan, rival, None, extra, sampler=context.sampler
@@ -194,7 +192,6 @@ def _with_problem_of(source: Run, context: Context) -> Context:
         f"or give its network and plan={source.folder / 'plan.csv'}",
     )
     # The run's draws are those of the report too, unless the log's key says otherwise.
-    for log in (DRAWS_LOG, SCREENING_LOG):
-        with suppress(OSError):
-            shutil.copyfile(source.folder / log, context.folder / log)
+    with suppress(OSError):
+        shutil.copyfile(source.folder / DRAWS_LOG, context.folder / DRAWS_LOG)
     return merged

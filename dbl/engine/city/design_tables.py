@@ -3,20 +3,18 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from dbl.engine.city import layout
-from dbl.engine.city.layout import ORIGIN_LANES
-from dbl.engine.grid.layout import Indices, Reals, Records, records
+from dbl.arrays import Floats
+from dbl.engine.arrays import Records
+from dbl.engine.city.kernels.layout import Design, Lane, Use
+from dbl.engine.records import make
 from dbl.scenario import Link, Settings
-from dbl.scenario.candidates import CAR_LANES
+from dbl.scenario.candidates import CAR_LANES, GATE_S, TAPER_M
 
-# Drivers go this far out of their way before they pass a bus gate.
-GATE_S = 600.0
-# Cars need this much of a setback to move into it, so none of them queue there.
-TAPER_M = 15.0
+UNBOUNDED = 1e9
 
 # Turns, each with its lanes and the most of its cars that each takes. No lanes means all.
 Served = Sequence[tuple[int, dict[int, float]]]
@@ -30,13 +28,36 @@ class Measure(NamedTuple):
     to_m: float = 0.0
 
 
+class LaneForms(NamedTuple):
+    """What each design makes of each lane that it has, with one entry for each such pair."""
+
+    design: Floats
+    lane: Floats
+    capacity: Floats
+    width: Floats
+    storage: Floats
+    randomness: Floats
+
+
 class DesignTables:
+    """A link has the lanes of all its designs. A run gives width to those of its own design."""
+
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._designs: list[dict[str, float]] = []
-        self._lanes: list[dict[str, float]] = []
-        self._uses: list[tuple[int, int, int, float]] = []
-        self._choices: list[int] = []
+        self._forms: list[tuple[float, ...]] = []
+        self._lanes: dict[tuple[tuple[tuple[int, float], ...], bool], int] = {}
+
+    @property
+    def lane_count(self) -> int:
+        return len(self._lanes)
+
+    @property
+    def design_count(self) -> int:
+        return len(self._designs)
+
+    def add_busway(self) -> int:
+        return self._add_design(lane_from_m=math.inf, bypass=True, bus_lane=True, capacity=1.0)
 
     def add_link(
         self, link: Link, turns: Served, waves: float, stop: bool, measure: Measure | None = None
@@ -68,11 +89,10 @@ class DesignTables:
         flare_steps = min(max(stored / lane_veh, 1.0), waves) * (at_line > along)
         lanes = _lanes_by_turn(turns, today, at_line)
         per_lane = lane_veh * (1 + crowding * (not to_m) / at_line)
-        ranges = self._add_lanes(lanes, at_line, stop, per_lane, stored)
+        kerb_lane = self._add_lanes(lanes, at_line, stop, per_lane, min(stored, UNBOUNDED))
         relieved = (from_m - to_m) / link.length_m if link.length_m else 1.0
         return self._add_design(
             capacity=capacity,
-            lane_capacity=lane_veh,
             storage=max(paved_m * link.jam_density_veh_m, capacity * waves),
             tightest=stored if at_line > along or (len(turns) > 1 and at_line > 1) else math.inf,
             toll_s=GATE_S * (design == "gate"),
@@ -88,23 +108,7 @@ class DesignTables:
             line_lanes=at_line,
             bypass=whole,
             bus_lane=whole and not to_m,
-            **ranges,
-        )
-
-    def add_origin(self, exits: Sequence[tuple[int, Link]]) -> int:
-        """A queue without bound for each turn, which could fill the road that it leads to."""
-        step_s, first_lane, first_use = self._settings.step_s, len(self._lanes), len(self._uses)
-        for turn, link in exits:
-            veh_s = max(link.lanes, 1) * link.lane_capacity_veh_s
-            self._add_lanes([(turn, {0: 1.0})], 1, False, veh_s * step_s, math.inf)
-        return self._add_design(
-            capacity=math.inf,
-            lane_capacity=max(link.lane_capacity_veh_s for _, link in exits) * step_s,
-            tightest=math.inf,
-            lane_from=first_lane,
-            lane_to=len(self._lanes),
-            choice_from=first_use,
-            choice_to=len(self._uses),
+            kerb_lane=kerb_lane,
         )
 
     def _add_design(self, **fields: float) -> int:
@@ -112,61 +116,44 @@ class DesignTables:
         return len(self._designs) - 1
 
     def _add_lanes(
-        self,
-        turns: Served,
-        count: int,
-        stop: bool,
-        capacity: float,
-        storage: float,
-    ) -> dict[str, int]:
-        first_lane, first_use = len(self._lanes), len(self._uses)
+        self, turns: Served, count: int, stop: bool, capacity: float, storage: float
+    ) -> int:
+        """Lay out the next design's lanes. Returns the one nearest to the kerb."""
         alike = Counter(
-            (
-                tuple((turn, lanes[lane]) for turn, lanes in turns if lane in lanes),
-                stop and lane == 0,
-            )
-            for lane in range(count)
+            (tuple((turn, lanes[k]) for turn, lanes in turns if k in lanes), stop and k == 0)
+            for k in range(count)
         )
-        siblings = Counter(turn for served, _ in alike for turn, _ in served)
-        widths, overflow = {turn: len(lanes) for turn, lanes in turns}, self._settings.overflow
-        for (served, _), width in alike.items():
+        widths, first = {turn: len(lanes) for turn, lanes in turns}, len(self._forms)
+        for (served, apart), width in alike.items():
             if served:
-                use_from = len(self._uses)
-                self._uses += [
-                    (turn, len(self._lanes), siblings[turn], min(most * width, 1.0))
-                    for turn, most in served
-                ]
-                self._lanes.append(
-                    {
-                        "capacity": capacity * width,
-                        "width": width,
-                        "storage": storage * width,
-                        # Lanes that drivers can choose between are one queue, and share its chance.
-                        "randomness": overflow * width / max(widths[turn] for turn, _ in served),
-                        "use_from": use_from,
-                        "use_to": len(self._uses),
-                    }
-                )
-        uses = range(first_use, len(self._uses))
-        self._choices += sorted(uses, key=lambda use: (self._uses[use][2], self._uses[use][0]))
-        return {
-            "lane_from": first_lane,
-            "lane_to": len(self._lanes),
-            "choice_from": first_use,
-            "choice_to": len(self._uses),
-        }
+                lane = self._lanes.setdefault((served, apart), len(self._lanes))
+                # Lanes that drivers can choose between are one queue, and share its randomness.
+                chance = self._settings.overflow * width / max(widths[turn] for turn, _ in served)
+                sizes = (capacity * width, width, storage * width, chance)
+                self._forms.append((len(self._designs), lane, *sizes))
+        return int(self._forms[first][1])
 
-    def tables(self, rates: Reals) -> tuple[Records, Records, Records, Indices]:
-        """The designs, lanes, uses and choices, for turns with these `rates`."""
-        turn, lane, siblings, most = zip(*self._uses, strict=True)
-        uses = records(layout.USE, len(turn), turn=turn, lane=lane, siblings=siblings, most=most)
-        designs, lanes = _records(layout.DESIGN, self._designs), _records(layout.LANE, self._lanes)
+    def tables(self, turns: Records) -> tuple[Records, Records, Records, LaneForms]:
+        """The designs, lanes, uses and forms. A use's `most` is that of a single lane."""
+        names = {name for row in self._designs for name in row}
+        columns = {name: [row.get(name, 0) for row in self._designs] for name in names}
+        designs = make(Design, len(self._designs), **columns)
+        rows = [(*use, lane) for (served, _), lane in self._lanes.items() for use in served]
+        turn, most, lane = np.array(rows).reshape(-1, 3).T
+        uses = make(Use, len(rows), turn=turn, lane=lane, most=most[:, None])
+        uses["link"] = turns["link"][uses["turn"]]
+        lanes = make(Lane, len(self._lanes))
+        for end, side in (("use_from", "left"), ("use_to", "right")):
+            lanes[end] = np.searchsorted(lane, np.arange(len(lanes)), side)  # type: ignore[call-overload]
+        forms = LaneForms(*np.array(self._forms).reshape(-1, 6).T)
         # A flow within the least of its lanes' cannot queue, however it is shared among the turns.
-        least = lanes["capacity"] * np.minimum.reduceat(rates[uses["turn"]], lanes["use_from"])
-        least = np.minimum(np.minimum.reduceat(least, designs["lane_from"]), designs["capacity"])
-        origins = designs["capacity"] == np.inf
-        designs["free_flow"] = np.where(origins, ORIGIN_LANES * designs["lane_capacity"], least)
-        return designs, lanes, uses, np.array(self._choices, np.uint32)
+        slowest = np.minimum.reduceat(turns["rate"][uses["turn"]], lanes["use_from"])
+        least = designs["capacity"].copy()
+        np.minimum.at(
+            least, forms.design.astype(int), forms.capacity * slowest[forms.lane.astype(int)]
+        )
+        designs["free_flow"] = least
+        return designs, lanes, uses, forms
 
 
 def _lanes_by_turn(turns: Served, today: int, count: int) -> Served:
@@ -180,8 +167,3 @@ def _lanes_by_turn(turns: Served, today: int, count: int) -> Served:
             moved[0] = moved[1]
         found.append((turn, {lane: min(most, 1.0) for lane, most in moved.items()}))
     return found
-
-
-def _records(dtype: np.dtype[Any], rows: Sequence[dict[str, float]]) -> Records:
-    names = {name for row in rows for name in row}
-    return records(dtype, len(rows), **{name: [row.get(name, 0) for row in rows] for name in names})

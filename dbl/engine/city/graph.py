@@ -1,52 +1,38 @@
-"""Approaches, their turns and the order in which nodes are crossed."""
+"""The order in which links and turns are kept, and in which nodes are crossed."""
 
 from collections import defaultdict
-from typing import NamedTuple
 
 import numpy as np
 
 from dbl.scenario import Roads, Zone
 
 
-class Approach(NamedTuple):
-    """A link, or with None an origin, at `node`. Its cars take the links `onward`, or None if
-    they arrive."""
-
-    node: int
-    link: int | None
-    onward: tuple[int | None, ...]
-
-
 class Graph:
-    """The approaches in the order that they are crossed, so that a step reads memory straight on.
+    """Links are kept in the order of their end nodes, so that a step reads memory straight on.
 
-    `slots` gives each link's place among them and `origins` each origin's, by its node. `turns`
-    numbers the turns by (approach, onward link).
+    `slots` gives each link's place in that order, and `links` the link at each place. `turns`
+    numbers each (link, onward link), with None for the cars that arrive. `owners` gives the slot
+    of each turn's link.
     """
 
     def __init__(self, roads: Roads, zones: tuple[Zone, ...], step_s: float) -> None:
         self.roads = roads
         self.zone_at = {node: number for number, zone in enumerate(zones) for node in zone.nodes}
         self.places = np.argsort(node_order(roads, step_s))
-        found = []
-        for index, (link, exits) in enumerate(zip(roads.links, roads.turns, strict=True)):
-            ends = link.lanes and (link.head in self.zone_at or not exits)
-            found.append(Approach(link.head, index, (*exits, None) if ends else exits))
-        found += [Approach(node, None, roads.exits[node] or (None,)) for node in self.zone_at]
         # Roads for buses alone belong to no node, and come last.
-        order = np.lexsort(([self.places[a.node] for a in found], [not a.onward for a in found]))
-        self.approaches = [found[index] for index in order]
-        slots = np.argsort(order)
-        self.slots = slots[: len(roads.links)]
-        self.origins = dict(zip(self.zone_at, slots[len(roads.links) :].tolist(), strict=True))
-        keys = [(slot, link) for slot, each in enumerate(self.approaches) for link in each.onward]
+        heads = self.places[[link.head for link in roads.links]]
+        self.links = np.lexsort((heads, np.array([not link.lanes for link in roads.links])))
+        self.slots = np.argsort(self.links)
+        choices = {(m.link, m.onward): len(m.lanes) for m in roads.movements if m.lanes}
+        self.onward: list[list[int | None]] = []
+        for index, (link, exits) in enumerate(zip(roads.links, roads.turns, strict=True)):
+            # The turns with the fewest lanes to choose from choose first.
+            ordered = sorted(exits, key=lambda onward: choices.get((index, onward), np.inf))
+            ends = link.lanes and (link.head in self.zone_at or not exits)
+            self.onward.append([*ordered, None] if ends else [*ordered])
+        keys = [(link, onward) for link in self.links.tolist() for onward in self.onward[link]]
         self.turns = {key: number for number, key in enumerate(keys)}
-        self.owners = np.array([slot for slot, _ in keys])
-        self._by_links = {(self.approaches[s].link, k): n for (s, k), n in self.turns.items()}
-
-    def turn(self, link: int, onward: int) -> int | None:
-        """The number of a turn between two links, if cars can make it."""
-        return self._by_links.get((link, onward))
+        self.owners = self.slots[[link for link, _ in keys]]
 
 
 def node_order(roads: Roads, step_s: float) -> list[int]:

@@ -1,53 +1,78 @@
 """The signals' greens laid out for the kernels, and which of them each turn has."""
 
 from collections import defaultdict
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
-from dbl.engine.city import layout
-from dbl.engine.grid.layout import records, runs
-from dbl.scenario import Roads, Signal
+from dbl.arrays import Floats
+from dbl.engine.arrays import runs
+from dbl.scenario import Green, Roads, Signal
 
+# Each green's start, its duration, and whether it is protected.
 Windows = tuple[tuple[float, float, bool], ...]
 
 
 class SignalTables:
-    """Timing 0, of signal 0, is always green.
+    """A timing is the greens that some turns share. Timing 0, of signal 0, is always green.
 
-    `of_turn` holds the timings of turns with greens of their own. All others have that `of_link`:
-    the greens of the whole approach, or else of its turn with the most.
+    `signal`, `cycle_s` and `protected` go by timing. `start_s`, `green_s` and `window_protected`
+    go by window, which is one green of a timing. `adapts` marks the signals whose splits follow
+    the flows: their timings are phases, one after another.
     """
 
     def __init__(self, roads: Roads) -> None:
-        self.of_link: NDArray[np.uint32] = np.zeros(len(roads.links), np.uint32)
-        self.of_turn: dict[tuple[int, int], int] = {}
+        self._signals = roads.signals
+        self._of_link: dict[int, int] = {}
+        self._of_turn: dict[tuple[int, int | None], int] = {}
         self._timings: list[tuple[int, float, Windows]] = [(0, 1.0, ((0.0, 1.0, False),))]
-        assumed = [False, *(self._add(s, n) for n, s in enumerate(roads.signals, 1))]
+        self.adapts = np.array([False, *(self._add(s, n) for n, s in enumerate(roads.signals, 1))])
+        self.favour = np.array([1.0, *(signal.favour for signal in roads.signals)])
         signal, cycle_s, windows = zip(*self._timings, strict=True)
-        green_s = np.minimum([_seconds(each) for each in windows], cycle_s)
-        self.timings = records(
-            layout.TIMING, len(signal), signal=signal, cycle_s=cycle_s, green_s=green_s, share=1.0
+        self.signal, self.cycle_s = np.array(signal), np.array(cycle_s)
+        self.window_from, self.window_to = runs(list(map(len, windows)))
+        self.start_s, self.green_s, self.window_protected = np.array(
+            [window for each in windows for window in each]
+        ).T
+        self.protected = np.minimum.reduceat(self.window_protected, self.window_from) > 0
+        self.total_green_s = np.minimum(np.add.reduceat(self.green_s, self.window_from), cycle_s)
+
+    def timing_of(self, link: int, onward: int | None) -> int:
+        """A turn's own greens, or those of its whole approach, or of the turn there with most."""
+        return self._of_turn.get((link, onward), self._of_link.get(link, 0))
+
+    @property
+    def red_wait_s(self) -> Floats:
+        """By timing: the mean wait of a lone car."""
+        return (self.cycle_s - self.total_green_s) ** 2 / (2 * self.cycle_s)
+
+    def same_form(self, other: "SignalTables") -> bool:
+        """Whether two differ at most in their times."""
+        arrays = ("signal", "window_to", "protected", "adapts")
+        same = all(np.array_equal(getattr(self, name), getattr(other, name)) for name in arrays)
+        return same and (self._of_link, self._of_turn) == (other._of_link, other._of_turn)
+
+    def as_timed(self, start_s: Floats, green_s: Floats) -> tuple[Signal, ...]:
+        """The signals, with these windows for those whose splits follow the flows."""
+
+        def timed(signal: Signal, green: Green) -> Green:
+            window = self.window_from[self.timing_of(green.link, green.onward)]
+            from_s = (float(start_s[window]) - signal.offset_s) % signal.cycle_s
+            return replace(green, start_s=from_s, duration_s=float(green_s[window]))
+
+        return tuple(
+            replace(each, greens=tuple(timed(each, g) for g in each.greens)) if adapts else each
+            for each, adapts in zip(self._signals, self.adapts[1:], strict=True)
         )
-        self.timings["window_from"], self.timings["window_to"] = runs(list(map(len, windows)))
-        self.windows = np.array([window for each in windows for window in each], layout.WINDOW)
-        self.signals = records(
-            layout.SIGNAL,
-            len(assumed),
-            assumed=assumed,
-            favour=[1.0, *(each.favour for each in roads.signals)],
-            **dict.fromkeys(("from_s", "to_s", "next_s"), -np.inf),
-        )
-        counts = np.bincount(signal, minlength=len(assumed))
-        self.signals["timing_from"], self.signals["timing_to"] = runs(counts)
 
     def _add(self, signal: Signal, number: int) -> bool:
         """Returns whether the plan was assumed, and is one green after another."""
         served: dict[tuple[int, int | None], Windows] = defaultdict(tuple)
+        # Timings are ordered by their times from the first green, which a draw keeps in order.
         first_s = signal.greens[0].start_s if signal.greens else 0.0
         for green in signal.greens:
-            start_s = signal.offset_s + first_s + (green.start_s - first_s) % signal.cycle_s
+            start_s = (green.start_s - first_s) % signal.cycle_s
             served[green.link, green.onward] += ((start_s, green.duration_s, green.protected),)
         for link, onward in served:
             if onward is not None:
@@ -55,11 +80,15 @@ class SignalTables:
         served = {key: _apart(windows, signal.cycle_s) for key, windows in served.items()}
         distinct = sorted(set(served.values()))
         indices = {windows: len(self._timings) + n for n, windows in enumerate(distinct)}
-        self._timings += [(number, signal.cycle_s, windows) for windows in distinct]
+        origin_s = signal.offset_s + first_s
+        self._timings += [
+            (number, signal.cycle_s, tuple((origin_s + start_s, *rest) for start_s, *rest in each))  # type: ignore[misc]
+            for each in distinct
+        ]
         for link, onward in sorted(served, key=lambda key: (key[1] is None, _seconds(served[key]))):
-            self.of_link[link] = indices[served[link, onward]]
+            self._of_link[link] = indices[served[link, onward]]
             if onward is not None:
-                self.of_turn[link, onward] = indices[served[link, onward]]
+                self._of_turn[link, onward] = indices[served[link, onward]]
         if not signal.assumed or len(distinct) < 2 or any(len(each) > 1 for each in distinct):
             return False
         return all(a[0][0] + a[0][1] <= b[0][0] + 1e-6 for a, b in pairwise(distinct))
@@ -81,4 +110,4 @@ def _apart(windows: Windows, cycle_s: float) -> Windows:
         return windows
     edges = sorted({time_s % cycle_s for a, b, _ in windows for time_s in (a, a + b)})
     parts = [(a, b - a, covering((a + b) / 2)) for a, b in pairwise([*edges, edges[0] + cycle_s])]
-    return tuple((a, green_s, any(on)) for a, green_s, on in parts if on and green_s > 1e-9)
+    return tuple((a, green_s, any(on)) for a, green_s, on in parts if on and green_s > 1e-6)

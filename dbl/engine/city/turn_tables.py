@@ -1,38 +1,47 @@
-"""Each turn's saturation flow, whom it gives way to, and its share of the given routes."""
+"""Each turn's saturation flow, and whom it gives way to."""
 
-from itertools import chain, pairwise
-
-import numpy as np
-
-from dbl.engine.city import layout
+from dbl.engine.arrays import Records, runs
 from dbl.engine.city.graph import Graph
-from dbl.engine.grid.layout import Records, Table, records, runs, table
-from dbl.scenario import Demand, Link, Movement, Roads
+from dbl.engine.city.kernels.layout import Foe, Turn
+from dbl.engine.city.signal_tables import SignalTables
+from dbl.engine.records import make
+from dbl.scenario import Link, Movement, Roads
 
+# Cars that give way follow each other at this share of the saturation flow.
+FOLLOW_UP_RATE = 0.92
 # A queue crosses the line at about this speed, so a turn that allows less lowers its flow.
 DISCHARGE_M_S = 10.0
 # A car that joins a faster stream needs the gap in which to match its speed at this rate.
 MERGING_M_S2 = 2.2
 
 
-def turn_tables(graph: Graph) -> tuple[Records, Records]:
-    """The turns, and their foes."""
+def turn_tables(graph: Graph, signals: SignalTables) -> tuple[Records, Records]:
+    """The turns, and their foes. A turn whose greens are all protected has none."""
     roads = graph.roads
-    onward = [layout.NONE if link is None else graph.slots[link] for _, link in graph.turns]
-    turns = records(layout.TURN, len(onward), link=onward, rate=1.0, stored=1.0, served=1.0)
+    turns = make(
+        Turn,
+        len(graph.turns),
+        link=[len(roads.links) if link is None else graph.slots[link] for _, link in graph.turns],
+        timing=[signals.timing_of(*turn) for turn in graph.turns],
+        rate=1.0,
+        served=1.0,
+    )
+    protected = signals.protected[turns["timing"]]
     movements = {(each.link, each.onward): each for each in roads.movements}
-    foes: list[list[tuple[float, float, int]]] = [[] for _ in onward]
+    foes: list[list[tuple[float, float, int]]] = [[] for _ in graph.turns]
     for key, movement in movements.items():
-        if (index := graph.turn(*key)) is None:
+        if (index := graph.turns.get(key)) is None:
             continue
         for foe in movement.yields_to:
-            if (other := graph.turn(*foe)) is not None:
+            if foe in graph.turns and not protected[index]:
                 conflict = _conflict(roads, movement, movements.get(foe) or Movement(*foe))
-                foes[index].append((*conflict, other))
-        turns["rate"][index] = _rate(roads.links[movement.link], movement.speed_m_s)
-        turns["penalty_s"][index] = movement.penalty_s
+                foes[index].append((*conflict, graph.turns[foe]))
+        rate = _rate(roads.links[movement.link], movement.speed_m_s)
+        turns["rate"][index] = rate * (FOLLOW_UP_RATE if foes[index] else 1.0)
     turns["foe_from"], turns["foe_to"] = runs([len(each) for each in foes])
-    return turns, np.array(list(chain.from_iterable(foes)), layout.FOE)
+    rows = [foe for each in foes for foe in each]
+    columns = dict(zip(("weight", "extra_s", "turn"), zip(*rows, strict=True), strict=False))
+    return turns, make(Foe, len(rows), **columns)
 
 
 def _rate(link: Link, speed_m_s: float | None) -> float:
@@ -51,20 +60,3 @@ def _conflict(roads: Roads, movement: Movement, foe: Movement) -> tuple[float, f
     speed_m_s = min(joined.speed_m_s, foe.speed_m_s or roads.links[foe.link].speed_m_s)
     slower_m_s = max(speed_m_s - (movement.speed_m_s or speed_m_s), 0.0)
     return min(joined.lanes, roads.links[foe.link].lanes) ** -0.5, slower_m_s / MERGING_M_S2
-
-
-def habits(graph: Graph, demand: Demand) -> Table:
-    """Each turn's share of the given routes that use its approach, by destination."""
-    links = graph.roads.links
-    shares = table(len(graph.turns) * bool(demand.routes), len(demand.zones))
-    for route in demand.routes:
-        zone = graph.zone_at.get(links[route.links[-1]].head)
-        start = graph.origins.get(links[route.links[0]].tail, -1), route.links[0]
-        for turn in graph.turns.get(start), *(graph.turn(*key) for key in pairwise(route.links)):
-            if zone is not None and turn is not None:
-                shares[turn, zone] += route.vehicles
-    if demand.routes:
-        using = np.zeros((len(graph.approaches), shares.shape[1]))
-        np.add.at(using, graph.owners, shares)
-        shares /= np.maximum(using[graph.owners], 1e-30)
-    return shares

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from dbl.engine.arrays import Records, runs
 from dbl.engine.grid import layout
-from dbl.engine.grid.layout import Fleet, Records, records, runs
+from dbl.engine.grid.layout import Fleet, records
 from dbl.engine.grid.link_tables import empty_times_s, slowest_times_s
 from dbl.engine.itineraries import Itineraries, find_itineraries
 from dbl.scenario import Scenario
@@ -12,8 +13,7 @@ from dbl.scenario import Scenario
 STOPS_A_RIDE = 12
 
 
-def bus_tables(scenario: Scenario, traffic: object = None) -> tuple[Fleet, Itineraries]:
-    """They are the same for either model, whatever its `traffic`."""
+def bus_tables(scenario: Scenario) -> tuple[Fleet, Itineraries]:
     service = scenario.transit.lines
     lines = records(layout.LINE, len(service), through_load=[k.through_load for k in service])
     lines["link_from"], lines["link_to"] = runs([len(line.links) for line in service])

@@ -5,16 +5,15 @@ Indices are unsigned, which spares numba's check for negative ones. Tables by de
 row for each owner, and zones as columns, padded to whole vectors.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from dbl.engine.arrays import Records, aligned
 from dbl.engine.simd import LANES
 
 Record = Any
-Records = NDArray[Any]
 Reals = NDArray[np.float64]
 Table = NDArray[np.float32]
 Indices = NDArray[np.uint32]
@@ -226,17 +225,6 @@ def records(dtype: np.dtype[Any], count: int, **fields: Any) -> Records:
     return made
 
 
-def aligned(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
-    """Zeros on pairs of cache lines of their own, so that no two threads write to one.
-
-    The system hands over their memory as it is touched.
-    """
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    memory = np.zeros(size + 256, np.uint8)
-    start = -memory.ctypes.data % 128
-    return memory[start : start + size].view(dtype).reshape(shape)
-
-
 def padded(count: int) -> int:
     return -(-count // LANES) * LANES
 
@@ -250,10 +238,3 @@ def column(values: Any, count: int, dtype: Any = np.float64) -> NDArray[Any]:
     made = aligned((padded(count),), dtype)
     made[: len(values)] = values
     return made
-
-
-def runs(lengths: Any) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """Where runs of these lengths start and end when laid one after another."""
-    lengths = np.asarray(lengths, dtype=np.int64)
-    ends = np.cumsum(lengths)
-    return ends - lengths, ends

@@ -6,8 +6,9 @@ from operator import attrgetter
 import numpy as np
 from numpy.typing import NDArray
 
+from dbl.engine.arrays import Records, aligned
 from dbl.engine.grid import layout
-from dbl.engine.grid.layout import Links, Meters, Reals, Records, aligned, column, padded, records
+from dbl.engine.grid.layout import Links, Meters, Reals, column, padded, records
 from dbl.engine.simd import LANES
 from dbl.scenario import Green, Roads, Scenario, Settings, Signal
 

@@ -1,9 +1,4 @@
-"""Logit choice between car and bus, on the times that each last met.
-
-`traffic` is either model's: both have `origins`, `costs`, `mixes` and `scratch`.
-"""
-
-from typing import Any
+"""Logit choice between car and bus, on the times that each last met."""
 
 from dbl.engine.grid.buses import collect
 from dbl.engine.grid.layout import (
@@ -13,6 +8,7 @@ from dbl.engine.grid.layout import (
     Constants,
     Fleet,
     Record,
+    Traffic,
     Trips,
 )
 from dbl.engine.loops import kernel, span
@@ -62,7 +58,7 @@ def _renew_stages(fleet: Fleet, trips: Trips, clock: Record, time_s: float) -> N
 
 @kernel
 def _car_advantage(
-    traffic: Any, fleet: Fleet, trips: Trips, constants: Constants, number: int, weighted: bool
+    traffic: Traffic, fleet: Fleet, trips: Trips, constants: Constants, number: int, weighted: bool
 ) -> Row:
     """By how many bits the car beats the bus, from one origin to each zone."""
     zone, bits = traffic.origins[number].zone, row_of(traffic.scratch, 0)
@@ -86,7 +82,7 @@ def _car_advantage(
 
 @kernel
 def _split_origin(
-    traffic: Any, trips: Trips, constants: Constants, number: int, bits: Row, clock: Record
+    traffic: Traffic, trips: Trips, constants: Constants, number: int, bits: Row, clock: Record
 ) -> Row:
     """Set one origin's cars by destination, add to the totals, and return its riders."""
     origin, odds = traffic.origins[number], row_of(traffic.scratch, 1)
@@ -121,7 +117,7 @@ def _split_origin(
 
 @kernel
 def choose_modes(
-    traffic: Any, fleet: Fleet, trips: Trips, constants: Constants, step: int, weighted: bool
+    traffic: Traffic, fleet: Fleet, trips: Trips, constants: Constants, step: int, weighted: bool
 ) -> None:
     clock = trips.steps[step]
     _time_legs(fleet)

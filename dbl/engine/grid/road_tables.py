@@ -10,18 +10,17 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
+from dbl.engine.arrays import Records, runs
 from dbl.engine.grid import layout
 from dbl.engine.grid.layout import (
     NO_ZONE,
     UNREACHABLE,
     Flows,
     Links,
-    Records,
     Traffic,
     column,
     padded,
     records,
-    runs,
     table,
 )
 from dbl.engine.grid.link_tables import empty_times_s, link_meters, link_tables

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from dbl.engine.grid.layout import Record, Records
+from dbl.engine.arrays import Records
+from dbl.engine.grid.layout import Record
 from dbl.engine.loops import kernel
 
 # A bus that reaches the line within this time of the end of green has missed it. Round times on

@@ -79,7 +79,7 @@ def close_step(
 
 
 def _define_loop() -> CompiledLoop:
-    digest = source_digest("grid")
+    digest = source_digest("grid/*.py")
 
     def advance(
         traffic: Traffic,

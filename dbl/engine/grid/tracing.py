@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from dbl.arrays import Floats
 from dbl.engine.grid.layout import ARRIVED_BITS
-from dbl.engine.grid.state import SimulationBase
+from dbl.engine.grid.simulation import Simulation
 from dbl.engine.results import LineTrace, Outcome, Trace
 
 # Logit leaves a fraction of a car circling for ever, so "empty" is fewer travellers than this.
@@ -17,7 +17,7 @@ DRAIN_CHECK_STEPS = 10
 ZONE_READINGS = 6
 
 
-def drain(simulation: SimulationBase, outcome: Outcome) -> Outcome:
+def drain(simulation: Simulation, outcome: Outcome) -> Outcome:
     """Go on from the horizon. Cars that are still there when time is up count as gridlock."""
     last = simulation.model.scenario.settings.max_steps
     while simulation.step < last and simulation.cars + simulation.riders > EMPTY:
@@ -27,7 +27,7 @@ def drain(simulation: SimulationBase, outcome: Outcome) -> Outcome:
     return replace(outcome, gridlock=outcome.gridlock or (drained and simulation.cars >= 1))
 
 
-def trace(simulation: SimulationBase, plan: NDArray[np.bool_], frame_s: float) -> Trace:
+def trace(simulation: Simulation, plan: NDArray[np.bool_], frame_s: float) -> Trace:
     scenario = simulation.model.scenario
     settings = scenario.settings
     outcome = drain(simulation, simulation.run(plan))
@@ -71,7 +71,7 @@ def trace(simulation: SimulationBase, plan: NDArray[np.bool_], frame_s: float) -
     )
 
 
-def _zone_times_s(simulation: SimulationBase) -> Floats:
+def _zone_times_s(simulation: Simulation) -> Floats:
     traffic, trips = simulation.traffic, simulation.trips
     bits = traffic.costs[traffic.origins["index"]].astype(np.float64)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -84,14 +84,14 @@ def _zone_times_s(simulation: SimulationBase) -> Floats:
     return np.array([car_s, bus_s])
 
 
-def _by_zone(simulation: SimulationBase, by_origin: NDArray[np.float32]) -> Floats:
+def _by_zone(simulation: Simulation, by_origin: NDArray[np.float32]) -> Floats:
     zones = len(simulation.model.scenario.demand.zones)
     summed = np.zeros((zones, zones))
     np.add.at(summed, simulation.model.origin_zones, by_origin[:, :zones])
     return summed
 
 
-def line_trace(simulation: SimulationBase, number: int) -> LineTrace:
+def line_trace(simulation: Simulation, number: int) -> LineTrace:
     scenario, buses = simulation.model.scenario, simulation.model.fleet.buses
     line = scenario.transit.lines[number]
     in_time = (buses["depart_s"] >= 0) & (
@@ -102,8 +102,4 @@ def line_trace(simulation: SimulationBase, number: int) -> LineTrace:
     padding_s = np.cumsum([0.0, *simulation.padding_s[list(line.links)]])
     calls_s = simulation.fleet.call_times_s[buses["call_log"][:, None] + np.arange(len(line.calls))]
     calls_s -= padding_s[[call.position for call in line.calls]]
-    if scenario.settings.junctions:
-        # Such a stop is served as if at the link's end, from which the bus has in truth yet to run.
-        speeds = [scenario.roads.links[line.links[c.position - 1]].speed_m_s for c in line.calls]
-        calls_s -= np.divide([call.back_m or 0.0 for call in line.calls], speeds)
     return LineTrace(log["time_s"] - padding_s, np.maximum(log["load"][:, :-1], 0), calls_s)

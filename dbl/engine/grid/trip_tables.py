@@ -1,14 +1,14 @@
 """Demand and the clock, laid out for the kernels."""
 
 import math
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from dbl.engine.arrays import Records
 from dbl.engine.grid import layout
-from dbl.engine.grid.layout import Constants, Records, Table, Trips, records, table
-from dbl.engine.grid.road_tables import bits_per_s
+from dbl.engine.grid.layout import Constants, Table, Trips, records, table
+from dbl.engine.grid.road_tables import RoadTables, bits_per_s
 from dbl.engine.itineraries import Itineraries
 from dbl.scenario import Scenario, Settings
 
@@ -38,17 +38,7 @@ def constants_of(settings: Settings) -> Constants:
     )
 
 
-class Starts(Protocol):
-    """A model's origins, and the zones that each can reach."""
-
-    @property
-    def origins(self) -> Records: ...
-
-    @property
-    def reachable(self) -> NDArray[np.bool_]: ...
-
-
-def trip_tables(scenario: Scenario, roads: Starts, itineraries: Itineraries) -> Trips:
+def trip_tables(scenario: Scenario, roads: RoadTables, itineraries: Itineraries) -> Trips:
     settings, zones = scenario.settings, roads.origins["zone"]
 
     # A zone's trips start evenly from those of its nodes that have a path to the destination.

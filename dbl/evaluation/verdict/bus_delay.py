@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dbl.arrays import Floats
-from dbl.engine.city.survey import Survey, relief, survey
+from dbl.calibration.survey import Survey, survey
 from dbl.evaluation.gain import Gain
 from dbl.evaluation.memory import Plan
 from dbl.scenario import Scenario
@@ -101,19 +101,23 @@ def claim_of(scenario: Scenario, plan: Plan, gain: Gain) -> Claim:
     """The assumed part is the friction that the lanes remove, times the riders, on the draws that
     are credited with a gain. All else is simulated, what follows from that head start included.
     """
-    removed_s = relief(scenario, plan) * [link.friction_s for link in scenario.roads.links]
+    planned = _with_plan(scenario, plan.tobytes())
+    removed_s = planned.trace.relief * [link.friction_s for link in scenario.roads.links]
     hours = float(removed_s @ buses_today(scenario).riders) / 3600
     assumed = scenario.settings.friction_removed * hours * (1 - gain.jams / gain.draws)
-    return Claim(gain.mean - assumed, assumed, _stretch_share(scenario, plan.tobytes()))
+    return Claim(gain.mean - assumed, assumed, _stretch_share(scenario, plan, planned))
 
 
 @lru_cache(maxsize=1)  # A run records it, and then reports it.
-def _stretch_share(scenario: Scenario, bits: bytes) -> float | None:
-    plan = np.frombuffer(bits, bool)
+def _with_plan(scenario: Scenario, bits: bytes) -> Survey:
+    return survey(scenario, RUNS, np.frombuffer(bits, bool))
+
+
+def _stretch_share(scenario: Scenario, plan: Plan, planned: Survey) -> float | None:
     chosen = [scenario.candidates[lane] for lane in np.flatnonzero(plan)]
     treated = sorted({link for each in chosen if each.design != "remove" for link in each.links})
     buses_per_s = np.array(scenario.transit.buses_per_s(len(scenario.roads.links)))[treated]
-    times_s = np.array([buses_today(scenario).link_s, survey(scenario, RUNS, plan).bus_link_s])
+    times_s = np.array([buses_today(scenario).link_s, planned.bus_link_s])
     timed = np.isfinite(times_s[:, treated]).all(axis=0)
     before, after = times_s[:, treated][:, timed] @ buses_per_s[timed]
     return float(1 - after / before) if before else None

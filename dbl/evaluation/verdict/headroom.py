@@ -3,10 +3,9 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from dbl.engine.city.design_tables import TAPER_M
-from dbl.engine.city.survey import survey
+from dbl.calibration.survey import survey
 from dbl.scenario import Scenario
-from dbl.scenario.candidates import CAR_LANES
+from dbl.scenario.candidates import CAR_LANES, TAPER_M
 
 
 class Pinch(NamedTuple):

@@ -5,11 +5,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from dbl.engine.city.design_tables import GATE_S
 from dbl.inputs.candidates.stretches import length_m
 from dbl.inputs.roads.options import CandidateOptions
 from dbl.scenario import Candidate, Link, Roads
-from dbl.scenario.candidates import FORMS
+from dbl.scenario.candidates import FORMS, GATE_S
 
 # Less lane than this would not hold a bus.
 SHORTEST_M = 20.0

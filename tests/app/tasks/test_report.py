@@ -7,10 +7,10 @@ import pytest
 from dbl.app.runs.context import Context
 from dbl.app.tasks.dispatch import run_task
 from dbl.errors import InputError
-from dbl.evaluation.robust import held_out_gain
 from dbl.inputs.tables.table import read_table
 from dbl.output.records import load_run
 from tests.commands import ROOT, TINY
+from tests.draws import held_out_gain
 
 CHEAP = ("robust.check_draws=2", "tracking.enabled=false", "threads=1")
 TOWN = ROOT / "docs/examples/town"

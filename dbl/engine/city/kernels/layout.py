@@ -1,0 +1,308 @@
+"""The state of a pass, in which 16 runs move through one network together.
+
+A car picks its next turn as it enters a link. It runs the link at free flow, joins the queue of a
+lane that serves its turn, and leaves when that lane's signal, gaps and exit allow. Queues are
+counted at the stop line, while the link's backward wave decides how much room they take.
+
+Flows are in vehicles a step. An `int` that names another record holds its index, and `x_from` and
+`x_to` bound a run of records. No run may depend on another: a rule is skipped only where it would
+change nothing in any of them.
+"""
+
+from dbl.engine.records import Runs, Table
+
+NONE = -1
+# A time before any run.
+NEVER_S = -1e9
+
+
+class Link:
+    lag: int  # whole steps that a car takes to run it
+    lag_part: float  # and the fraction of a step beyond them
+    back: int  # the same for the backward wave
+    back_part: float
+    entered_ring: int  # where the recent values of `entered` start
+    entered_mask: int
+    left_ring: int
+    left_mask: int
+    turn_from: int
+    turn_to: int
+    lane_from: int  # the lanes of all its designs
+    lane_to: int
+    design_from: int
+    design_to: int
+    source: int
+    major: int  # others give way to it
+    plain: int  # it has neither a signal nor way to give
+    busy: int  # in some run, cars go through its lanes
+    free_s: float
+    padding_s: float  # added to its time where nodes cannot be crossed in the cars' order
+    friction_s: float
+    lane_capacity: float
+
+    capacity: Runs  # of its narrowest part
+    storage: Runs  # cars
+    free_flow: Runs  # the most that cannot queue
+    entered: Runs  # cars so far
+    arrived: Runs  # cars so far that have had the time to run it
+    left: Runs  # cars so far
+    waiting: Runs  # cars that have arrived, and are not yet in a lane
+    queued: Runs  # cars in its lanes
+    passing: Runs  # cars that cross in this step with no queue
+    room: Runs  # cars that it has space for
+    wanted: Runs  # what the node at its start would send in
+    last_wanted: Runs  # the same, a step ago
+    admitted: Runs  # the share of `wanted` that it took
+    disturbed_to_s: Runs  # until then a bus at a stop may hold cars up
+    first: Runs  # the cars that pass it on trips which start before the studied period
+    last: Runs  # and those on trips which start before its end
+    delayed: Runs  # car-steps of delay of the cars between those two
+
+    queuing: Runs  # 1 if its cars go through its lanes in this step
+    design: Runs
+    tightest: Runs  # the fewest cars that one of its lanes stores
+    randomness: Runs  # of the queue before a flare
+    blocked_from_s: Runs  # a bus stands in one of its lanes
+    blocked_to_s: Runs
+    priority: Runs  # 1 if its buses may ask the signal for priority
+    lane_free_s: Runs  # when the next bus may leave its bus lane
+    car_steps: Runs  # of all cars so far; counted only for a trace
+
+
+class Design:
+    """A link's cross-section, today or under one candidate."""
+
+    capacity: float
+    storage: float
+    free_flow: float
+    tightest: float
+    randomness: float
+    toll_s: float  # what keeps drivers out of a bus gate
+    flare_veh: float  # the cars that a flare holds
+    flare_steps: float  # the time that its two waves take together
+    relief: float  # the share of the link's friction that a bus is shielded from
+    queue_share: float  # the share of the kerb lane's queue that a bus waits behind
+    jump_veh: float  # the queue that a bus can jump
+    lane_from_m: float  # where the bus lane starts and ends, before the end of the link
+    lane_to_m: float
+    kerb_lane: int
+    car_lanes: int  # along the link
+    line_lanes: int  # at the stop line
+    bypass: int  # a bus passes the cars that are not yet in a lane
+    bus_lane: int  # a bus has its own lane up to the stop line
+
+
+class Lane:
+    """Side by side lanes that serve the same turns. A run whose design lacks them has no width."""
+
+    use_from: int
+    use_to: int
+    timing: int  # of its first turn
+    yields: int  # all its turns give way
+    signalled: int
+    present: int  # some run has it
+
+    capacity: Runs
+    width: Runs  # in lanes
+    storage: Runs
+    randomness: Runs
+    queued: Runs
+    arrived: Runs  # in this step
+    flow: Runs  # in this step
+    left: Runs  # cars so far
+    active: Runs  # 1 if it has a queue and green
+    owed: Runs  # the cars' worth of green that passing buses have used
+    hold_to_s: Runs  # until then a bus stands in it,
+    hold_tag: Runs  # and `left` cannot pass this
+
+
+class Use:
+    """The use of a lane for a turn."""
+
+    turn: int
+    lane: int
+    link: int  # that the turn leads to
+
+    most: Runs  # the largest share of the turn's cars that it takes
+    held: Runs  # cars
+    standing: Runs  # of those, the cars that have reached the line
+    want: Runs  # cars that would leave in this step
+    limit: Runs  # the most that could
+    delayed: Runs  # car-steps of the studied trips
+
+
+class Turn:
+    link: int  # that it leads to; for cars that arrive, a last link that takes all
+    timing: int
+    choice_from: int  # its uses, in `choices`
+    choice_to: int
+    foe_from: int
+    foe_to: int
+    rate: float  # its saturation flow, as a share of the lane's
+
+    share: Runs  # of its link's cars
+    possible: Runs  # the saturation flow of all its lanes
+    pressure: Runs  # the flow that could go in this step
+    served: Runs  # the share of that which last went
+
+
+class Foe:
+    """A turn to give way to."""
+
+    turn: int
+    weight: float  # the share of its flow that counts
+    extra_s: float  # by how much a gap in it must be longer than usual
+
+
+class Source:
+    """Trips that start on one link, and queue there without bound."""
+
+    cars_per_s: Runs  # where the demand's profile is 1
+    queued: Runs
+    delayed: Runs  # car-steps of the studied trips
+
+
+class Node:
+    link_from: int  # the links that end at it
+    link_to: int
+    exit_from: int  # those that start at it, in `exits`
+    exit_to: int
+
+
+class Timing:
+    """The greens of some turns. The first timing is always green."""
+
+    signal: int
+    window_from: int
+    window_to: int
+
+    cycle_s: Runs
+    green_s: Runs
+    share: Runs  # of this step that is green
+    protected: Runs  # the share that is green without giving way
+    ending: Runs  # 1 if a green ends in this step
+    after: Runs  # the share of the step that follows that end
+    favoured: Runs  # 1 if the last priority made it green
+
+
+class Window:
+    start_s: Runs
+    green_s: Runs
+    protected: Runs  # 1 or 0
+
+
+class Signal:
+    timing_from: int
+    timing_to: int
+
+    priority: Runs  # 1 if any of its approaches has priority for buses
+    from_s: Runs  # the favoured timings are green from this time
+    to_s: Runs  # to this,
+    shift_s: Runs  # and the others red for the same time, this much later
+    next_s: Runs  # when it will grant priority again
+
+
+class Line:
+    leg_from: int
+    leg_to: int
+    call_from: int
+    call_to: int
+
+
+class Leg:
+    """One link of a line, and the way out of it."""
+
+    link: int
+    timing: int
+    turn: int  # NONE unless cars make it too
+    ride_s: float  # when the ride that it is part of starts, after the bus's departure
+
+
+class Call:
+    leg: int  # the first after it
+    on_link: int  # the stop is along the link before that leg, and not at its start
+    blocks: int  # it has no bay
+    back_m: float  # from the stop to the end of its link
+    headway_s: float
+    ride_s: float  # as a leg's, for the hop from the call before
+
+    dwell_s: Runs  # after a usual headway
+    boarding_s: Runs  # the part of that which grows with the headway
+    served_s: Runs  # when the last bus came
+    hop_s: Runs  # the sum of the studied buses' times from the call before
+    hops: Runs  # how many they were
+
+
+class Bus:
+    run: int
+    line: int
+    leg: int
+    call: int  # its next
+    state: int
+    lane: int  # in whose queue it is
+    next: int  # the bus that moves after it in the same step
+    last_leg: int  # the first leg that the run need not wait for
+    log: int  # where its legs' times start in the log, less the line's first leg
+    call_log: int  # the same for its calls
+    depart_s: float
+    ready_s: float  # when it can next do something
+    tag: float  # the cumulative count of the car ahead of it
+    gap: float  # the share of its wait for a gap that is still to come
+    leg_start_s: float
+    hop_start_s: float
+    counted_s: float  # its time on the studied rides
+
+
+class Step:
+    demand_s: float  # the integral of the demand's profile over the step
+    first_bus: int  # of those that move in it
+    last_bus: int
+
+
+class Run:
+    over: int  # its score is complete
+    gridlock: int
+    buses: int  # that it still waits for
+    friction_removed: float
+
+
+class Traffic:
+    links: Table[Link]
+    designs: Table[Design]
+    lanes: Table[Lane]
+    uses: Table[Use]
+    choices: Table[int]  # the uses, by turn
+    turns: Table[Turn]
+    foes: Table[Foe]
+    sources: Table[Source]
+    nodes: Table[Node]
+    exits: Table[int]
+    rings: Table[Runs]
+    timings: Table[Timing]
+    windows: Table[Window]
+    signals: Table[Signal]
+    lines: Table[Line]
+    legs: Table[Leg]
+    calls: Table[Call]
+    buses: Table[Bus]
+    log: Table[float]  # when buses reached each leg and call; kept only for a trace
+    steps: Table[Step]
+    runs: Table[Run]
+
+    link_count: int
+    node_count: int
+    bus_count: int
+    timing_count: int
+    step_count: int
+    tracing: int
+    step_s: float
+    gap_s: float
+    bus_pcu: float
+    priority_s: float
+    bus_lane_headway_s: float
+    window_from_s: float
+    window_to_s: float
+    demand_so_far_s: float  # the integral of the demand's profile up to now,
+    demand_before_s: float  # up to the studied period,
+    demand_through_s: float  # and up to its end
+    live: Runs  # 1 until the run's score is complete

@@ -1,0 +1,1 @@
+"""The paths between zones, and drivers' choice among them."""

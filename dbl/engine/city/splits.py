@@ -1,0 +1,75 @@
+"""What the flows ask of each lane, and the greens that assumed signals give them.
+
+Arrays have a column for each run.
+"""
+
+import numpy as np
+
+from dbl.arrays import Floats
+from dbl.engine.arrays import Records, add_up
+from dbl.engine.city.kernels.signals import LEAST_GREEN_S
+from dbl.engine.city.network import Network
+
+# The most of a cycle's green that all phases' least greens may take.
+LEAST_GREENS_SHARE = 0.75
+# Before a loading has found its gaps, a turn that gives way is taken to be open this often.
+OPPOSED_SHARE = 0.6
+_LEVELLINGS = 5
+
+
+def flow_ratios(network: Network, links: Records, lanes: Records, turn_flows: Floats) -> Floats:
+    """Each lane's flow over its saturation flow, with turns shared so as to level their lanes."""
+    roads, settings = network.roads, network.settings
+    turn, lane = roads.uses["turn"], roads.uses["lane"]
+    opposed = roads.turns["foe_to"] > roads.turns["foe_from"]
+    needed = (turn_flows / (roads.turns["rate"] * np.where(opposed, OPPOSED_SHARE, 1.0))[:, None])[
+        turn
+    ]
+    saturation = np.maximum(lanes["capacity"] / settings.step_s, 1e-9)
+    weights = lanes["width"][lane].astype(np.float64)
+    for _ in range(_LEVELLINGS):
+        weights /= add_up(turn, weights, len(turn_flows))[turn]
+        ratios = add_up(lane, needed * weights, len(lanes)) / saturation
+        weights /= ratios[lane] + 1e-3
+    designs = roads.designs[links["design"][roads.lane_links].astype(np.int64)]
+    mixed = bus_ratios(network)[roads.lane_links] * (1 - designs["bus_lane"]) / designs["car_lanes"]
+    return ratios + mixed * (lanes["width"] > 0)
+
+
+def bus_ratios(network: Network) -> Floats:
+    """By link: the share of one lane's saturation flow that its buses take."""
+    lane_per_s = network.roads.links["lane_capacity"] / network.settings.step_s
+    cars_per_s = network.settings.bus_pcu * network.buses.buses_per_s
+    return (cars_per_s / np.maximum(lane_per_s, 1e-9))[:, None]
+
+
+def phase_ratios(network: Network, links: Records, ratios: Floats) -> Floats:
+    """By timing: the flow ratio of its fullest lane, which may be a bus lane."""
+    roads = network.roads
+    fullest = np.zeros((len(network.signals.signal), ratios.shape[1]))
+    np.maximum.at(fullest, roads.lanes["timing"], ratios)
+    own_lane = roads.designs["bus_lane"][links["design"][:-1].astype(np.int64)]
+    np.maximum.at(fullest, roads.link_timings, bus_ratios(network)[:-1] * own_lane)
+    return fullest
+
+
+def share_greens(network: Network, windows: Records, ratios: Floats, favour: Floats) -> None:
+    """Webster's splits for the assumed signals. The middle of the first green stays where it is."""
+    signals = network.signals
+    phases = np.flatnonzero(signals.adapts[signals.signal])
+    numbers, first, signal, counts = np.unique(signals.signal[phases], True, True, True)
+    slots, ratios = signals.window_from[phases], ratios[phases] + 1e-9
+    ratios[first] *= favour[numbers]
+
+    def of_signal(values: Floats) -> Floats:
+        return add_up(signal, values, len(first))[signal]
+
+    green_s, counts = windows["green_s"][slots].astype(np.float64), counts[signal, None]
+    total_s = of_signal(green_s)
+    least_s = np.minimum(LEAST_GREEN_S, LEAST_GREENS_SHARE * total_s / counts)
+    above_s = np.maximum(total_s * ratios / of_signal(ratios) - least_s, 0.0)
+    more_s = least_s + (total_s - counts * least_s) * above_s / of_signal(above_s) - green_s
+    more_s *= of_signal(ratios) > 1e-6
+    before_s = np.cumsum(more_s, axis=0) - more_s
+    windows["start_s"][slots] += before_s - (before_s + more_s / 2)[first][signal]
+    windows["green_s"][slots] += more_s
