@@ -91,8 +91,8 @@ class Boardings:
         found, said = {}, []
         for route, own in fullest.items():
             lines = self._service.lines(route) if route else range(len(self._stops))
-            patterns = [self._service.patterns[line] for line in lines or ()]
-            if own.keys() <= {"0", "1"} and all(each and each.direction for each in patterns):
+            numbered = all(self._service.directions[line] for line in lines or ())
+            if own.keys() <= {"0", "1"} and numbered:
                 continue
             listings = [Listing(w, [ids[row] for row in r.rows], r.ordered) for w, r in own.items()]
             stops = {line: self._stops[line] for line in lines or ()}
@@ -125,8 +125,7 @@ class Boardings:
             lines = [
                 line
                 for line in (unnamed if named is None else sorted(named))
-                if not (direction and (own := service.patterns[line]) and own.direction)
-                or own.direction == direction
+                if not direction or service.directions[line] in ("", direction)
             ]
         lines = [line for line in lines if not self._calls[line].keys().isdisjoint(listing.stops)]
         if by_trip and lines and not (direction and named):

@@ -44,20 +44,24 @@ def fit_of(listing: Listing, line: int, stops: Sequence[str], service: Service) 
     order = int(np.sign(np.sign(steps).sum())) if listing.ordered else 0
     own = set(listing.stops)
     share = len(own & at.keys()) / len(own)
-    word, pattern = listing.word.lower(), service.patterns[line]
+    word, direction = listing.word.lower(), service.directions[line]
+    usual_id = (
+        (1 if _USUAL_IDS[word] == direction else -1) if direction and word in _USUAL_IDS else 0
+    )
+    return Fit(order, share, _heading(word, line, service), usual_id)
+
+
+def _heading(word: str, line: int, service: Service) -> int:
+    """Whether a word is the line's headsign, or the compass point from its start to its end."""
+    pattern = service.patterns[line]
     if not (pattern and service.timetable):
-        return Fit(order, share, 0, 0)
+        return 0
+    if word and word.removeprefix("to ") == pattern.headsign.lower():
+        return 1
     (x0, y0), (x1, y1) = service.timetable.stops.lonlat[pattern.stops[[0, -1]]]
     bearing = math.atan2((x1 - x0) * math.cos(math.radians(y0)), y1 - y0)
     along = math.cos(bearing - math.radians(compass_degrees(word))) * ((x0, y0) != (x1, y1))
-    signed = word.removeprefix("to ") == pattern.headsign.lower() != ""
-    usual = _USUAL_IDS.get(word) if pattern.direction else None
-    return Fit(
-        order,
-        share,
-        int(signed or along > 0.3) - int(along < -0.3),
-        0 if usual is None else 1 if usual == pattern.direction else -1,
-    )
+    return int(along > 0.3) - int(along < -0.3)
 
 
 def lines_by_word(

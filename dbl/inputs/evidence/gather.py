@@ -109,7 +109,7 @@ def _on_roads(
     notes: list[Note],
 ) -> tuple[tuple[Flow, ...], list[Table]]:
     """The counts, and the tables of speeds. `notes` gains what reading them had to say."""
-    flows: tuple[Flow, ...] = ()
+    all_counts: list[Count] = []
     speeds, roads = [], imported.roads
     for source in sources:
         path = Path(str(source.path))
@@ -130,5 +130,5 @@ def _on_roads(
             turns = sum(bool(count.onto) for count in counts)
             text = f"{path.name} gives counts on {len(counts) - turns:,} links and {turns:,} turns."
             notes.append(Note("read", text))
-            flows = as_flows(counts, flows)
-    return flows, speeds
+            all_counts += counts
+    return as_flows(all_counts), speeds

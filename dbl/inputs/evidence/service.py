@@ -11,6 +11,7 @@ from dbl.scenario import Line, Transit
 class Service:
     """`patterns` has the feed's usual pattern for each line, or None for a line of the user's own.
 
+    `directions` has each line's direction_id, which is blank if its feed gives none.
     `trips` has each trip of the day, and `terminals` the stops at which a trip starts or ends.
     """
 
@@ -19,6 +20,10 @@ class Service:
         self.stop_ids = timetable.stops.ids if timetable else []
         self._stops = by_id([stop.id for stop in transit.stops])
         self.patterns = [self._pattern(line) for line in transit.lines]
+        self.directions = [
+            own.direction if own else str(int(line.id.endswith(":back")))
+            for line, own in zip(transit.lines, self.patterns, strict=True)
+        ]
         all_day = timetable.all_day if timetable else ()
         self.trips = {id: pattern for pattern in all_day for id in pattern.trip_ids}
         ends = {self.stop_ids[stop] for pattern in all_day for stop in pattern.stops[[0, -1]]}
@@ -31,7 +36,8 @@ class Service:
             for id in {route.id, route.id.removeprefix(f"{route.feed}:")}:
                 routes[id] |= own
         for number, line in enumerate(transit.lines):
-            routes[line.id].add(number)
+            for id in {line.id, line.id.removesuffix(":back")}:
+                routes[id].add(number)
             if not self.patterns[number]:
                 by_name[line.name].add(number)
                 by_name[line.id.partition(":")[0]].add(number)

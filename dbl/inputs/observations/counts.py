@@ -63,7 +63,10 @@ _LANE_VEH_H, _SPARE_LANES = 2400, 2
 
 
 class Count(NamedTuple):
-    """Vehicles an hour, summed over `links`, as `dbl.scenario.Flow` holds them."""
+    """Vehicles an hour, summed over `links`, as `dbl.scenario.Flow` holds them.
+
+    `parts` are the lanes and classes that were counted, and `on_the_date` is for network.date.
+    """
 
     name: str
     links: tuple[int, ...]
@@ -71,6 +74,8 @@ class Count(NamedTuple):
     onto: Links = ()
     days: int = 1
     spread: float = 0.0
+    parts: frozenset[Part] = frozenset()
+    on_the_date: bool = False
 
 
 def read_counts(
@@ -125,7 +130,9 @@ def counts_in(table: Table, roads: Roads, when: When) -> tuple[list[Count], list
         first, rate = own[0].row, vehicles_per_hour(own)
         _check_size(table, first, rate, sum(roads.links[link].lanes for link in links))
         name = names[first] or f"line {table.lines[first]}"
-        counts.append(Count(name, links, rate, onto, *days_and_spread(own)))
+        parts = frozenset(each.part for each in own)
+        dated = bool(periods.on_the_date[[each.row for each in own]].all())
+        counts.append(Count(name, links, rate, onto, *days_and_spread(own), parts, dated))
     require(
         any(count.vehicles_per_hour for count in counts) or (rows and not counts),
         f"{path} has no count above 0 on a road of the network that is open to cars",
@@ -181,21 +188,47 @@ def _word(text: str) -> str:
 
 
 def as_flows(counts: Sequence[Count], earlier: Sequence[Flow] = ()) -> tuple[Flow, ...]:
-    """A place that several files count gets their mean, by days, and their pooled spread."""
-    flows = {(flow.links, flow.onto): flow for flow in earlier}
+    """One flow for each place, from the counts of any number of files.
+
+    Files with different lanes or classes add up. Others give their mean, unless one has the date.
+    """
+    by_site: dict[tuple[Links, Links], dict[frozenset[Part], list[Count]]] = {}
     for count in counts:
-        new = Flow(**count._asdict())
-        if old := flows.get((new.links, new.onto)):
-            days = old.days + new.days
-            mean = sum(each.days * each.vehicles_per_hour for each in (old, new)) / days
-            squares = sum(
-                (each.days - 1) * each.spread**2 + each.days * (each.vehicles_per_hour - mean) ** 2
-                for each in (old, new)
+        by_site.setdefault((count.links, count.onto), {}).setdefault(count.parts, []).append(count)
+    flows = {(flow.links, flow.onto): flow for flow in earlier}
+    for site, by_parts in by_site.items():
+        own = [_mean_flow(_of_the_date(alike)) for alike in by_parts.values()]
+        parts = [part for each in by_parts for part in each]
+        breakdowns = {tuple(map(bool, part)) for part in parts}
+        if len(own) > 1 and len(set(parts)) == len(parts) and len(breakdowns) == 1:
+            rate, spread = (
+                sum(f.vehicles_per_hour for f in own),
+                math.hypot(*(f.spread for f in own)),
             )
-            spread = math.sqrt(squares / (days - 1))
-            new = replace(old, vehicles_per_hour=mean, days=days, spread=spread)
-        flows[new.links, new.onto] = new
+            own = [replace(own[0], vehicles_per_hour=rate, spread=spread)]
+        flows[site] = _mean_flow([flows[site], *own] if site in flows else own)
     return tuple(flows.values())
+
+
+def _of_the_date(counts: list[Count]) -> list[Flow]:
+    """The counts of network.date, or all if there are none."""
+    dated = [count for count in counts if count.on_the_date] or counts
+    return [Flow(c.links, c.vehicles_per_hour, c.onto, c.days, c.spread, c.name) for c in dated]
+
+
+def _mean_flow(flows: list[Flow]) -> Flow:
+    """The mean by days, with the pooled spread."""
+    if len(flows) == 1:
+        return flows[0]
+    days = sum(each.days for each in flows)
+    mean = sum(each.days * each.vehicles_per_hour for each in flows) / days
+    squares = sum(
+        (each.days - 1) * each.spread**2 + each.days * (each.vehicles_per_hour - mean) ** 2
+        for each in flows
+    )
+    return replace(
+        flows[0], vehicles_per_hour=mean, days=days, spread=math.sqrt(squares / (days - 1))
+    )
 
 
 def _check_size(table: Table, row: int, rate: float, lanes: int) -> None:

@@ -74,6 +74,10 @@ class Periods(NamedTuple):
     length_s: Floats
 
     @property
+    def on_the_date(self) -> Mask:
+        return self.ranks[:, 0] == _THE_DATE
+
+    @property
     def of_the_kind(self) -> Mask:
         """The rows that could be of the study's kind of day, which is weekday or weekend."""
         return self.ranks.min(axis=1, initial=_OTHER_KIND) < _OTHER_KIND

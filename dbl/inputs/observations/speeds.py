@@ -72,7 +72,7 @@ def read_paces(
     within = periods.seconds_within(when.window_s) > 0
     first_s, last_s = _NIGHT_S
     night = (periods.start_s - first_s) % DAY_S + periods.length_s <= last_s - first_s
-    free = np.where(np.isnan(free) & night & ~within, pace, free)
+    free = np.where(np.isnan(free) & night & ~within & periods.of_the_kind, pace, free)
     sound, sound_free = ((p >= 1 / _FASTEST_M_S) & (p <= 1 / _SLOWEST_M_S) for p in (pace, free))
     weights, notes = weigh(periods, table, when, segments, sound)
     rows: dict[Hashable, list[int]] = defaultdict(list)

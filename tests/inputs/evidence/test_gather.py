@@ -93,6 +93,20 @@ def test_counts_over_days_and_files_leave_out_weekends_and_dead_counters(tmp_pat
     assert "counter gave 0: 1" in said(notes, "dropped")
 
 
+@pytest.mark.parametrize(
+    "files",
+    [
+        ("link_id,class,count ab,car,800", "link_id,class,count ab,lorry,100"),
+        ("link_id,class,count ab,car,800", "link_id,count ab,1000"),
+        ("link_id,date,count ab,2025-05-12,5", "link_id,date,count ab,2025-05-13,900"),
+        ("link_id,date,count ab,2025-05-17,5", "link_id,date,count ab,2025-05-14,900"),
+    ],
+)
+def test_several_files_add_up_as_the_rows_of_one_do(tmp_path, files):
+    evidence = observe(tmp_path, {f"{n}.csv": text.split() for n, text in enumerate(files)})[1]
+    assert [count.vehicles_per_hour for count in evidence.counts] == [900]
+
+
 def test_riders_from_outside_are_the_load_less_those_who_stay_inside(tmp_path):
     # Two buses an hour. Each brings 30 from W, takes on 10 at A, and sets down half at B.
     rows = "r1,W,60,0 r1,A,20,0 r1,B,0,40 r1,C,0,0 r1,E,0,40"

@@ -2,10 +2,11 @@
 
 import pytest
 
+import dbl
 from dbl.errors import InputError
 from tests.inputs.evidence.streets import observe
 from tests.inputs.gtfs.feeds import Feed
-from tests.inputs.road_sketches import said
+from tests.inputs.road_sketches import ROOT, said
 
 
 def both_ways():
@@ -102,3 +103,17 @@ def test_tides_trips_performed_say_whose_the_riders_are(tmp_path):
     transit, _, notes = observe(tmp_path, files, feed)
     assert {line.id[:2]: line.through_load for line in transit.lines} == {"r1": 60, "r2": 10}
     assert "not in service: 1" in said(notes, "dropped")
+
+
+@pytest.mark.parametrize("words", [("0", "1"), ("out", "in")])
+def test_a_two_way_line_of_the_user_s_own_has_both_directions(tmp_path, words):
+    street = ROOT / "docs/examples/high_street"
+    keys = ("network=gmns", f"network.path={street}", f"network.lines={street}/lines.csv")
+    transit = dbl.load_scenario(*keys, "fit=none").transit
+    rows = [
+        f"1,{word},{transit.stops[line.calls[1].stop].id},{load}"
+        for word, line, load in zip(words, transit.lines, (10, 60), strict=True)
+    ]
+    (tmp_path / "a.csv").write_text("\n".join(["route_id,direction,stop_id,load", *rows]))
+    transit = dbl.load_scenario(*keys, "fit=none", f"network.observed={tmp_path}").transit
+    assert [line.through_load for line in transit.lines] == [10, 60]
