@@ -27,18 +27,21 @@ def business_case(
     traced_draws: int = 16,
     threads: int | None = 1,
     progress: Progress | None = None,
+    others: Sequence[Sampler] = (),
 ) -> dict[str, Any]:
     """The sampler's own period comes first. A draw is one day, with the same doubts all day.
 
     The figures are for the kind of drivers that gives the plan's headline. The verdict needs the
-    plan to cover its cost under every kind that `robust.drivers` asks for.
+    plan to cover its cost under every kind that `robust.drivers` asks for. `others` are samplers of
+    the other periods, for a caller who has several plans to price.
     """
     scenario, options = sampler.scenario, sampler.options
     traced_draws = min(traced_draws, options.check_draws)
     periods = [Period("", scenario, year.hours), *year.others]
     lanes = _lane_rows(scenario, year, plan)
     cost = sum(lane["cost"] for lane in lanes)
-    samplers = [sampler, *(Sampler(each.scenario, options, threads) for each in year.others)]
+    others = others or [Sampler(each.scenario, options, threads) for each in year.others]
+    samplers = [sampler, *others]
     by_drivers = list(map(samplers_by_drivers, samplers))
     net = {}
     for kind in by_drivers[0]:

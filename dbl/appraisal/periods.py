@@ -48,7 +48,7 @@ def period_effects(sampler: Sampler, year: Year, plan: Plan) -> Floats:
 def measure(sampler: Sampler, year: Year, plan: Plan, traced_draws: int) -> Measured:
     scenario, draws, none = sampler.scenario, sampler.options.check_draws, np.zeros_like(plan)
     found = period_effects(sampler, year, plan)
-    if not plan.any():
+    if not (plan.any() and traced_draws):
         return Measured(found, np.zeros(traced_draws), [], [], 0)
     pairs = list(zip(*sampler.table(CHECK_STREAM, draws, [none, plan]), strict=True))
     window_h = scenario.settings.window_hours

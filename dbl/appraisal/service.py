@@ -80,6 +80,8 @@ def route_rows(scenario: Scenario, minutes: Sequence[Floats]) -> list[dict[str, 
                 "planned": estimate(after)["mean"],
                 "saved": estimate(before - after),
             }
+        runs = np.where(known, table, np.nan)[:, :, members, 0].T
+        row["line_minutes"] = [[estimate(case)["mean"] for case in line] for line in runs]
         row["day_spread_minutes"] = _day_spread(today[0], planned[0])
         row["buses_freed"] = estimate(table[:, :, members, -1].sum(axis=2) @ [1, -1] / 60)
         row["draws"] = int(np.isfinite(today[0]).sum())

@@ -109,10 +109,12 @@ class Sampler:
                     progress(done / len(named))
         return [[self.store[name] for name in names] for names in keys]
 
-    def traces(self, stream: int, runs: Sequence[tuple[int, Bits]]) -> list[Trace]:
-        """Each pair of a draw's number and a plan in detail, with one frame for the whole run."""
+    def traces(
+        self, stream: int, runs: Sequence[tuple[int, Bits]], frame_s: float | None = None
+    ) -> list[Trace]:
+        """Each pair of a draw's number and a plan in detail, by default in a single frame."""
         jobs = self._jobs([((stream, index), plan) for index, plan in runs])
-        frame_s = self.scenario.settings.horizon_s
+        frame_s = frame_s or self.scenario.settings.horizon_s
         return traces_of(jobs, frame_s, self.threads, self.rerouting)
 
     def simulate(self, batch: Batch) -> list[Outcome]:

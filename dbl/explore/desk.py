@@ -24,6 +24,7 @@ from dbl.explore.inputs import Inputs
 from dbl.explore.jobs import Job, JobContext
 from dbl.explore.plans import (
     DRAFT,
+    MAX_NAME,
     Loaded,
     Plans,
     file_stem,
@@ -229,6 +230,14 @@ class Desk:
         context = self._job("export", shown, *copies, folder=folder)
         self._start(context, partial(self._exported, folder, target))
 
+    def study(self, street: str) -> None:
+        """Run task=street on the part of a street that is in the area."""
+        self._require_idle()
+        target = self.city.folder / EXPORTS / file_stem(f"Study of {street}"[:MAX_NAME])
+        keys = ("task=street", f"task.street={quoted(street)}", "task.area=project")
+        context = self._job("study", keys, folder=(folder := self._staging()))
+        self._start(context, partial(self._exported, folder, target))
+
     def cancel(self) -> None:
         if self.job:
             self.job.cancelled = True
@@ -346,7 +355,7 @@ class Desk:
 
     def _require_idle(self) -> None:
         busy = self.job and self.job.status == "running"
-        require(not busy, "a search or an export is under way: wait for it, or cancel it")
+        require(not busy, "a search, an export or a study is under way: wait for it, or cancel it")
 
     def _job(
         self, kind: str, shown: Sequence[str], *more: str, folder: Path | None = None
@@ -397,7 +406,8 @@ class Desk:
     def _exported(self, folder: Path, target: Path, job: Job) -> None:
         target.mkdir(exist_ok=True)
         (target / WORKBOOK).unlink(missing_ok=True)
-        shutil.rmtree(target / "against", ignore_errors=True)
+        for inner in ("against", "plans"):
+            shutil.rmtree(target / inner, ignore_errors=True)
         for file in list(folder.glob("[!.]*")):
             file.replace(target / file.name)
         shutil.rmtree(folder)

@@ -26,7 +26,7 @@ HOST = "127.0.0.1"
 MAX_REQUEST_BYTES = 256 * 1024
 ACTIONS = (
     *("switch", "clear", "set_rule", "set_cost", "set_lanes", "set_area", "undo", "redo"),
-    *("keep", "open", "delete", "compare", "search", "export", "cancel", "dismiss"),
+    *("keep", "open", "delete", "compare", "search", "export", "study", "cancel", "dismiss"),
 )
 
 _HERE = Path(__file__).parent

@@ -7,11 +7,12 @@ from rich.console import Console
 from rich.table import Table
 
 from dbl.engine.results import Outcome
-from dbl.evaluation.corridors.streets import by_design
-from dbl.output.case import words
-from dbl.output.case.workbook import WORKBOOK
+from dbl.output import works
+from dbl.output.answer import answer_of, no_plan
 from dbl.output.records import Run, plan_text
+from dbl.output.report.wording import pace
 from dbl.scenario import Scenario
+from dbl.scenario.candidates import FORMS
 
 NO_CANDIDATES = (
     "There is no candidate for a bus lane. A street needs enough buses "
@@ -29,56 +30,57 @@ _ROWS = (
 )
 _MEASURES = {"in_vehicle": "in vehicles", "door_to_door": "door to door", "logsum": "of logsum"}
 _LONGEST_SHOWN_PLAN = 100
+_WORKS_SHOWN = 5
 
 
 def show_run(console: Console, run: Run, scenario: Scenario, on_draws: bool = False) -> None:
-    """With `on_draws`, every figure is a mean over the check's draws, not the modelled day's."""
+    """With `on_draws`, a planner's summary of the check. Without, the modelled day's table."""
     if (on_draws or scenario.year) and run.verdict:
-        console.print(_draws_table(run, scenario))
-        sentences = [advice(run, scenario), *_warnings(run)]
+        sentences = summary(run, scenario)
     else:
         console.print(_day_table(run, scenario))
-        sentences = verdict(run)
+        sentences = [*verdict(run), *run.remarks, run.measure_next]
         if on_draws and run.search:
             sentences.append("This run has no verdict: task=report task.run=ITS_FOLDER gives one.")
-    for sentence in (*sentences, *run.remarks, *case_lines(run)):
+        if (answer := answer_of(run, scenario)) and answer.cost:
+            sentences.append(f"It {answer.cost.verdict}. {answer.cost.detail}")
+    if run.plan.any() and len(run.plan) <= _LONGEST_SHOWN_PLAN and "path" not in _network(run):
+        sentences.append(f"plan={plan_text(run.plan)}")
+    for sentence in filter(None, sentences):
         console.print(sentence, soft_wrap=True)
-    if run.plan.any() and len(run.plan) <= _LONGEST_SHOWN_PLAN:
-        console.print(f"plan={plan_text(run.plan)}", soft_wrap=True)
-    if run.measure_next:
-        console.print(run.measure_next, soft_wrap=True)
     for caveat in run.caveats:
         console.print(f"Caveat: {caveat}", style="yellow", soft_wrap=True)
 
 
-def case_lines(run: Run) -> list[str]:
-    if run.case is None:
-        return []
-    first, *rest = words.summary(run.case)
-    return [f"{first} {WORKBOOK} has the tables.", *rest]
-
-
-def advice(run: Run, scenario: Scenario) -> str:
-    """The verdict, and what follows from it."""
+def summary(run: Run, scenario: Scenario) -> list[str]:
+    """What is built, what it saves and costs, who loses, and how sure that is."""
     if not len(run.plan):
-        return NO_CANDIDATES
-    assert run.verdict
-    word, size = run.verdict.word, _size(run.plan, scenario)
-    forced = run.verdict.held_out.forced
-    opening = f"Verdict{' on adding to the forced lanes' if forced else ''}: {word}."
-    if word == "pays" or (run.plan.any() and not forced):
-        return f"{opening} The plan has {size}."
-    kept = f"Only the forced lanes stay: {size}" if forced else "No lane is recommended"
-    if run.shortlist is None:
-        return f"{opening} {kept}."
-    shortlist = _size(run.shortlist, scenario)
-    return f"{opening} {kept}. shortlist.csv has the best plan found: {shortlist}."
+        return [NO_CANDIDATES]
+    lines = [] if run.plan.any() else [no_plan(scenario, run)]
+    if (answer := answer_of(run, scenario)) is None:
+        return [*lines, *run.remarks[:1], run.measure_next]
+    plan, cost = answer.held_out.plan, answer.cost
+    built = works.works(scenario, plan)
+    opening = "" if run.plan.any() else "The shortlist, in shortlist.csv: "
+    lines.append(f"{opening}{works.title(scenario, plan)}. {answer.sentence}")
+    lines += [f"  {work.where}: {FORMS[work.form]}, {work.size}" for work in built[:_WORKS_SHOWN]]
+    if built[_WORKS_SHOWN:]:
+        lines.append(f"  and {len(built) - _WORKS_SHOWN} more")
+    lines.append(f"Time: {answer.time.detail}" * bool(answer.time.detail))
+    if not answer.jammed:
+        if answer.has_modes:
+            bus, car = pace(answer.bus_percent), pace(answer.car_percent)
+            lines.append(f"Bus journey time is {bus}, and car journey time {car}.")
+        lines.append(f"Cost: {cost.detail}" if cost else "")
+        lines.append("Who loses: " + " ".join(map(" ".join, works.losses(scenario, plan))))
+        lines.append("How sure: " + " ".join(answer.chances))
+    if run.plan.any() and run.shortlist is not None:
+        lines.append("These are the forced lanes. shortlist.csv has more, which are not proven.")
+    return [*lines, run.measure_next]
 
 
-def _size(plan: NDArray[np.bool_], scenario: Scenario) -> str:
-    size = f"{plan.sum()} of {len(plan)} lanes, {scenario.lane_km(plan):.1f} lane-km"
-    designs = by_design(scenario, plan.nonzero()[0])
-    return f"{size} ({designs})" if designs else size
+def _network(run: Run) -> dict[str, object]:
+    return run.config.get("network") or {}
 
 
 def _warnings(run: Run) -> list[str]:
@@ -124,31 +126,17 @@ def _day_table(run: Run, scenario: Scenario) -> Table:
         ("Best plan" if run.search else "Plan", run.plan, run.outcome if own else None),
     )
     shown = [(title, plan, outcome) for title, plan, outcome in columns if outcome]
-    table = _table(run, scenario, "", shown)
+    table = _table(run, scenario, shown)
     table.add_row("Gridlock", *("yes" if outcome.gridlock else "no" for *_, outcome in shown))
     return table
 
 
-def _draws_table(run: Run, scenario: Scenario) -> Table:
-    assert run.verdict
-    held_out = run.verdict.held_out
-    plan = held_out.plan
-    columns = [("No lanes", plan & False, held_out.today)]
-    if plan.any():
-        other = "Shortlist" if run.verdict.shortlisted else "Best found"
-        title = "Plan" if (plan == run.plan).all() else other
-        columns.append((title, plan, held_out.planned))
-    table = _table(run, scenario, f", mean of {held_out.gain.draws} draws", columns)
-    table.add_row("Draws that gridlock", *(f"{outcome.gridlock:.0%}" for *_, outcome in columns))
-    return table
-
-
 def _table(
-    run: Run, scenario: Scenario, basis: str, columns: list[tuple[str, NDArray[np.bool_], Outcome]]
+    run: Run, scenario: Scenario, columns: list[tuple[str, NDArray[np.bool_], Outcome]]
 ) -> Table:
     settings = scenario.settings
     window = f"minutes {settings.window_start_s / 60:g} to {settings.horizon_s / 60:g}"
-    table = Table(f"{run.scenario}, {window}{basis}", box=box.SIMPLE_HEAD)
+    table = Table(f"{run.scenario}, {window}", box=box.SIMPLE_HEAD)
     for title, *_ in columns:
         table.add_column(title, justify="right")
     table.add_row("New lanes", *(str(plan.sum()) for _, plan, _ in columns))

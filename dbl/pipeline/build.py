@@ -21,7 +21,7 @@ from dbl.scenario.limits import check_size
 # The keys that name a file or folder, whose content is then part of the cache's key.
 FILE_KEYS = (
     *("path", "polygon", "lines", "gtfs", "ridership", "table", "counts", "zone_file"),
-    *("observed", "route_files", "additional_files"),
+    *("observed", "route_files", "additional_files", "cut_at"),
 )
 
 # Each step imports its reader when it runs, so that a cached scenario loads without them.

@@ -14,6 +14,7 @@ template: |
     dbl init FOLDER                        write city.yaml for the roads, feeds and tables there
     dbl city.yaml task=observe             see where its buses lose time; needs no roads
     dbl city.yaml task=explore             try lanes on its map, in a browser
+    dbl city.yaml task=street task.street='High Street'  set one street's options side by side
     dbl city.yaml                          find that city's best plan
     dbl                                    optimise the 7 x 7 grid
     dbl algo=auto budget_km=5              the best plan within 5 lane-km

@@ -41,4 +41,5 @@ candidates:
   table: null              # an edited copy of the candidates.csv that task=inspect writes
   designs: [take, setback, kerb]  # and on request gate, priority, remove: see docs/designs.md
   setback_m: 85            # how far short of a signal a lane with a setback ends
+  cut_at: null             # a GIS file with a line along a street: candidates are cut where it ends
   jump_m: 85               # the length of a queue jump

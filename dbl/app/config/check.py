@@ -8,24 +8,33 @@ from dbl.app.config.project import key_of, split_project
 from dbl.app.config.run import RunOptions, noise_aware
 
 _SEARCHES = ("optimize", "pareto", "explore")
-_SIMULATIONS = (*_SEARCHES, "evaluate", "inspect", "report", "verify", "enumerate", "calibrate")
+_SIMULATIONS = (
+    *_SEARCHES,
+    "evaluate",
+    "inspect",
+    "report",
+    "verify",
+    "enumerate",
+    "calibrate",
+    "street",
+)
 _TASKS = (*_SIMULATIONS, "observe", "paper", "compare", "sync", "ui")
 _CONSTRAINTS = ("budget_km", "budget_cost", "max_car_rise_percent", "min_stretch_m", "forced")
-_CHECKS = (*_SEARCHES, "evaluate", "report", "enumerate")
+_CHECKS = (*_SEARCHES, "street", "evaluate", "report", "enumerate")
 # The tasks that use each top-level key or group. Any task may be given `threads`.
 _USERS = {
     # task=compare finds the runs to compare by their network.
     "network": (*_SIMULATIONS, "observe", "compare"),
     **dict.fromkeys(("demand", "ltm", "fit", "objective"), (*_SIMULATIONS, "observe", "paper")),
     **dict.fromkeys(_CONSTRAINTS, (*_SEARCHES, "enumerate")),
-    "forbidden": (*_SEARCHES, "enumerate", "report"),
+    "forbidden": (*_SEARCHES, "street", "evaluate", "enumerate", "report"),
     "plan": ("evaluate", "report", "verify", "pareto", "explore", "observe"),
     "seed": (*_SEARCHES, "verify"),
     "algo": _SEARCHES,
     "max_evaluations": (*_SEARCHES, "paper"),
     "prune": (*_SEARCHES, "paper"),
     "robust": (*_CHECKS, "compare"),
-    "report": (*_SEARCHES, "report", "observe"),
+    "report": (*_SEARCHES, "evaluate", "report", "observe"),
     "case": (*_SIMULATIONS, "observe", "paper"),
     "resume": (*_CHECKS, "verify", "paper"),
     "cluster": (*_CHECKS, "paper"),

@@ -165,6 +165,7 @@ class _Reader:
         )
         is_file = key in _PLAN_KEYS and self._is_file(text)
         is_file = is_file or (key == "task.lane" and not depth)
+        is_file = is_file or (key == "task.street" and self._is_file(text))
         if of_input or is_file or key in _FOLDER_KEYS:
             return quoted(self._anchored(text))
         if key == "network.bbox" and not depth and not node.style:

@@ -116,7 +116,9 @@ def _with_verdict(context: Context, run: Run, held_out: HeldOut) -> Run:
         if held_out.gain.mean > 0:
             claim = claim_of(scenario, plan, held_out.gain)
             remarks += words.claim_sentences(claim)
-        if edge := edge_gain(context.sampler, plan):
+        edge, gain = edge_gain(context.sampler, plan), held_out.gain
+        with_edge = replace(gain, hours=tuple(np.add(gain.hours, edge[0] if edge else 0)))
+        if edge and with_edge.verdict != gain.verdict:
             remarks.append(words.edge_sentence(edge, options.edge_elasticity))
     remarks += filter(None, [poor_fit(scenario.fit)])
     verdict = Verdict(

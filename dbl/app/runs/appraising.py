@@ -51,13 +51,13 @@ def with_case(context: Context, run: Run) -> Run:
             )
         subject = "the plan" if plan is run.plan else "the shortlist"
         case = {"subject": subject, "plan": plan_text(plan), "key": key, **figures}
-        case["inputs"] = _inputs(context, case)
+        case["inputs"] = case_inputs(context, case)
         _name_periods(context, case["periods"])
     write_workbook(context.folder / WORKBOOK, case, context.scenario)
     return replace(run, case=case)
 
 
-def _inputs(context: Context, case: dict[str, Any]) -> list[dict[str, Any]]:
+def case_inputs(context: Context, case: dict[str, Any]) -> list[dict[str, Any]]:
     """The keys that the figures rest on."""
     parking = case["parking_spaces"]
     # A scenario from Python may bring prices and periods in place of the config's.

@@ -202,7 +202,24 @@ class Context:
 
     @cached_property
     def plan(self) -> NDArray[np.bool_]:
-        return self.read_plan(self.options.plan)
+        plan = self.read_plan(self.options.plan)
+        for sentence in self.broken_rules(plan):
+            self.warn(sentence)
+        return plan
+
+    def broken_rules(self, plan: NDArray[np.bool_]) -> list[str]:
+        """A sentence for each lane of a plan that is ruled out."""
+        from dbl.evaluation.problem import Constraints, candidate_rules
+
+        if not plan.any():
+            return []
+        given = Constraints(forced=self.options.forced, forbidden=self.options.forbidden)
+        lanes = zip(self.scenario.candidates, candidate_rules(self.scenario, given), strict=True)
+        return [
+            f"The plan has {lane.name or lane.id}, which has been ruled out."
+            for (lane, rule), on in zip(lanes, plan, strict=True)
+            if on and rule == "forbidden"
+        ]
 
     def read_plan(self, source: str | Path) -> NDArray[np.bool_]:
         """`none`, `all`, a bit string, a plan file or a run folder, as this scenario's plan."""

@@ -21,7 +21,7 @@ from dbl.output.study.linkage import (
     interactions_figure,
     variance_table,
 )
-from dbl.output.summary import advice
+from dbl.output.summary import summary
 from dbl.output.tables import write_table
 from dbl.research.enumeration import Enumeration, Plans
 from dbl.search import Problem
@@ -60,7 +60,7 @@ def run(options: Enumerate, context: Context) -> None:
             write_figure(figure, folder, name, scenario.caveats)
         write_map(scenario, optimum, folder / "map.png", "The optimum")
     context.say(f"The optimum is {plan_text(optimum)}" + ("." if optimum.any() else ": no lanes."))
-    verdict = [advice(found, scenario)] if context.needs_proof else []
+    verdict = summary(found, scenario)[:1] if context.needs_proof else []
     for remark in (*verdict, *found.remarks):
         context.say(remark)
     context.say_caveats()

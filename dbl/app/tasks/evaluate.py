@@ -38,3 +38,10 @@ def run(options: Evaluate, context: Context) -> None:
 
         write_map(scenario, plan, context.folder / "map.png")
     context.say(f"Results: {context.shown_folder}")
+    watched = not (context.sweep or context.console.quiet)
+    if watched and found.verdict and context.values["report"]["enabled"]:
+        from dbl.app.tasks.report import report_run
+
+        report_run(context, found)
+    elif plan.any():
+        context.say(f"For a report: dbl task=report task.run={context.shown_folder}")

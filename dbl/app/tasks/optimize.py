@@ -23,8 +23,8 @@ def run(options: Optimize, context: Context) -> None:
     reported = report.enabled and not context.sweep and len(found.plan)
     shown = found.verdict and (reported or not context.console.quiet)
     ranked = corridors_of(context) if shown else []
-    show_corridors(context.console, ranked)
-    if ranked and context.scenario.year:
+    if ranked and not (found.plan.any() or found.shortlist is not None):
+        show_corridors(context.console, ranked)
         context.say(hour_note(context.scenario))
     show_run(context.console, found, context.scenario, context.needs_proof)
     context.say(f"Results: {context.shown_folder}")

@@ -12,7 +12,7 @@ from dbl.app.tasks.report import report_run
 from dbl.output.corridors import show_corridors
 from dbl.output.plan_files import write_run_plans
 from dbl.output.records import write_run
-from dbl.output.summary import NO_CANDIDATES, advice
+from dbl.output.summary import NO_CANDIDATES, summary
 from dbl.output.trade_off_files import show_trade_offs, write_trade_off_files
 
 
@@ -39,8 +39,10 @@ def run(options: Pareto, context: Context) -> None:
     ranked = corridors_of(context)
     show_corridors(context.console, ranked)
     show_trade_offs(context.console, scenario, found)
-    verdict = [advice(record, scenario)] if context.needs_proof else []
-    for sentence in (*verdict, *record.remarks, record.measure_next):
+    said = (
+        summary(record, scenario) if context.needs_proof else [*record.remarks, record.measure_next]
+    )
+    for sentence in filter(None, said):
         context.say(sentence)
     context.say_caveats()
     context.say(f"Results: {context.shown_folder}")

@@ -26,8 +26,8 @@ from dbl.output.plan_files import write_run_plans
 from dbl.output.records import Run, load_run, write_run
 from dbl.output.report.options import ReportOptions
 from dbl.output.report.page import PAGE, Background, write_report
-from dbl.output.report.wording import headline, terms
-from dbl.output.summary import case_lines
+from dbl.output.report.wording import terms
+from dbl.output.summary import show_run
 from dbl.output.trade_offs import load_trade_offs
 from dbl.output.verdict.words import gain_sentence
 from dbl.output.warnings import edit_warnings
@@ -68,15 +68,13 @@ def run(options: Report, context: Context) -> None:
     write_run_plans(context.scenario, record)
     # A run keeps its own words for a plan that it left empty.
     told = _advised_as(source, record) if source else record
-    findings = _report(context, plan, source, told, corridors_of(context), ALONE_EVALUATIONS)
-    for sentence in (headline(findings, told), *record.remarks, *case_lines(record)):
-        context.say(sentence)
-    context.say_caveats()
+    _report(context, plan, source, told, corridors_of(context), ALONE_EVALUATIONS)
+    show_run(context.console, told, context.scenario, on_draws=True)
     context.say(f"Report: {context.shown_folder / PAGE}")
 
 
 def report_run(context: Context, finished: Run, corridors: Sequence[Ranked] = ()) -> None:
-    """The report that ends a search, kept cheap beside the search itself."""
+    """The report that ends a search or an evaluation, kept cheap beside the run itself."""
     searched = finished.search.unique_evaluations if finished.search else finished.tried
     extra = round(SHARE_OF_SEARCH * searched)
     findings = _report(context, finished.plan, finished, finished, corridors, extra)
@@ -111,6 +109,7 @@ def _report(
     except InputError as error:
         raise InputError(f"report.against: {error}") from None
     background = replace(_background(context, source, options), record=told, corridors=corridors)
+    background = replace(background, warnings=context.broken_rules(plan))
     context.say("Weighing each lane, for the report.")
     extra = extra if options.max_evaluations is None else options.max_evaluations
     findings = examine(

@@ -1,12 +1,13 @@
 """Everything that is simulated to explain a plan."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from dbl.arrays import Floats
+from dbl.engine import Evaluator
 from dbl.engine.results import Outcome
 from dbl.evaluation.draws import CORRIDOR_STREAM, Robustness
 from dbl.evaluation.effects.link_results import LineResults, LinkResults, line_results, link_results
@@ -15,7 +16,7 @@ from dbl.evaluation.gain import Gain, mean_beside, unpriced
 from dbl.evaluation.memory import CachedEvaluator, Plan, PlanEvaluator
 from dbl.evaluation.robust import MeanEvaluator
 from dbl.evaluation.sampling import Sampler
-from dbl.evaluation.verdict.drivers import Judgement, search_sampler
+from dbl.evaluation.verdict.drivers import FIXED, Judgement, search_sampler
 from dbl.evaluation.verdict.held_out import HeldOut, check_outcomes, check_plan
 from dbl.scenario import Scenario
 
@@ -80,7 +81,13 @@ def examine(
     sampler = sampler or Sampler(scenario, robustness or Robustness(), threads)
     options = sampler.options
     plans = np.array([np.zeros_like(plan), plan, *([] if rival is None else [rival])])
-    today, planned, *rivals = (trace_case(scenario, evaluator, each) for each in plans)
+    held_out, day = check_plan(sampler, plan) if plan.any() else None, evaluator
+    # The map shows the kind of drivers that gives the headline.
+    settings = scenario.settings
+    if held_out and settings.junctions and (held_out.overall.worse == FIXED) == settings.rerouting:
+        other = replace(settings, rerouting=not settings.rerouting)
+        day = Evaluator(replace(scenario, settings=other))
+    today, planned, *rivals = (trace_case(scenario, day, each) for each in plans)
     draws = 0 if options.measure == "none" else options.corridor_draws
     if draws:
         simulate = partial(search_sampler(sampler).table, CORRIDOR_STREAM, draws)
@@ -89,7 +96,6 @@ def examine(
     known = len(cache)
     worth = lane_worth(cache, scenario, plan, extra_evaluations // max(draws, 1))
     by_drivers = check_outcomes(sampler, list(plans)) if plans.any() else []
-    held_out = check_plan(sampler, plan) if plan.any() else None
     lead = None
     if rivals and (plans[2] != plan).any():
         lead = Judgement.between(by_drivers[2], by_drivers[1], options)

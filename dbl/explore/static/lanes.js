@@ -75,6 +75,15 @@ function laneControls(lane) {
   return element("div", "row design", box, rules);
 }
 
+function studyOffer(link) {
+  const street = data.names[links.name[link]];
+  if (!street || !links.buses[link]) return [];
+  const offer = button("Study this street's options", () => act("study", { street }));
+  offer.dataset.idle = "";
+  offer.disabled = desk.job?.status === "running";
+  return [element("p", "offer", keyed("study", offer))];
+}
+
 function field(name, ...controls) {
   return element("div", "field", element("span", "", name), ...controls);
 }
@@ -98,7 +107,7 @@ function fillPanel() {
   if (!lanes.length) {
     const narrow = links.buses[picked] && links.carLanes[picked] === 1 && !links.busLane[picked] && !scene.fixed;
     const offer = narrow ? [element("p", "small", "Cars have one lane here. ", button("Correct that", () => openTab("inputs"), "link"))] : [];
-    refill(panel, ...linkFacts(pathOf(picked)), ...(checking ? corrections(pathOf(picked), []) : offer), beforeAndAfter(pathOf(picked)));
+    refill(panel, ...linkFacts(pathOf(picked)), ...(checking ? corrections(pathOf(picked), []) : offer), beforeAndAfter(pathOf(picked)), ...studyOffer(picked));
     return;
   }
   const lane = data.lanes[lanes.find((each) => isOn(each) && !isPriority(each)) ?? stretchOn(picked)];
@@ -106,7 +115,7 @@ function fillPanel() {
     element("p", "kicker", lanes.some(isOn) ? "In the plan" : "A candidate, not in the plan"),
     ...laneFacts(lane),
     ...lanes.map(laneControls),
-    ...(checking ? corrections(pathOf(picked), lanes) : [beforeAndAfter(pathOf(picked))]));
+    ...(checking ? corrections(pathOf(picked), lanes) : [beforeAndAfter(pathOf(picked)), ...studyOffer(picked)]));
 }
 
 function showMarks() {

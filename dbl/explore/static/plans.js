@@ -2,6 +2,7 @@
 
 const JOB_ENDS = {
   search: { done: "The search has finished", failed: "The search could not run", cancelled: "The search was cancelled" },
+  study: { done: "The brief is ready", failed: "The street could not be studied", cancelled: "The study was cancelled" },
   export: { done: "The export is ready", failed: "The export could not be made", cancelled: "The export was cancelled" },
 };
 

@@ -4,11 +4,15 @@ from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
+import shapely
+
 from dbl.errors import require
 from dbl.inputs.candidates.designs import other_designs
-from dbl.inputs.candidates.stretches import find_stretches, length_m
+from dbl.inputs.candidates.stretches import cut, find_stretches, length_m
 from dbl.inputs.candidates.table import NARROW_MAX_M, Edits, can_give_lane, narrow_stretches
+from dbl.inputs.geometry.geo import WGS84, project_geometry, read_features
 from dbl.inputs.roads.options import CandidateOptions
+from dbl.inputs.streets import links_on
 from dbl.inputs.tables.text import counted
 from dbl.scenario import Candidate, Note, Roads, Transit
 from dbl.scenario.candidates import FORMS
@@ -47,13 +51,15 @@ def find_candidates(
         free -= {index for candidate in candidates for index in candidate.links}
         candidates += find_stretches(roads, transit, free, options.min_m, options.max_m)
         if any(edits.moved):
-            candidates = [cut for c in candidates for cut in edits.cut_at_rules(roads, transit, c)]
+            candidates = [piece for c in candidates for piece in edits.cut_at_rules(c)]
         candidates = edits.with_rules(candidates)
+    ends = _links_along(roads, Path(options.cut_at)) if options.cut_at else set()
+    candidates = [piece for each in candidates for piece in cut(roads, each, ends)]
     takes, designs = candidates, []
     if junctions:
-        designs = other_designs(
-            roads, takes, _other_stretches(roads, transit, takes, busy), options
-        )
+        others = _other_stretches(roads, transit, takes, busy)
+        others = [piece for each in others for piece in cut(roads, each, ends)]
+        designs = other_designs(roads, takes, others, options)
     candidates = takes if "take" in options.designs else []
     if edits:
         designs = edits.with_design_rules(takes, designs)
@@ -63,6 +69,14 @@ def find_candidates(
         notes = edits.notes + edits.edited_facts(transit)
     candidates = [*candidates, *designs]
     return roads, tuple(candidates), _summary(roads, transit, candidates, served, options) + notes
+
+
+def _links_along(roads: Roads, path: Path) -> set[int]:
+    table, shapes = read_features(path, native=roads.crs is None)
+    lines = [part for part in shapely.get_parts(shapes) if part.geom_type == "LineString"]
+    require(lines, f"network.candidates.cut_at: {path} has no line")
+    line = project_geometry(shapely.MultiLineString(lines), WGS84, roads.crs)
+    return links_on(roads, line, table.text("name")[0])
 
 
 def _other_stretches(

@@ -3,7 +3,8 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Collection
-from itertools import accumulate, pairwise
+from dataclasses import replace
+from itertools import accumulate, groupby, pairwise
 
 from dbl.inputs.roads.graph import turn_angle
 from dbl.inputs.tables.text import clean_cell
@@ -19,15 +20,39 @@ def find_stretches(
     roads: Roads, transit: Transit, links: Collection[int], min_m: float, max_m: float
 ) -> list[Candidate]:
     """Group `links` into stretches of `min_m` to about `max_m`, each with its first link's id."""
+    pieces = [
+        piece
+        for chain in _chains(roads, transit, links, min_m)
+        if length_m(roads, chain) >= min_m
+        for piece in _pieces(roads, chain, min_m, max_m)
+    ]
+    named = zip(pieces, stretch_names(roads, pieces), strict=True)
+    return [Candidate(roads.links[piece[0]].id, tuple(piece), name) for piece, name in named]
+
+
+def stretch_names(roads: Roads, pieces: list[list[int]]) -> list[str]:
     streets = defaultdict(list)
     for link in sorted(roads.links, key=lambda link: -link.lanes):
         streets[link.tail].append(link.name)
         streets[link.head].append(link.name)
+    return [_name(roads, piece, streets) for piece in pieces]
+
+
+def cut(roads: Roads, stretch: Candidate, links: Collection[int]) -> list[Candidate]:
+    """The stretch in pieces, each of them on these links or off them. A cost goes by length."""
+    pieces = [list(run) for _, run in groupby(stretch.links, links.__contains__)]
+    if len(pieces) == 1:
+        return [stretch]
+    rate = stretch.cost and stretch.cost / length_m(roads, stretch.links)
     return [
-        Candidate(roads.links[piece[0]].id, tuple(piece), _name(roads, piece, streets))
-        for chain in _chains(roads, transit, links, min_m)
-        if length_m(roads, chain) >= min_m
-        for piece in _pieces(roads, chain, min_m, max_m)
+        replace(
+            stretch,
+            id=roads.links[piece[0]].id,
+            links=tuple(piece),
+            name=name,
+            cost=rate and rate * length_m(roads, piece),
+        )
+        for piece, name in zip(pieces, stretch_names(roads, pieces), strict=True)
     ]
 
 

@@ -11,7 +11,7 @@ from dbl.files import write_text
 from dbl.inputs.candidates.designs import has_room
 from dbl.inputs.candidates.locating import OVERLAP_M, place_text
 from dbl.inputs.candidates.rows import find_targets
-from dbl.inputs.candidates.stretches import find_stretches, length_m
+from dbl.inputs.candidates.stretches import cut, find_stretches, length_m
 from dbl.inputs.osm.kerb import SPACE_M
 from dbl.inputs.tables.table import read_table, safe_cell
 from dbl.inputs.tables.text import clean_cell, parse_number
@@ -259,13 +259,12 @@ class Edits:
             if all(can_give_lane(roads.links[k]) and k not in taken for k in stretch.links)
         ]
 
-    def cut_at_rules(self, roads: Roads, transit: Transit, stretch: Candidate) -> list[Candidate]:
+    def cut_at_rules(self, stretch: Candidate) -> list[Candidate]:
         """A stretch that now runs on past the end of a rule is cut there."""
         for links, rule, moved in zip(self.links, self.rules, self.moved, strict=True):
-            parts = {*stretch.links} & {*links}, {*stretch.links} - {*links}
-            if moved and rule != "free" and min(length_m(roads, p) for p in parts) > OVERLAP_M:
-                pieces = (s for p in parts for s in find_stretches(roads, transit, p, 0, math.inf))
-                return [cut for piece in pieces for cut in self.cut_at_rules(roads, transit, piece)]
+            pieces = cut(self.roads, stretch, links) if moved and rule != "free" else [stretch]
+            if len(pieces) > 1 and min(length_m(self.roads, p.links) for p in pieces) > OVERLAP_M:
+                return [part for piece in pieces for part in self.cut_at_rules(piece)]
         return [stretch]
 
     def with_rules(self, candidates: list[Candidate]) -> list[Candidate]:

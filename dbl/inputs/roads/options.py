@@ -49,6 +49,7 @@ class CandidateOptions:
     designs: tuple[str, ...] = ("take", "setback", "kerb")
     setback_m: float = 85.0
     jump_m: float = 85.0
+    cut_at: str | None = None
 
     def __post_init__(self) -> None:
         require_range("network.candidates.min_buses_per_hour", self.min_buses_per_hour, 0)

@@ -26,6 +26,11 @@ def money(amount: float, currency: str = "", like: float | None = None) -> str:
     return f"{text} {currency}".rstrip()
 
 
+def rough(amount: float, currency: str = "") -> str:
+    """To two figures, for an amount that rests on a placeholder."""
+    return money(float(f"{amount:.2g}"), currency, like=max(abs(amount), 100))
+
+
 def ends(low: float, high: float, currency: str = "") -> str:
     return f"{money(low)} to {money(high, currency)}"
 
@@ -60,23 +65,15 @@ def placeholders(case: Case) -> list[str]:
     return [each["key"] for each in case["inputs"] if each["placeholder"]]
 
 
-def summary(case: Case) -> list[str]:
-    """The case for the terminal."""
-    currency, benefit, ratio = case["currency"], case["benefit"], case["benefit_cost_ratio"]
-    yearly, payback = case["annuity"] + case["upkeep"], case["payback_years"]["mean"]
-    text = (
-        f"Business case for {case['subject']}: benefits of {money(benefit['mean'], currency)} a "
-        f"year ({ends(benefit['low'], benefit['high'])}) against costs of {money(yearly)}."
-    )
-    if ratio["mean"] is not None:
-        back = "it never pays back" if payback is None else f"payback in {years(payback)} years"
-        text += f" Benefit-cost ratio {ratio['mean']:.2f}; {back}."
-    if "chance" in case:
-        text += (
-            f" The net benefit is {ends(*case['net_benefit_range'])} a year (10th to 90th "
-            f"percentile), with a {case['chance']:.0%} chance that it covers its cost."
-        )
-    return [text, *filter(None, [placeholder_warning(case)])]
+def unpriced(case: Case) -> bool:
+    """Whether the cost of building rests on a placeholder."""
+    return any(key.startswith("case.cost_") for key in placeholders(case))
+
+
+def break_even_cost(case: Case) -> float | None:
+    """The building cost that the mean benefit would just repay, with interest and upkeep."""
+    yearly, benefit = case["annuity"] + case["upkeep"], case["benefit"]["mean"]
+    return benefit * case["building_cost"] / yearly if yearly and benefit > 0 else None
 
 
 def placeholder_warning(case: Case) -> str:

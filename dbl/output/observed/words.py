@@ -10,7 +10,8 @@ from dbl.inputs.tables.text import counted
 from dbl.inputs.tracks.days import KINDS, WEEK
 from dbl.observed.study import Study, day_text
 from dbl.output.observed.tables import Year
-from dbl.output.report.wording import listed, number
+from dbl.output.report.wording import number
+from dbl.output.works import listed
 
 Tables = Mapping[str, pd.DataFrame]
 _ROWS = {"visits": "stop time", "positions": "position"}

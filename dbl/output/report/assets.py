@@ -9,6 +9,7 @@ import jinja2
 from markupsafe import Markup
 from xstatic.pkg import leaflet
 
+from dbl.output import answer, works
 from dbl.output.case import words
 from dbl.output.corridors import exceeds, observed, paying_traffic, verdict_text
 from dbl.output.report import wording
@@ -31,8 +32,9 @@ def script_digest(text: str) -> str:
     return base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()
 
 
-def style(*own: Path) -> Markup:
-    return Markup(_read(Path(leaflet.BASE_DIR, "leaflet.css"), STATIC / "report.css", *own))
+def style(*own: Path, leaflet_too: bool = True) -> Markup:
+    library = [Path(leaflet.BASE_DIR, "leaflet.css")] if leaflet_too else []
+    return Markup(_read(*library, STATIC / "report.css", *own))
 
 
 def templates(*own: Path) -> jinja2.Environment:
@@ -44,10 +46,12 @@ def templates(*own: Path) -> jinja2.Environment:
         lstrip_blocks=True,
     )
     found.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    found.globals |= {"answers": answer, "works": works}
     found.globals |= {"wording": wording, "words": words, "verdict_words": verdict_words}
+    found.filters["listed"] = works.listed
     found.filters |= {"paying_traffic": paying_traffic, "verdict_text": verdict_text}
     found.globals |= {"observed": observed, "exceeds": exceeds}
-    for name in ("number", "hours", "trip_time", "counted", "listed", "pace"):
+    for name in ("number", "hours", "trip_time", "in_minutes", "counted", "pace"):
         found.filters[name] = getattr(wording, name)
     return found
 

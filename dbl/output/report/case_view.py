@@ -2,6 +2,10 @@
 
 from typing import Any
 
+import numpy as np
+
+from dbl.arrays import Floats
+from dbl.evaluation.effects.findings import Findings
 from dbl.evaluation.memory import percent_change
 from dbl.output.case.words import Case, route_name, zone_name
 from dbl.scenario import Scenario
@@ -20,6 +24,17 @@ def route_rows(case: Case, scenario: Scenario) -> list[dict[str, Any]]:
         line = index[row["line_ids"][0]]
         rows.append(row | {"name": route_name(row), "index": line, "percent": percent})
     return sorted(rows, key=lambda row: float("inf") if row["percent"] is None else row["percent"])
+
+
+def line_minutes(findings: Findings, routes: list[dict[str, Any]]) -> Floats:
+    """Cases x lines: the minutes from end to end, as the `routes` have them if there are any."""
+    minutes = np.array([case.lines.minutes for case in findings.cases])
+    index = {line.id: number for number, line in enumerate(findings.scenario.transit.lines)}
+    for row in routes:
+        whole = [[row["run_minutes"][key] for key in ("today", "planned")]] * len(row["line_ids"])
+        for id, own in zip(row["line_ids"], row.get("line_minutes", whole), strict=True):
+            minutes[:, index[id]] = np.array(own, dtype=float)
+    return minutes
 
 
 def sure_changes(routes: list[dict[str, Any]]) -> list[dict[str, Any]]:

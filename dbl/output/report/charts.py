@@ -41,7 +41,7 @@ def draw_days(ax: Axes, gain: Gain, hour_value: float | None = None) -> None:
     if gain.interval:
         mean, low, high = gain.interval
         ax.errorbar(mean, 0.2, xerr=[[mean - low], [high - mean]], fmt="D", color="0.1", ms=4)
-    ax.set(ylim=(-0.1, 1.3), yticks=[], xlabel=f"{what}: each draw, and the mean")
+    ax.set(ylim=(-0.1, 1.3), yticks=[], xlabel=f"{what}: each simulated day, and the mean")
     ax.spines["left"].set_visible(False)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from dbl.arrays import Floats
 from dbl.evaluation.corridors.streets import by_street, lane_name, street_name
 from dbl.evaluation.effects.findings import Case, Findings
 from dbl.inputs.geometry.geo import to_lonlat
@@ -17,11 +18,23 @@ from dbl.scenario import Roads, Scenario
 from dbl.scenario.candidates import FORMS
 
 
-def map_data(findings: Findings, options: ReportOptions) -> dict[str, Any]:
+def map_data(
+    findings: Findings,
+    options: ReportOptions,
+    line_minutes: Floats,
+    routes: Sequence[dict[str, Any]],
+    passed_over: dict[str, Any],
+) -> dict[str, Any]:
     scenario = findings.scenario
     data = network_data(scenario, options) | plan_data(scenario, findings.cases)
     for lane, worth in zip(data["lanes"], _worth(findings), strict=True):
         lane |= worth
+    data["minutesOfRoutes"] = [rounded(own, 2) for own in line_minutes.T]
+    for row in routes:
+        own = [row["run_minutes"][key] for key in ("today", "planned")]
+        data["minutesOfRoutes"][row["index"]] = rounded(np.array(own, dtype=float), 2)
+        data["routeNames"][row["index"]] = row["name"]
+    data["shortlist"] = passed_over["lanes"] if passed_over.get("shortlisted") else []
     streets = by_street(scenario, np.flatnonzero(findings.planned.plan))
     return data | {"streets": [{"name": street.name, "lanes": street.lanes} for street in streets]}
 

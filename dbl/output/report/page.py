@@ -11,6 +11,7 @@ from dbl.evaluation.corridors.ranking import Ranked
 from dbl.evaluation.effects.findings import Findings
 from dbl.evaluation.gain import Gain
 from dbl.files import write_text
+from dbl.output.answer import Answer, answer_of
 from dbl.output.case.workbook import WORKBOOK
 from dbl.output.corridors import CORRIDORS
 from dbl.output.records import Run, SearchRecord
@@ -44,12 +45,19 @@ class Background:
     start_hours: float | None = None
     record: Run | None = None
     corridors: Sequence[Ranked] = ()
+    warnings: Sequence[str] = ()
 
 
 def write_report(
     findings: Findings, background: Background, options: ReportOptions, folder: Path
 ) -> Path:
-    downloads, tables = {}, result_tables(findings)
+    record, scenario = background.record, findings.scenario
+    case = record.case if record else None
+    # The plan's bus lines are quoted as means over draws, unless another plan stands beside them.
+    own_routes = bool(case and findings.planned.plan.any() and not findings.rival)
+    routes = case_view.route_rows(case, scenario) if case and own_routes else []
+    minutes = case_view.line_minutes(findings, routes)
+    downloads, tables = {}, result_tables(findings, minutes)
     for name, columns in tables.items():
         write_csv(folder / name, list(columns), zip(*columns.values(), strict=True))
     for name in (*(name for name in (WORKBOOK, CORRIDORS) if (folder / name).is_file()), *tables):
@@ -60,10 +68,10 @@ def write_report(
 
     script = assets.script(assets.STATIC / "page.js")
     passed_over = view.passed_over(findings, background.record)
-    case = background.record.case if background.record else None
-    routes = case_view.route_rows(case, findings.scenario) if case else []
-    # The page quotes the plan's routes over draws where it has them.
-    own_routes = bool(routes) and findings.planned.plan.any()
+    answer = answer_of(record, scenario) if record else None
+    if findings.held_out and (answer is None or not answer.has_modes):
+        jams = findings.today.outcome.gridlock, findings.planned.outcome.gridlock
+        answer = Answer(scenario, findings.held_out, case, jams)
     lines = view.line_rows(findings)
     quoted = case_view.sure_changes(routes) if own_routes else lines
     trade_offs = background.trade_offs
@@ -75,6 +83,7 @@ def write_report(
             scenario=findings.scenario,
             background=background,
             options=options,
+            answer=answer,
             effect=view.held_out_effect(findings),
             passed_over=passed_over,
             reproduced=today_view(findings, background.corridors),
@@ -98,7 +107,7 @@ def write_report(
             charts=_charts(findings, background, findings.gain or passed_over.get("gain")),
             downloads=downloads,
             credits=wording.credits(findings, options),
-            data=map_data(findings, options),
+            data=map_data(findings, options, minutes, routes, passed_over),
             style=assets.style(),
             script=script,
             script_digest=assets.script_digest(script),

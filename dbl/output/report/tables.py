@@ -23,11 +23,11 @@ def rounded(values: Floats | Sequence[float], digits: int = 1) -> list[float | N
     return [x + 0.0 if math.isfinite(x) else None for x in np.round(values, digits).tolist()]
 
 
-def result_tables(findings: Findings) -> dict[str, Columns]:
+def result_tables(findings: Findings, line_minutes: Floats) -> dict[str, Columns]:
     """Each file's name, and its columns."""
     return {
         "links.csv": _links(findings),
-        "bus_lines.csv": _lines(findings),
+        "bus_lines.csv": _lines(findings, line_minutes),
         "lanes.csv": _lanes(findings),
     }
 
@@ -67,7 +67,7 @@ def _links(findings: Findings) -> Columns:
     return columns
 
 
-def _lines(findings: Findings) -> Columns:
+def _lines(findings: Findings, minutes: Floats) -> Columns:
     lines, links = findings.scenario.transit.lines, findings.scenario.roads.links
     columns: Columns = {
         "line_id": [line.id for line in lines],
@@ -75,9 +75,10 @@ def _lines(findings: Findings) -> Columns:
         "km": rounded([sum(links[i].length_m for i in line.links) / 1000 for line in lines], 2),
         "buses_per_hour": rounded([3600 / line.headway_s for line in lines]),
     }
-    for key, digits in (("minutes", 2), ("peak_riders_per_hour", 1)):
-        for suffix, case in zip(CASES, findings.cases, strict=False):
-            columns[f"{key}_{suffix}"] = rounded(getattr(case.lines, key), digits)
+    for suffix, own in zip(CASES, minutes, strict=False):
+        columns[f"minutes_{suffix}"] = rounded(own, 2)
+    for suffix, case in zip(CASES, findings.cases, strict=False):
+        columns[f"peak_riders_per_hour_{suffix}"] = rounded(case.lines.peak_riders_per_hour)
     return columns
 
 

@@ -17,7 +17,6 @@ from dbl.output.records import Run
 from dbl.output.report.tables import busiest, jam_hides_worth
 from dbl.output.report.wording import LEVEL_PERCENT, hours_saved
 from dbl.output.trade_offs import TradeOffs
-from dbl.output.verdict.words import doubt_sentence
 
 STREETS_SHOWN = 4
 FELT_DELAY_S = 5.0
@@ -67,11 +66,11 @@ def travel_rows(findings: Findings) -> list[dict[str, Any]]:
         ("In vehicles", "sum", "total_hours", True),
         ("Door to door", "sum", "door_to_door_hours", True),
         ("As travellers weigh it", "sum", "logsum_hours", measure == "logsum"),
-        ("Today's car trips", "", lambda each: car_hours(each, today), True),
+        ("Car journey time, for today's trips", "", lambda each: car_hours(each, today), True),
         ("Average car trip", "part", "car_trip_seconds", True),
-        ("Today's bus rides", "", lambda each: bus_hours(each, today), True),
+        ("Bus journey time, for today's trips", "", lambda each: bus_hours(each, today), True),
         ("of which from outside", "part", "through_hours", through),
-        (f"Average {'local' if through else 'bus'} ride", "part", "bus_trip_seconds", True),
+        (f"Average {'local ' * through}bus trip", "part", "bus_trip_seconds", True),
     ]
     return [
         {
@@ -105,10 +104,9 @@ def passed_over(findings: Findings, run: Run | None) -> dict[str, Any]:
         return {}
     return {
         "lanes": lanes,
-        "km": findings.scenario.candidate_km[lanes].sum(),
-        "streets": by_street(findings.scenario, lanes),
+        "plan": run.verdict.held_out.plan & ~run.plan,
         "gain": run.verdict.held_out.judged.gain,
-        "objection": run.verdict.objection or doubt_sentence(run.verdict.held_out.judged),
+        "objection": run.verdict.objection,
         "shortlisted": run.verdict.shortlisted,
     }
 

@@ -86,7 +86,7 @@ def measure_sentence(found: Influence | None, subject: str, given: Collection[st
         remedy = "check how well your figures for it hold from day to day"
     if found.share < 2 * found.error:
         return f"No unknown clearly moves the gain of {subject}. Nearest is {what}, so {remedy}."
-    part = f"about {min(found.share, 1):.0%} of its variance"
+    part = f"about {min(found.share, 1):.0%} of the doubt"
     return f"What moves the gain of {subject} most is {what} ({part}), so {remedy}."
 
 

@@ -20,7 +20,7 @@ from dbl.inputs.tables.table import read_table
 from dbl.output.plan_files import write_run_plans
 from dbl.output.records import load_run, plan_text
 from dbl.output.store import open_store
-from dbl.output.summary import advice
+from dbl.output.summary import summary
 from tests.commands import ROOT, course
 
 TOWN = ROOT / "docs/examples/town"
@@ -102,7 +102,7 @@ def test_every_output_gives_that_gain(done):
     shapes = json.loads((run.folder / "plan.geojson").read_text())
     assert (shapes["verdict"], shapes["gain_hours"]) == ("pays", round(gain, 3))
     page = (run.folder / "report.html").read_text()
-    said = float(re.search(r"bus lanes save ([\d.]+) hours", page)[1])
+    said = float(re.search(r"Travellers save ([\d.]+) hours", page)[1])
     assert said == pytest.approx(gain, abs=0.5) and "Every corridor, ranked" in page
     client = open_store(context.options.tracking.uri)
     (tracked,) = client.search_runs([client.get_experiment_by_name("town").experiment_id])
@@ -142,9 +142,9 @@ def test_an_unproven_plan_is_only_a_shortlist_and_forced_lanes_stay(done, tmp_pa
         write_run_plans(context.scenario, run)
         assert (context.read_plan(tmp_path / "plan.csv") == base).all()
         assert (context.read_plan(tmp_path / "shortlist.csv") == plan).all()
-        assert "shortlist.csv" in advice(run, context.scenario)
+        assert "shortlist.csv" in " ".join(summary(run, context.scenario))
         report_run(context, run)
-        assert "worth a closer look" in (tmp_path / "report.html").read_text()
+        assert "closer look" in (tmp_path / "report.html").read_text()
 
 
 @pytest.mark.parametrize("search", ["robust=expected", "robust=none", "algo=local"])

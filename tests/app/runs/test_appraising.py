@@ -100,15 +100,15 @@ def test_every_figure_at_the_top_of_the_page_is_in_a_table_under_it(done):
     rows = {}
     for name, cells in re.findall(r'<th scope="row">(.*?)</th>(.*?)</tr>', page, re.S):
         rows[text(name)] = list(map(text, re.findall(r"<td.*?>(.*?)</td>", cells, re.S)))
-    assert tiles["Bus rides"] == rows["Today's bus rides"][-1]
-    assert tiles["Car trips"] == rows["Today's car trips"][-1]
+    for tile in ("Bus journey time", "Car journey time"):
+        percent = rows[f"{tile}, for today's trips"][-1].lstrip("+\N{MINUS SIGN}")
+        assert tiles[tile].split()[0] == (percent if float(percent[:-1]) >= 0.5 else "Same")
     assert tiles["Net benefit"].split()[0] == rows["Net benefit"][0].split()[0]
-    assert tiles["Buses freed"] == rows["Buses freed in the peak"][0].split()[0]
-    assert rows["In cars"][0] == rows["Today's car trips"][0]
+    assert rows["In cars"][0] == rows["Car journey time, for today's trips"][0]
     shown = tiles["Time saved"], rows["In vehicles"][2], rows["Everyone"][3]
     saved, rise, by_zone = (float(x.split()[0].replace("\N{MINUS SIGN}", "-")) for x in shown)
     assert [-rise, by_zone] == pytest.approx([saved] * 2, abs=0.5 if saved >= 20 else 0.06)
-    named = re.findall(r"(?:most of all|namely) (.*?): its run is ([\d.]+)%", page)
+    named = re.findall(r"(?:most of all|namely) (?:on )?(.*?): its run is ([\d.]+)%", page)
     for route, percent in named:
         assert float(rows[text(route)][8][1:-1]) == pytest.approx(float(percent), abs=0.5)
     saved = (row["run_minutes"]["saved"] for row in done[2]["periods"][0]["routes"])

@@ -39,8 +39,7 @@ def searched(tmp_path_factory):
 def test_a_search_ends_with_a_report_that_costs_little(searched):
     run, text = load_run(searched.folder), text_of(searched.folder)
     saved = held_out_gain(searched.scenario, run.plan, searched.robust).mean
-    km, hours = re.search(r"([\d.]+) km of new bus lanes save ([\d.]+) hours", text).groups()
-    assert (float(km), float(hours)) == pytest.approx((run.lane_km, saved), abs=0.5)
+    assert float(re.search(r"Time saved ([\d.]+)", text)[1]) == pytest.approx(saved, abs=0.5)
     assert "The search (local, seed 0) tried 40 plans" in text
     # Two traces, the plan and each of its lanes, a tenth of the search, and two plans on two days.
     assert f"from {2 + 1 + run.plan.sum() + 4 + 4} simulations" in text
@@ -83,10 +82,14 @@ def test_a_run_is_not_reported_on_another_scenario(searched, tmp_path):
 @pytest.mark.parametrize(
     ("overrides", "wanted", "unwanted"),
     [
-        (("plan=none", "report.against=all"), "This plan adds no bus lane", "Who gains"),
-        (("network.bus_streets=[]",), "No street here can take a new bus lane", "Who gains"),
-        (("plan=all", "demand.trips_per_hour=0"), "make no difference", "hours of travel"),
-        (("plan=all", "demand.trips_per_hour=400000", "ltm.drain_s=60"), "gridlocks", "they save"),
+        (("plan=none", "report.against=all"), "This plan adds no bus lane", "Who loses"),
+        (("network.bus_streets=[]",), "No street here can take a new bus lane", "Who loses"),
+        (("plan=all", "demand.trips_per_hour=0"), "no difference", "Travellers save"),
+        (
+            ("plan=all", "demand.trips_per_hour=400000", "ltm.drain_s=60"),
+            "even without it",
+            "Travellers",
+        ),
     ],
 )
 def test_with_nothing_to_claim_the_report_says_so(tmp_path, overrides, wanted, unwanted):

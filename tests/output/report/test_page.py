@@ -118,12 +118,14 @@ def test_every_view_draws_something_else(page):
     page.locator("#lanes").get_by_text("Id", exact=True).click()
     ids = page.locator("#lanes tbody td:nth-child(2)").all_inner_texts()
     assert ids == [str(lane + 1) for lane in np.flatnonzero(PLAN)[::-1]]
+    page.locator("#lanes tbody button").first.press("Enter")
+    assert page.evaluate("document.activeElement.id") == "panel"
     assert page.pdf().startswith(b"%PDF")
 
 
 def test_a_street_named_like_a_script_stays_text(page):
     assert page.title() == f"Bus lanes for {SCRIPT}"
-    for part in ("#answer .lead", "#streets", "#compare", "#lines", "#lanes", "#credits"):
+    for part in ("#answer .works", "#streets", "#compare", "#lines", "#lanes", "#credits"):
         assert SCRIPT in page.locator(part).inner_text()
     assert SCRIPT in click_lane(page, 0)
     assert FORMULA in click_lane(page, 6)

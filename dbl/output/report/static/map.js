@@ -85,7 +85,8 @@ function laneClasses() {
       label: form === "take" ? "New bus lane" : data.forms[form], colour: FORM_COLOUR[form], width: 1.15,
       lanes: lanesWhere((lane) => used(lane) && data.lanes[lane].form === form),
     }));
-    return [...built, rest];
+    const shortlist = { label: "Shortlist, not proven", colour: COLOUR.shortlist, width: 1.15, lanes: data.shortlist ?? [] };
+    return [...built, shortlist, rest];
   }
   return [
     { label: "Only in this plan", colour: COLOUR.plan, width: 1.15, lanes: lanesWhere((lane) => after[lane] && !before[lane]) },

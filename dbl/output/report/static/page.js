@@ -13,6 +13,10 @@ map.on("click", ({ latlng }) => {
 
 byId("print").addEventListener("click", () => window.print());
 
+// Escape in the panel goes back to the row that led there.
+let cameFrom = null;
+panel.addEventListener("keydown", ({ key }) => key === "Escape" && cameFrom?.focus());
+
 // A street, lane, stage or bus line named anywhere on the page can be shown on the map.
 document.addEventListener("click", ({ target }) => {
   const button = target.closest("button[data-lanes], button[data-route]");
@@ -24,6 +28,8 @@ document.addEventListener("click", ({ target }) => {
   else describeLanes(lanes);
   reveal(lanes ? lanes.flatMap((lane) => data.lanes[lane].links) : data.routes[route]);
   document.querySelector(".atlas").scrollIntoView({ block: "nearest" });
+  if (!panel.contains(button)) cameFrom = button;
+  panel.focus({ preventScroll: true });
 });
 
 function sortBy(header) {

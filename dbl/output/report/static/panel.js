@@ -65,7 +65,7 @@ function describeLane(index) {
   const lane = data.lanes[index];
   const inPlan = data.cases[1].plan[index];
   const inOther = data.cases[2]?.plan[index];
-  const status = inPlan ? (inOther ? "In both plans" : "In the plan") : inOther ? "Only in the other plan" : "A candidate, not in the plan";
+  const status = inPlan ? (inOther ? "In both plans" : "In the plan") : inOther ? "Only in the other plan" : data.shortlist.includes(index) ? "On the shortlist, not proven" : "A candidate, not in the plan";
   panel.replaceChildren(
     element("p", "kicker", status),
     ...laneFacts(lane),
@@ -108,7 +108,9 @@ function describeLink(link) {
 }
 
 function describeRoute(route) {
-  panel.replaceChildren(element("p", "kicker", "Bus line"), element("h3", "", data.routeNames[route]), beforeAndAfter(data.routes[route]));
+  const minutes = data.minutesOfRoutes[route].map((own, n) => [CASE_NAMES[n], `${format(own, 2)} min`]);
+  const changed = data.cases.some(({ plan }) => plan.includes(1));
+  panel.replaceChildren(element("p", "kicker", "Bus line"), element("h3", "", data.routeNames[route]), factList(changed ? minutes : minutes.slice(0, 1)));
 }
 
 function describeNothing() {

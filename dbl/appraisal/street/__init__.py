@@ -1,0 +1,1 @@
+"""The options for one street, and what each does along it."""

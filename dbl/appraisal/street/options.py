@@ -1,0 +1,78 @@
+"""The plans to set side by side: each design in each direction, and the best mix of them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dbl.appraisal.street.layout import Direction
+from dbl.arrays import Floats
+from dbl.evaluation.draws import PARTS_STREAM
+from dbl.evaluation.gain import Gain
+from dbl.evaluation.memory import Plan, flipped
+from dbl.evaluation.sampling import Sampler
+from dbl.evaluation.verdict.drivers import search_sampler
+from dbl.scenario import Scenario
+from dbl.scenario.candidates import FORMS, exclusions
+from dbl.search.rivals import Rivals
+
+MIX = "mix"
+# The mix is chosen on this many draws, which play no part in judging it.
+MIX_DRAWS = 16
+# A change to the mix must gain this many hours, and there are at most so many changes.
+LEAST_HOURS, MOST_CHANGES = 0.05, 8
+
+
+class Option(NamedTuple):
+    """`form` is one of `FORMS` or `MIX`, and `bounds` are the directions that it treats."""
+
+    form: str
+    bounds: tuple[str, ...]
+    plan: Plan
+
+
+def design_options(
+    scenario: Scenario, directions: Sequence[Direction], allowed: Plan
+) -> list[Option]:
+    """Each design wherever it fits. Where there is no signal, a lane with a setback is whole."""
+    candidates, rivals = scenario.candidates, exclusions(scenario.candidates)
+    none, options = np.zeros_like(allowed), []
+    for form in FORMS:
+        sides = []
+        for direction in directions:
+            lanes = [lane for lane in direction.lanes if allowed[lane]]
+            own = [lane for lane in lanes if candidates[lane].form == form]
+            if own and form == "setback":
+                takes = (lane for lane in lanes if candidates[lane].form == "take")
+                own += [lane for lane in takes if not rivals[lane, own].any()]
+            if own:
+                sides.append(Option(form, (direction.bound,), flipped(none, own)))
+        if len(sides) == 2:
+            bounds = (*sides[0].bounds, *sides[1].bounds)
+            options.append(Option(form, bounds, sides[0].plan | sides[1].plan))
+        options += sides
+    return options
+
+
+def best_mix(sampler: Sampler, options: Sequence[Option], cost_hours: Floats) -> Plan:
+    """From the best of the options, change one stretch at a time for as long as that gains.
+
+    `cost_hours` is what each candidate must save to be worth building.
+    """
+    sampler, rivals = search_sampler(sampler), Rivals(exclusions(sampler.scenario.candidates))
+    none = np.zeros_like(options[0].plan)
+    lanes = np.flatnonzero(np.any([option.plan for option in options], axis=0))
+
+    def scores(plans: Sequence[Plan]) -> Floats:
+        today, *rows = sampler.table(PARTS_STREAM, MIX_DRAWS, [none, *plans])
+        gains = [Gain.between(today, row, sampler.options.jam_share).mean for row in rows]
+        return np.array(gains) - np.array(plans) @ (cost_hours + LEAST_HOURS)
+
+    plans = [none, *(option.plan for option in options)]
+    best = plans[scores(plans).argmax()]
+    for _ in range(MOST_CHANGES):
+        plans = [best, *rivals.flips(best, lanes)]
+        if not (winner := scores(plans).argmax()):
+            break
+        best = plans[winner]
+    return best

@@ -1,0 +1,1 @@
+"""A street study as tables, as a brief and in words."""
