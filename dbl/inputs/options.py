@@ -51,7 +51,8 @@ class RoadImport:
     dropped; None is a point that is missing. `window_s` is the study's hours, in seconds of the
     service day. `timetable` is set if reading the roads took it. `transit` and `demand` are set
     if the files hold their own, and `settings` if they set the studied period. `bays` has the ends
-    of each link's bus bays, in metres before its end.
+    of each link's bus bays, in metres before its end. `later_legs` are the ids of the lines whose
+    buses have already run another line.
     """
 
     roads: Roads
@@ -70,6 +71,7 @@ class RoadImport:
     window_s: tuple[int, int] = (7 * 3600, 8 * 3600)
     timetable: "Timetable | None" = None
     transit: Transit | None = None
+    later_legs: frozenset[str] = frozenset()
     demand: Demand | None = None
     settings: Settings | None = None
     bays: Mapping[int, Sequence[tuple[float, float]]] = field(default_factory=dict)

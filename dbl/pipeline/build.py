@@ -174,7 +174,10 @@ def _bus_service(imported: RoadImport, network: FileNetwork) -> tuple[Transit, l
         labels = line_labels(Path(network.lines), own)
     elif not network.gtfs and imported.transit and imported.transit.lines:
         own = imported.transit
-        labels = [Label(line.id, line.name) for line in own.lines]
+        labels = [
+            Label(line.name, line.name, share=line.id not in imported.later_legs)
+            for line in own.lines
+        ]
     if network.gtfs:
         transit, found = read_gtfs(imported, network, own, labels)
         return transit, [*found, *notes]

@@ -15,6 +15,11 @@ MAX_GIS_BYTES = 500 * 2**20
 # A whole country's vehicles take a few megabytes, and a message takes ten times its size to parse.
 MAX_REALTIME_BYTES = 64 * 2**20
 MAX_FEATURES = 1_000_000
+# Of a SUMO model
+MAX_ELEMENT_BYTES = 32 * 2**20
+MAX_JOURNEYS = 2_000_000
+MAX_FLOW_VEHICLES = 100_000
+MAX_BUSES = 100_000
 
 
 def check_bytes(what: str, size: int, limit: int) -> None:

@@ -3,10 +3,11 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import pairwise
+from xml.etree.ElementTree import Element
 
 from dbl.scenario import Green, Signal
+from dbl.sumo.editing import EditedNet
 from dbl.sumo.layout import Layout, edge_id, is_stub
-from dbl.sumo.net import Element, Net
 from dbl.sumo.programs import add
 from dbl.sumo.turns import edges_of, movements_of
 
@@ -18,7 +19,7 @@ START_UP_S, AMBER_USED_S = 1.0, 1.0
 Span = tuple[float, float, str]
 
 
-def set_control(net: Net, layout: Layout, give_way: bool, amber_s: float) -> None:
+def set_control(net: EditedNet, layout: Layout, give_way: bool, amber_s: float) -> None:
     """Without `give_way`, only the scenario's own movements yield."""
     given = {
         edges: {edges_of(layout, *turn) for turn in movement.yields_to}
@@ -50,7 +51,7 @@ def _merge(turn: Element, other: Element) -> bool:
 
 
 def _set_right_of_way(
-    net: Net,
+    net: EditedNet,
     junction: str,
     given: dict[tuple[str, str], set[tuple[str, str]]],
     give_way: bool,

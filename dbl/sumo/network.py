@@ -10,8 +10,8 @@ from shapely.ops import substring
 
 from dbl.scenario import Roads
 from dbl.sumo.control import set_control
+from dbl.sumo.editing import EditedNet
 from dbl.sumo.layout import MIN_LENGTH_M, Layout, Section, entry_id, exit_id, is_stub
-from dbl.sumo.net import Net
 from dbl.sumo.programs import NO_SCHEMAS, add, run_program, write_config, write_xml
 from dbl.sumo.turns import connections
 from dbl.sumo.works import GATE
@@ -49,12 +49,12 @@ def write_network(path: Path, layout: Layout, give_way: bool, amber_s: float) ->
         "precision": 4,
     }
 
-    def convert(**more: str) -> Net:
+    def convert(**more: str) -> EditedNet:
         write_config(plain / "net.netccfg", options | NO_SCHEMAS | more)
         run_program("netconvert", plain / "net.netccfg")
         root = ET.parse(plain / "net.xml").getroot()
         root.attrib = {key: text for key, text in root.attrib.items() if "Schema" not in key}
-        set_control(net := Net(root), layout, give_way, amber_s)
+        set_control(net := EditedNet(root), layout, give_way, amber_s)
         return net
 
     net = convert()
@@ -68,7 +68,7 @@ def write_network(path: Path, layout: Layout, give_way: bool, amber_s: float) ->
     write_xml(path, net.finish())
 
 
-def _programs(net: Net) -> ET.Element:
+def _programs(net: EditedNet) -> ET.Element:
     root = ET.Element("tlLogics")
     root.extend(net.root.iterfind("tlLogic"))
     for turn in net.root.iterfind("connection[@tl]"):
@@ -177,7 +177,7 @@ def _edges(layout: Layout) -> ET.Element:
     return root
 
 
-def _take_off_junctions(net: Net) -> None:
+def _take_off_junctions(net: EditedNet) -> None:
     """A link's length runs from node to node, so it includes the way through its junction."""
     for name in [name for name, edge in net.edges.items() if not edge.get("function")]:
         ways_m = []

@@ -9,7 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from dbl.sumo.net import Net, allows
+from dbl.inputs.sumo.net import allows
+from dbl.sumo.editing import EditedNet
 from dbl.sumo.own.copy import Trial, read_xml
 from dbl.sumo.own.lanes import car_lanes
 from dbl.sumo.own.run import Record, run_trial
@@ -52,7 +53,7 @@ class Reference:
         """The edges of each plan, by name. Today comes first."""
         path = self.folder / "plans.json"
         if not path.exists():
-            plans = varied_plans(Net(read_xml(self.model.net)), self.record((), 0))
+            plans = varied_plans(EditedNet(read_xml(self.model.net)), self.record((), 0))
             path.write_text(json.dumps(plans, indent=1))
         return json.loads(path.read_text())
 

@@ -25,9 +25,9 @@ from dbl.scenario import (
     Zone,
 )
 from dbl.sumo.cars import Cars
+from dbl.sumo.editing import EditedNet
 from dbl.sumo.export import NETWORK, Buses, Setup, Traffic, export
 from dbl.sumo.layout import Layout
-from dbl.sumo.net import Net
 from dbl.sumo.results import run_sumo
 from dbl.sumo.timing import as_timed
 
@@ -157,7 +157,7 @@ def test_a_design_has_its_lanes_and_all_get_through(tmp_path, design, more, lane
     built = [edges[name].findall("lane") for name in ("part0_0", "e0") if name in edges]
     assert ["".join("cB"[k.get("allow") == "bus"] for k in each) for each in built] == lanes
     if len(built) == 2:
-        net = Net(ET.parse(tmp_path / NETWORK).getroot())
+        net = EditedNet(ET.parse(tmp_path / NETWORK).getroot())
         ((joint, _),) = net.inside(net.out_of["part0_0"][0])
         assert net.length_m("part0_0") + float(joint.get("length")) == pytest.approx(140, abs=1)
 

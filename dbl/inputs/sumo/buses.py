@@ -7,9 +7,9 @@ import shapely
 
 from dbl.inputs.gtfs.lines import DEFAULT_THROUGH_LOAD
 from dbl.inputs.sumo import driving
-from dbl.inputs.sumo.journeys import Run
+from dbl.inputs.sumo.journeys import Run, positions
 from dbl.inputs.sumo.roads import Layout
-from dbl.inputs.sumo.traffic import Halt
+from dbl.inputs.sumo.ways import Halt
 from dbl.inputs.tables.text import counted
 from dbl.inputs.tables.usage import some
 from dbl.scenario import Call, Line, Note, Roads, Stop, Transit
@@ -19,33 +19,35 @@ _LEAST_HEADWAY_S = 5.0
 
 def build_transit(
     roads: Roads, layout: Layout, runs: list[Run], span_s: float, load: float | None
-) -> tuple[Transit, list[Note]]:
+) -> tuple[Transit, frozenset[str], list[Note]]:
+    """Also returns the ids of the lines that carry on another's buses after a jump."""
     alike = defaultdict(list)
     for run in runs:
-        alike[run.edges, tuple(halt.id for halt in run.journey.way.halts)].append(run)
+        stop_ids = tuple(halt.id for halt in run.halts)
+        alike[run.edges, stop_ids, run.journey.line, run.after_s > 0].append(run)
     stops: dict[str, tuple[int, Stop]] = {}
-    lines, missed = [], []
+    lines, missed, later_legs = [], [], set()
     names: Counter[str] = Counter()
-    for (edges, _), own in alike.items():
-        calls, at, at_m = [], 0, 0.0
-        for number, halt in enumerate(own[0].journey.way.halts):
-            start = at + (halt.edge == edges[at] and halt.at_m < at_m)
-            if halt.edge not in edges[start:]:
+    for (edges, *_), own in alike.items():
+        calls = []
+        for number, (at, halt) in enumerate(positions(edges, own[0].halts)):
+            if at is None:
                 missed.append(halt.id)
                 continue
-            at, at_m = edges.index(halt.edge, start), halt.at_m
             stop = stops.setdefault(halt.id, (len(stops), _stop(roads, layout, halt)))[0]
-            back_m = max(layout.net.edges[halt.edge].length_m - halt.at_m, 0.0)
+            back_m = max(layout.net.length_m(halt.edge) - halt.at_m, 0.0)
             dwell_s = _dwell_s(layout, own, number)
             calls.append(Call(stop, at + 1, back_m=back_m, bay=halt.bay, dwell_s=dwell_s))
         name = _name(own)
         names[name] += 1
+        headway_s, first_s = _timetable(own, span_s)
         lines.append(
             Line(
                 name if names[name] == 1 else f"{name}~{names[name]}",
                 tuple(layout.index[edge] for edge in edges),
                 tuple(calls),
-                *_timetable(own, span_s),
+                headway_s,
+                first_s + own[0].after_s,
                 DEFAULT_THROUGH_LOAD if load is None else load,
                 name,
                 load_assumed=load is None,
@@ -53,17 +55,20 @@ def build_transit(
                 fixed_dwells=True,
             )
         )
-    buses = sum(run.vehicles for run in runs)
+        if own[0].after_s:
+            later_legs.add(lines[-1].id)
+    buses = sum(run.vehicles for run in runs if not run.after_s)
     service = f"{counted(len(lines), 'line')} with {counted(len(stops), 'stop')}"
     text = f"The model's buses: {buses:,.0f}, on {service}."
     notes = [Note("read", text)] if lines else []
     if missed:
         notes.append(Note("dropped", f"Stops off their bus's route: {some(sorted(set(missed)))}."))
-    return Transit(tuple(stop for _, stop in stops.values()), tuple(lines)), notes
+    transit = Transit(tuple(stop for _, stop in stops.values()), tuple(lines))
+    return transit, frozenset(later_legs), notes
 
 
 def _stop(roads: Roads, layout: Layout, halt: Halt) -> Stop:
-    share = halt.at_m / max(layout.net.edges[halt.edge].length_m, 0.1)
+    share = halt.at_m / max(layout.net.length_m(halt.edge), 0.1)
     course = shapely.LineString(roads.geometry(layout.index[halt.edge]))
     point = course.interpolate(share * course.length)
     return Stop(halt.id, round(point.x, 2), round(point.y, 2), halt.name)
@@ -73,9 +78,9 @@ def _dwell_s(layout: Layout, runs: list[Run], number: int) -> float | None:
     """The mean over the buses that say how long they stand."""
     total_s = buses = 0.0
     for run in runs:
-        halt = run.journey.way.halts[number]
+        halt = run.halts[number]
         if halt.duration_s is not None:
-            limit_m_s = layout.limit_m_s(layout.net.edges[halt.edge])
+            limit_m_s = layout.limit_m_s[halt.edge]
             total_s += run.vehicles * driving.call_s(run.journey.type, limit_m_s, halt.duration_s)
             buses += run.vehicles
     return total_s / buses if buses else None
@@ -83,8 +88,8 @@ def _dwell_s(layout: Layout, runs: list[Run], number: int) -> float | None:
 
 def _name(runs: list[Run]) -> str:
     """The stated line, or else what the buses' ids share, less their running numbers."""
-    if stated := [run.journey.line for run in runs if run.journey.line]:
-        return min(stated)
+    if runs[0].journey.line:
+        return runs[0].journey.line
     ids = list(dict.fromkeys(each.id for run in runs for each in run.departures))
     stems = Counter(re.sub(r"[_.:-]\d+$", "", name) for name in ids)
     return (ids[0] if len(ids) == 1 else stems.most_common(1)[0][0]) or "bus"
@@ -96,7 +101,7 @@ def _departures_s(runs: list[Run]) -> tuple[float, ...]:
     if any(abs(each.vehicles - round(each.vehicles)) > 1e-6 for each in departures):
         return ()
     times_s = (
-        each.begin_s + k * (each.end_s - each.begin_s) / each.vehicles
+        runs[0].after_s + each.begin_s + k * each.interval_s
         for each in departures
         for k in range(round(each.vehicles))
     )

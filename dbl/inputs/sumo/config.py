@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from dbl.errors import require
-from dbl.inputs.sumo.elements import Item, items, root_of, to_seconds
+from dbl.inputs.sumo.elements import Item, items, root_of, to_flag, to_seconds
 from dbl.inputs.sumo.options import SumoOptions
 from dbl.inputs.tables.clock import clock_seconds
 
@@ -15,7 +15,12 @@ _SYNONYMS = {
     **dict.fromkeys(("a", "additional"), "additional-files"),
     "b": "begin",
     "e": "end",
+    "s": "route-steps",
+    **dict.fromkeys(("w", "weights"), "weight-files"),
+    **dict.fromkeys(("with-taz", "device.routing.with-taz"), "device.rerouting.with-taz"),
+    "carfollow.model": "default.carfollowmodel",
 }
+_OWN_FIELDS = ("net-file", "route-files", "additional-files", "begin", "end", "scale")
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,14 @@ class Config:
     end_s: float = math.inf
     scale: float = 1.0
     options: dict[str, str] = field(default_factory=dict)
+
+    def flag(self, name: str) -> bool:
+        return to_flag(self.options.get(name, ""))
+
+    def number(self, name: str, default: float, low: float = 0.0) -> float:
+        value = to_seconds(self.options.get(name) or str(default))
+        require(value >= low, f"the configuration's {name} must be a number of at least {low:g}")
+        return value
 
 
 def read_config(options: SumoOptions) -> Config:
@@ -98,5 +111,5 @@ def _from_file(path: Path) -> Config:
     require(len(nets) == 1, f"{path} is no SUMO network, nor a configuration with one net-file")
     scale = given["scale"].number(key("scale")) if "scale" in given else 1.0
     times = (seconds("begin", 0.0), seconds("end", math.inf))
-    others = {n: given[n].get(key(n)) for n in given if n not in (*_SYNONYMS.values(), "scale")}
+    others = {n: given[n].get(key(n)) for n in given if n not in _OWN_FIELDS}
     return Config(nets[0], files("route-files"), files("additional-files"), *times, scale, others)

@@ -4,9 +4,10 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
+from xml.etree.ElementTree import Element
 
 from dbl.inputs.sumo.journeys import Run
-from dbl.inputs.sumo.net import Connection, Net, Turn
+from dbl.inputs.sumo.net import Net, Turn, lane_number
 
 # Drivers mind a change of lane that is due within this distance. The lane then draws at most half
 # as many of them as one that goes on, and fewer the sooner it must be left.
@@ -15,12 +16,17 @@ MOST_DRAW, HALF_DRAW_M = 0.5, 100.0
 
 
 def lane_shares(
-    net: Net, turns: Mapping[Turn, Sequence[Connection]], runs: Sequence[Run]
+    net: Net, turns: Mapping[Turn, Sequence[Element]], runs: Sequence[Run]
 ) -> dict[Turn, dict[int, float]]:
     """For each turn that cars make, the most of them that each of its lanes takes."""
     shares: dict[Turn, dict[int, float]] = defaultdict(lambda: defaultdict(float))
     routes: dict[tuple[str, ...], float] = defaultdict(float)
     cars: Counter[Turn] = Counter()
+    lanes = {
+        turn: [(lane_number(each, "from"), lane_number(each, "to")) for each in connections]
+        for turn, connections in turns.items()
+    }
+    lengths_m = {edge: net.length_m(edge) for edge in net.roads}
     for run in runs:
         routes[tuple(run.edges)] += run.vehicles * (not run.is_bus)
     for edges, vehicles in routes.items():
@@ -28,9 +34,8 @@ def lane_shares(
         leads_m: dict[int, float] = defaultdict(lambda: math.inf)
         for turn in reversed(list(pairwise(edges)) if vehicles else []):
             after_m, leads_m = leads_m, defaultdict(float)
-            for each in turns.get(turn, ()):
-                way_m = net.edges[turn[1]].length_m + after_m[each.to_lane]
-                leads_m[each.lane] = max(leads_m[each.lane], way_m)
+            for lane, to_lane in lanes.get(turn, ()):
+                leads_m[lane] = max(leads_m[lane], lengths_m[turn[1]] + after_m[to_lane])
             cars.update({turn: vehicles})
             for lane, share in _most(dict(leads_m)).items():
                 shares[turn][lane] += share * vehicles

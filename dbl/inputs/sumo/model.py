@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from dbl.inputs.options import RoadImport
 from dbl.inputs.sumo.buses import build_transit
-from dbl.inputs.sumo.config import read_config
+from dbl.inputs.sumo.config import Config, read_config
 from dbl.inputs.sumo.journeys import find_runs
 from dbl.inputs.sumo.net import read_net
 from dbl.inputs.sumo.options import HOUR_S, SumoOptions
@@ -17,19 +17,16 @@ from dbl.scenario import Note, Roads, Settings, Zone
 
 
 def read_sumo(options: SumoOptions, settings: Settings) -> RoadImport:
-    config = read_config(options)
-    net = read_net(config.net)
-    traffic = read_traffic(config, net)
-    period = study_period(traffic, config, options, settings)
-    settings = period.settings
-    runs, dropped = find_runs(traffic, net, period)
+    config, traffic, period = read_model(options, settings)
+    net, settings = traffic.places.net, period.settings
+    runs, dropped = find_runs(traffic, config, period)
     layout = Layout(net, runs)
     roads, notes = build_roads(layout)
-    roads, timed = add_signals(roads, layout, period.begin_s)
+    roads, timed = add_signals(roads, layout, traffic.programs, period)
     buses, cars = ([run for run in runs if run.is_bus == kind] for kind in (True, False))
     # A line that the model does not repeat is taken to run once in the simulation, or the hour.
     span_s = min(max(period.span_s, HOUR_S), settings.horizon_s)
-    transit, served = build_transit(roads, layout, buses, span_s, options.through_load)
+    transit, later_legs, served = build_transit(roads, layout, buses, span_s, options.through_load)
     if transit.lines and (options.gtfs or options.lines):
         served = [Note("dropped", "The model's buses give way to network.gtfs or network.lines.")]
     elif transit.lines and options.through_load is None and not options.ridership:
@@ -41,47 +38,45 @@ def read_sumo(options: SumoOptions, settings: Settings) -> RoadImport:
     notes += timed + served
     zones, demand = _districts(roads, layout, traffic), None
     if cars:
-        persons = settings.car_occupancy * config.scale
-        roads, demand = build_demand(roads, layout.index, cars, period, persons)
-        routed = sum(run.vehicles for run in cars if run.route_given) * config.scale
+        roads, demand = build_demand(roads, layout.index, cars, period, settings.car_occupancy)
+        routed = sum(run.vehicles for run in cars if run.route_given)
         text = (
-            f"{sum(run.vehicles for run in cars) * config.scale:,.0f} cars leave in the "
+            f"{sum(run.vehicles for run in cars):,.0f} cars leave in the "
             f"{period.span_s:,.0f} s from {period.begin_s:,.0f} s, {routed:,.0f} on given routes."
         )
         notes.append(Note("read", text))
-    if traffic.by_district:
-        text = "Trips between districts or junctions are spread over their edges by weight."
-        notes.append(Note("assumed", text))
     roads, boundary = _close_ends(roads, layout)
     return RoadImport(
         roads,
-        (*notes, *period.notes, *dropped),
+        (*notes, *period.notes, *dropped, *traffic.unused.notes()),
         zones=zones,
         boundary=boundary,
         source_crs=roads.crs,
-        source_nodes=frozenset(net.junctions),
-        source_zones=tuple(traffic.districts),
+        source_nodes=frozenset(name for name in net.junctions if not name.startswith(":")),
+        source_zones=tuple(traffic.places.districts),
         transit=transit,
+        later_legs=later_legs,
         demand=demand,
         settings=settings,
     )
 
 
-def model_period(options: SumoOptions, settings: Settings) -> Period:
-    """The part of the model's day that is simulated. Its begin is the scenario's time 0."""
+def read_model(options: SumoOptions, settings: Settings) -> tuple[Config, Traffic, Period]:
+    """The model as its files state it, and the part of its day that is simulated."""
     config = read_config(options)
-    return study_period(read_traffic(config, read_net(config.net)), config, options, settings)
+    traffic = read_traffic(config, read_net(config.net))
+    return config, traffic, study_period(traffic, config, options, settings)
 
 
 def _districts(roads: Roads, layout: Layout, traffic: Traffic) -> tuple[Zone, ...]:
     """The TAZ as zones, for a trip table. A node that two share goes to the first."""
     zones: list[Zone] = []
     taken: set[int] = set()
-    for name, sides in traffic.districts.items():
+    for name, sides in traffic.places.districts.items():
         ends = [
             (link.tail, link.head)[side]
-            for side, shares in enumerate(sides)
-            for link in (roads.links[layout.index[e]] for e, _ in shares if e in layout.index)
+            for side, edges in enumerate(sides)
+            for link in (roads.links[layout.index[e]] for e in edges if e in layout.index)
             if link.lanes
         ]
         if nodes := sorted(set(ends) - taken):

@@ -1,182 +1,212 @@
-"""A SUMO network: edges and their lanes, the connections between them, and right of way."""
+"""A SUMO network: edges and their lanes, the connections between them, and right of way.
+
+It is kept as its XML, so that a copy can be edited and written with all else unchanged.
+"""
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from functools import cache, cached_property
 from pathlib import Path
+from xml.etree.ElementTree import Element
 
 from dbl.errors import require
-from dbl.inputs.sumo.elements import Item, items, root_of, to_number
-from dbl.inputs.sumo.programs import Programs
+from dbl.inputs.sumo.elements import Item, read_tree, root_of
+from dbl.inputs.sumo.vehicles import vehicle_class
 from dbl.scenario.limits import check_size
 from dbl.scenario.roads import Point
 
+# The ids of an edge and of the edge after it.
 Turn = tuple[str, str]
+# More internal lanes than this in one connection can only be a loop.
+_MOST_INSIDE = 8
 
 
-@dataclass(frozen=True, slots=True)
-class Access:
-    """The vehicle classes that are let in: those `listed`, or with `barred` all the others."""
-
-    listed: frozenset[str]
-    barred: bool
-
-    def allows(self, kind: str) -> bool:
-        named = kind in self.listed or "all" in self.listed
-        return kind == "ignoring" or named != self.barred
+def allows(part: Element, kind: str) -> bool:
+    """Whether a lane or a connection lets in a vehicle class."""
+    return _allows(part.get("allow"), part.get("disallow"), kind)
 
 
-@dataclass(frozen=True, slots=True)
-class Lane:
-    length_m: float
-    speed_m_s: float
-    access: Access
+@cache
+def _allows(allow: str | None, disallow: str | None, kind: str) -> bool:
+    listed = set(map(vehicle_class, (allow or disallow or "").split()))
+    return kind == "ignoring" or listed.isdisjoint((kind, "all")) != bool(allow)
 
 
-@dataclass(frozen=True, slots=True)
-class Edge:
-    """`lanes` start at the kerb."""
-
-    id: str
-    tail: str
-    head: str
-    lanes: tuple[Lane, ...]
-    shape: tuple[Point, ...]
-    name: str
-    type: str
-
-    @property
-    def length_m(self) -> float:
-        return self.lanes[0].length_m
-
-    def open_to(self, kind: str) -> list[int]:
-        return [number for number, lane in enumerate(self.lanes) if lane.access.allows(kind)]
+def length_m(lane: Element) -> float:
+    return float(lane.attrib["length"])
 
 
-@dataclass(slots=True)
-class Connection:
-    """From one lane to another over the `way` through the junction, under a program's `light`."""
-
-    turn: Turn
-    lane: int
-    needs: tuple[Access, ...]
-    light: tuple[str, int] | None
-    to_lane: int = 0
-    way: tuple[Lane, ...] = ()
-    yields_to: list["Connection"] = field(default_factory=list, repr=False, compare=False)
-
-    def allows(self, kind: str) -> bool:
-        return all(access.allows(kind) for access in self.needs)
+def speed_m_s(lane: Element) -> float:
+    return max(float(lane.attrib["speed"]), 0.1)
 
 
-@dataclass
+def lane_number(connection: Element, side: str) -> int:
+    """The lane that a connection leads `from` or `to`, counted from the kerb."""
+    return int(connection.attrib[f"{side}Lane"])
+
+
+def turn_of(connection: Element) -> Turn:
+    return connection.attrib["from"], connection.attrib["to"]
+
+
+def joins_roads(connection: Element) -> bool:
+    """Other connections lead on within a junction, or onto a footway there."""
+    return ":" not in (connection.attrib["from"][:1], connection.attrib["to"][:1])
+
+
 class Net:
-    """Less its `offset`, a point is in the metres of `projection`, where there is one."""
+    """`edges` and `junctions` include the internal ones, whose ids start with a colon.
 
-    path: Path
-    junctions: dict[str, Point] = field(default_factory=dict)
-    edges: dict[str, Edge] = field(default_factory=dict)
-    turns: dict[Turn, list[Connection]] = field(default_factory=dict)
-    programs: Programs = field(default_factory=Programs)
-    offset: Point = (0.0, 0.0)
-    projection: str | None = None
+    `out_of` and `into` hold each edge's connections, in the file's order.
+    """
+
+    def __init__(self, root: Element, path: Path) -> None:
+        self.root, self.path = root, path
+        self.edges = {edge.attrib["id"]: edge for edge in root.findall("edge")}
+        self.junctions = {node.attrib["id"]: node for node in root.findall("junction")}
+        self.out_of: dict[str, list[Element]] = defaultdict(list)
+        self.into: dict[str, list[Element]] = defaultdict(list)
+        for connection in root.findall("connection"):
+            self.out_of[connection.attrib["from"]].append(connection)
+            self.into[connection.attrib["to"]].append(connection)
+
+    @cached_property
+    def roads(self) -> dict[str, tuple[str, str]]:
+        """The junctions at which each edge starts and ends, but for the internal edges."""
+        return {
+            name: (edge.attrib["from"], edge.attrib["to"])
+            for name, edge in self.edges.items()
+            if not name.startswith(":")
+        }
+
+    @cached_property
+    def turns(self) -> dict[Turn, list[Element]]:
+        """The connections of each turn between roads."""
+        found: dict[Turn, list[Element]] = {}
+        for connection in filter(joins_roads, self.root.findall("connection")):
+            found.setdefault(turn_of(connection), []).append(connection)
+        return found
+
+    @cached_property
+    def location(self) -> tuple[Point, str | None]:
+        """An offset and any projection. Less the offset, a point is in the projection's metres."""
+        item = Item((*self.root.findall("location"), Element("location"))[0], self.path)
+        projection = item.get("projParameter")
+        return (*item.points("netOffset"), (0.0, 0.0))[0], projection if projection[1:] else None
+
+    def point(self, junction: str) -> Point:
+        node = self.junctions[junction].attrib
+        return float(node["x"]), float(node["y"])
+
+    def shape(self, part: Element) -> list[Point]:
+        return Item(part, self.path).points("shape")
+
+    def lanes(self, edge: str) -> list[Element]:
+        """From the kerb outwards."""
+        return self.edges[edge].findall("lane")
+
+    def open_lanes(self, edge: str, kind: str) -> list[int]:
+        return [number for number, lane in enumerate(self.lanes(edge)) if allows(lane, kind)]
+
+    def length_m(self, edge: str) -> float:
+        return length_m(self.lanes(edge)[0])
+
+    def free_flow_s(self, edge: str) -> float:
+        """The time along an edge at its speed limit."""
+        return self.length_m(edge) / max(map(speed_m_s, self.lanes(edge)))
+
+    def ends(self, connection: Element) -> tuple[Element, Element]:
+        """The lane that a connection leaves, and the lane that it joins."""
+        before, after = map(self.lanes, turn_of(connection))
+        return before[lane_number(connection, "from")], after[lane_number(connection, "to")]
+
+    def inside(self, connection: Element) -> Iterator[tuple[Element, Element]]:
+        """Each lane of a connection within its junction, and the connection that leads on."""
+        for _ in range(_MOST_INSIDE):
+            if not (via := connection.get("via")):
+                return
+            edge, number = via.rpartition("_")[::2]
+            onward = [each for each in self.out_of.get(edge, ()) if each.get("fromLane") == number]
+            if not onward:
+                break
+            connection = onward[0]
+            yield self.lanes(edge)[int(number)], connection
+        raise Item(connection, self.path).error(f"lane {via} leads nowhere")
+
+    def way(self, connection: Element) -> list[Element]:
+        """The lanes of a connection within its junction."""
+        return [lane for lane, _ in self.inside(connection)]
+
+    def open_to(self, connection: Element, kind: str) -> bool:
+        if not all(allows(part, kind) for part in (*self.ends(connection), connection)):
+            return False
+        return all(allows(lane, kind) for lane, _ in self.inside(connection))
+
+    def connections_at(self, junction: Element) -> list[Element]:
+        """In the order of its requests: lane by lane, and of footways those onto a crossing."""
+        lanes = (lane.rpartition("_") for lane in junction.get("incLanes", "").split())
+        return [
+            each
+            for edge, _, number in lanes
+            for each in self.out_of.get(edge, ())
+            if each.get("fromLane") == number
+            and (joins_roads(each) or self.edges[each.attrib["to"]].get("function") == "crossing")
+        ]
+
+    def conflicts(self, junction: Element, key: str) -> set[tuple[Element, Element]]:
+        """Pairs of connections that are `foes`, or of which the first yields in its `response`.
+
+        Each request has a bit for each connection, the first on the right.
+        """
+        order = self.connections_at(junction)
+        return {
+            (connection, other)
+            for connection, request in zip(order, junction.findall("request"), strict=False)
+            for other, bit in zip(order, reversed(request.get(key, "")), strict=False)
+            if bit == "1"
+        }
 
 
 def read_net(path: Path) -> Net:
+    """Whatever `Net` takes for granted is checked here, and refused with its place."""
     require(root_of(path).tag == "net", f"{path} is not a SUMO network: netconvert builds one")
-    net = Net(path)
-    inner: dict[str, Lane] = {}
-    junctions, connections = [], []
-    for item in items(path):
-        if item.tag == "edge" and item.get("function", "normal") in ("normal", "connector"):
-            net.edges[item.text("id")] = _edge(item)
-            check_size(links=len(net.edges))
-        elif item.tag == "edge":
-            inner |= {lane.text("id"): _lane(lane) for lane in item.children("lane")}
-        elif item.tag == "junction" and item.get("type") != "internal":
-            x, y = (item.number(axis, low=-math.inf) for axis in "xy")
-            net.junctions[item.text("id")] = (x, y)
-            junctions.append(item)
-        elif item.tag == "connection":
-            connections.append(item)
-        elif item.tag == "tlLogic":
-            net.programs.add(item)
-        elif item.tag == "location":
-            net.offset = (*_points(item, "netOffset"), net.offset)[0]
-            projection = item.get("projParameter")
-            net.projection = projection if len(projection) > 1 else None
-    for edge in net.edges.values():
-        for end in (edge.tail, edge.head):
-            require(end in net.junctions, f"{path}: edge {edge.id}: there is no junction {end}")
-    leaving = _connect(net, connections, inner)
-    for junction in junctions:
-        _right_of_way(junction, leaving)
+    root = read_tree(path)
+    edges, junctions, connections = (
+        [Item(element, path) for element in root.findall(tag)]
+        for tag in ("edge", "junction", "connection")
+    )
+    for item in (*edges, *junctions):
+        if item.text("id") != item.element.get("id"):
+            raise item.error("its id starts or ends with a space")
+    for item in connections:
+        if "from" not in item.element.attrib or "to" not in item.element.attrib:
+            raise item.error("it needs from and to")
+    net = Net(root, path)
+    for item in junctions:
+        item.number("x", low=-math.inf), item.number("y", low=-math.inf)
+    for item in edges:
+        _check_edge(net, item)
+    check_size(links=len(net.roads))
+    for item in connections:
+        _check_connection(net, item)
     return net
 
 
-def _access(item: Item) -> Access:
-    if "allow" in item:
-        return Access(frozenset(item.words("allow")), barred=False)
-    return Access(frozenset(item.words("disallow")), barred=True)
+def _check_edge(net: Net, edge: Item) -> None:
+    if not (lanes := edge.children("lane")):
+        raise edge.error("it has no lane")
+    for lane in lanes:
+        lane.number("length"), lane.number("speed")
+    for side in () if edge.text("id").startswith(":") else ("from", "to"):
+        if edge.element.get(side) not in net.junctions:
+            raise edge.error(f"there is no junction {edge.get(side)}")
 
 
-def _lane(item: Item) -> Lane:
-    return Lane(item.number("length"), max(item.number("speed"), 0.1), _access(item))
-
-
-def _points(item: Item, key: str) -> list[Point]:
-    points = [[to_number(part) for part in word.split(",")] for word in item.words(key)]
-    if any(len(point) < 2 or math.isnan(sum(point)) for point in points):
-        raise item.error(f"{key} must hold points as x,y")
-    return [(point[0], point[1]) for point in points]
-
-
-def _edge(item: Item) -> Edge:
-    lanes = item.children("lane")
-    if not lanes:
-        raise item.error("it has no lane")
-    shape = _points(item, "shape") or _points(lanes[len(lanes) // 2], "shape")[1:-1]
-    ends = (item.text("from"), item.text("to"))
-    labels = (item.get("name"), item.get("type"))
-    return Edge(item.text("id"), *ends, tuple(map(_lane, lanes)), tuple(shape), *labels)
-
-
-def _connect(net: Net, found: list[Item], inner: dict[str, Lane]) -> dict[str, list[Connection]]:
-    """Fill in the turns. Returns the connections that leave each lane, in the file's order."""
-    following = {f"{c.get('from')}_{c.get('fromLane')}": c.get("via") for c in found}
-    leaving = defaultdict(list)
-    for item in found:
-        turn = (item.text("from"), item.text("to"))
-        if turn[0].startswith(":") or turn[1].startswith(":"):
-            continue
-        numbers = (int(item.number("fromLane")), int(item.number("toLane")))
-        for edge, number in zip(turn, numbers, strict=True):
-            if edge not in net.edges or number >= len(net.edges[edge].lanes):
-                raise item.error(f"there is no lane {edge}_{number}")
-        before, after = net.edges[turn[0]], net.edges[turn[1]]
-        if before.head != after.tail:
-            raise item.error(f"edges {before.id} and {after.id} do not meet")
-        way: dict[str, Lane] = {}
-        via = item.get("via")
-        while via in inner and via not in way:
-            way[via] = inner[via]
-            via = following.get(via, "")
-        lanes = (before.lanes[numbers[0]], *way.values(), after.lanes[numbers[1]])
-        needs = (_access(item), *(lane.access for lane in lanes))
-        index = int(item.number("linkIndex", -1, low=-1))
-        light = (item.get("tl"), index) if "tl" in item and index >= 0 else None
-        connection = Connection(turn, numbers[0], needs, light, numbers[1], tuple(way.values()))
-        net.turns.setdefault(turn, []).append(connection)
-        leaving[f"{before.id}_{numbers[0]}"].append(connection)
-    return leaving
-
-
-def _right_of_way(junction: Item, leaving: dict[str, list[Connection]]) -> None:
-    """A response has a bit for each connection, the first on the right. Crossings come last."""
-    if junction.get("type") == "zipper":  # Each side yields to the other: they merge in turn.
-        return
-    order = [each for lane in junction.words("incLanes") for each in leaving.get(lane, ())]
-    for request in junction.children("request"):
-        if (index := int(request.number("index"))) < len(order):
-            bits = reversed(request.get("response"))
-            order[index].yields_to = [c for c, bit in zip(order, bits, strict=False) if bit == "1"]
+def _check_connection(net: Net, item: Item) -> None:
+    before, after = turn_of(item.element)
+    for edge, key in ((before, "fromLane"), (after, "toLane")):
+        if edge not in net.edges or item.whole_number(key) >= len(net.lanes(edge)):
+            raise item.error(f"there is no lane {edge}_{item.get(key)}")
+    if joins_roads(item.element) and net.roads[before][1] != net.roads[after][0]:
+        raise item.error(f"edges {before} and {after} do not meet")

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 from dbl.inputs.options import FileNetwork
 from dbl.inputs.sumo.config import Config
+from dbl.inputs.sumo.departures import Departures
 from dbl.inputs.sumo.options import HOUR_S, WARM_UP_S, SumoOptions
-from dbl.inputs.sumo.traffic import Departures, Traffic
-from dbl.inputs.sumo.vehicles import BUSES, OFF_ROAD
+from dbl.inputs.sumo.traffic import Traffic
+from dbl.inputs.sumo.vehicles import OFF_ROAD
 from dbl.inputs.tables.clock import clock_text, service_window
 from dbl.scenario import Note, Settings
 
@@ -70,7 +71,7 @@ def _departures(traffic: Traffic, config: Config) -> tuple[list[Departures], lis
     for journey, departures in traffic.journeys.items():
         if journey.type.kind not in OFF_ROAD:
             running = (each.within(config.begin_s, config.end_s) for each in departures)
-            (buses if journey.type.kind in BUSES else cars).extend(filter(None, running))
+            (buses if journey.is_bus else cars).extend(filter(None, running))
     return cars, buses
 
 

@@ -1,94 +1,147 @@
-"""Signal programs, and which of each signal's runs."""
+"""Signal programs, and which of each signal's runs when."""
 
 import math
-from dataclasses import dataclass, field, replace
+from bisect import bisect_right
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from itertools import accumulate, pairwise
 
+from dbl.inputs.sumo.config import Config
 from dbl.inputs.sumo.elements import Item
 
+OFF = "off"
 _STATES = frozenset("rugGyYsoO")
+# A timetable that repeats is followed for this many switches.
+_MOST_SWITCHES = 2000
 
 
 @dataclass(frozen=True, slots=True)
 class Phase:
-    """`state` has a letter for each light."""
+    """`state` has a letter for each light, and `next` the numbers of the phases that may follow.
+
+    Under actuated control the phase lasts from `min_s` to `max_s`.
+    """
 
     duration_s: float
     state: str
+    min_s: float
+    max_s: float
+    next: tuple[int, ...]
 
 
 @dataclass(frozen=True, slots=True)
 class Program:
-    """A cycle starts at `offset_s` on the model's clock; with None, when the model does."""
+    """`phases` are as listed. The `cycle` of them that repeats starts at `offset_s`.
+
+    That time is on the model's clock.
+    """
 
     place: str
     type: str
-    offset_s: float | None
     phases: tuple[Phase, ...]
+    cycle: tuple[Phase, ...] = ()
+    offset_s: float = 0.0
+
+    def started(self, offset_s: float, begin_s: float) -> "Program":
+        """SUMO finds the phase at the begin by counting all, and then follows each one's next."""
+        ends_s = list(accumulate(phase.duration_s for phase in self.phases))
+        into_s = (begin_s - offset_s) % ends_s[-1]
+        at = min(bisect_right(ends_s, into_s), len(ends_s) - 1)
+        clock_s, starts_s = begin_s - into_s + ends_s[at] - self.phases[at].duration_s, {}
+        while at not in starts_s:
+            starts_s[at] = clock_s
+            clock_s, at = clock_s + self.phases[at].duration_s, self.phases[at].next[0]
+        order = list(starts_s)[list(starts_s).index(at) :]
+        first = order.index(min(order))
+        cycle = tuple(self.phases[number] for number in order[first:] + order[:first])
+        return replace(self, cycle=cycle, offset_s=starts_s[min(order)])
 
     @property
     def cycle_s(self) -> float:
-        return sum(phase.duration_s for phase in self.phases)
+        return sum(phase.duration_s for phase in self.cycle)
 
 
-@dataclass
 class Programs:
     """The last program loaded for a signal runs, unless a timetable (WAUT) picks another."""
 
-    _loaded: dict[str, dict[str, Program]] = field(default_factory=dict)
-    _timetables: dict[str, list[tuple[float, str]]] = field(default_factory=dict)
-    _timetable_of: dict[str, str] = field(default_factory=dict)
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._loaded: dict[str, dict[str, Program]] = defaultdict(dict)
+        self._timetables: dict[str, Item] = {}
+        self._timetable_of: dict[str, Item] = {}
 
     def add(self, item: Item) -> None:
         """Take a tlLogic, WAUT or wautJunction."""
         if item.tag == "WAUT":
-            zero_s = item.seconds("refTime", 0.0)
-            switches = [
-                (zero_s + s.seconds("time"), s.text("to")) for s in item.children("wautSwitch")
-            ]
-            self._timetables[item.text("id")] = [
-                (-math.inf, item.text("startProg")),
-                *sorted(switches),
-            ]
+            self._timetables[item.text("id")] = item
             return
         if item.tag == "wautJunction":
-            self._timetable_of[item.text("junctionID")] = item.text("wautID")
+            timetable = item.look_up("WAUT", item.text("wautID"), self._timetables)
+            self._timetable_of[item.text("junctionID")] = timetable
             return
-        own, name = self._loaded.setdefault(item.text("id"), {}), item.get("programID")
-        offset_s = None if item.get("offset") == "begin" else item.seconds("offset", 0.0)
-        phases = _phases(item)
-        if phases or name == "off":
-            own.pop(name, None)
-            own[name] = Program(item.place, item.get("type", "static"), offset_s, phases)
-        elif name in own:
-            own[name] = replace(own[name], offset_s=offset_s)
+        own, name = self._loaded[item.text("id")], item.get("programID")
+        if listed := item.children("phase"):
+            phases = tuple(_phase(each, number, len(listed)) for number, each in enumerate(listed))
+        elif name == OFF or name in own:
+            phases = ()
         else:
             raise item.error("it has no phase")
+        if phases or name == OFF:
+            own.pop(name, None)
+            own[name] = Program(item.place, item.get("type", "static"), phases)
+        if name != OFF:
+            begin_s = self._config.begin_s
+            offset_s = begin_s if item.get("offset") == "begin" else item.seconds("offset", 0.0)
+            own[name] = own[name].started(offset_s, begin_s)
 
-    def running(self, time_s: float) -> dict[str, Program]:
-        """By signal. One that is switched off is left out."""
-        found = {}
+    def running(self, from_s: float, to_s: float) -> tuple[dict[str, Program], list[str]]:
+        """The program that each signal runs for longest between two times, unless that is off.
+
+        Also the signals that run another for over a twentieth of that time.
+        """
+        found, switched = {}, []
         for signal, own in self._loaded.items():
-            switches = self._timetables.get(self._timetable_of.get(signal, ""), [])
-            name = [next(reversed(own)), *(to for at_s, to in switches if at_s <= time_s)][-1]
-            if name in own and own[name].phases:
+            seconds: dict[str, float] = defaultdict(float)
+            for (start_s, name), (end_s, _) in pairwise([*self._switches(signal), (math.inf, "")]):
+                seconds[name] += max(min(end_s, to_s) - max(start_s, from_s), 0.0)
+            name = max(seconds, key=seconds.__getitem__)
+            if seconds[name] < 0.95 * (to_s - from_s):
+                switched.append(signal)
+            if name != OFF:
                 found[signal] = own[name]
-        return found
+        return found, switched
+
+    def _switches(self, signal: str) -> list[tuple[float, str]]:
+        """Each program that a signal runs, with the time from which it does."""
+        own, begin_s = self._loaded[signal], self._config.begin_s
+        first, switches = next(reversed(own)), []
+        if timetable := self._timetable_of.get(signal):
+            first, zero_s = timetable.text("startProg"), timetable.seconds("refTime", 0.0)
+            listed = timetable.children("wautSwitch")
+            switches = sorted((zero_s + each.seconds("time"), each.text("to")) for each in listed)
+            for name in {first, *(to for _, to in switches)} - {OFF}:
+                timetable.look_up(f"program of signal {signal} named", name, own)
+            if (period_s := timetable.seconds("period", 0.0)) > 0:
+                switches = sorted((at_s % period_s, to) for at_s, to in switches)
+                # SUMO repeats a timetable only if one of its switches comes after the begin.
+                if switches and switches[-1][0] > begin_s:
+                    rounds = range(_MOST_SWITCHES // len(switches) + 1)
+                    switches = [(at_s + k * period_s, to) for k in rounds for at_s, to in switches]
+        if self._config.flag("tls.all-off"):
+            first, switches = OFF, [each for each in switches if each[0] > begin_s]
+        return [(-math.inf, first), *switches]
 
 
-def _phases(item: Item) -> tuple[Phase, ...]:
-    """The phases of one cycle, each followed by the first that it names as its next."""
-    listed = item.children("phase")
-    order: dict[int, Phase] = {}
-    at = 0
-    while listed and at not in order:
-        phase = listed[at]
-        order[at] = Phase(phase.seconds("duration"), phase.text("state"))
-        if order[at].duration_s <= 0:
-            raise phase.error("duration must be above 0")
-        if not _STATES.issuperset(order[at].state):
-            raise phase.error(f"state {order[at].state[:40]!r} has a letter that is no signal")
-        after = (*phase.words("next"), str((at + 1) % len(listed)))[0]
-        if not (after.isdecimal() and len(after) < 9 and int(after) < len(listed)):
-            raise phase.error(f"there is no next phase {after[:20]}")
-        at = int(after)
-    return tuple(order.values())[list(order).index(at) :] if order else ()
+def _phase(item: Item, number: int, count: int) -> Phase:
+    duration_s, state = item.seconds("duration"), item.text("state")
+    if duration_s < 0.001:
+        raise item.error("duration must be above 0")
+    if not _STATES.issuperset(state):
+        raise item.error(f"state {state[:40]!r} has a letter that is no signal")
+    following = item.words("next") or [str((number + 1) % count)]
+    for after in following:
+        if not (after.isdecimal() and len(after) < 9 and int(after) < count):
+            raise item.error(f"there is no next phase {after[:20]}")
+    min_s = item.seconds("minDur", duration_s)
+    max_s = item.seconds("maxDur", math.inf if "minDur" in item else duration_s)
+    return Phase(duration_s, state, min_s, max_s, tuple(map(int, following)))

@@ -3,11 +3,14 @@
 from collections import defaultdict
 from dataclasses import replace
 from itertools import groupby
+from xml.etree.ElementTree import Element
 
 from dbl.errors import require
 from dbl.inputs.sumo import driving
-from dbl.inputs.sumo.net import Connection
-from dbl.inputs.sumo.programs import Program
+from dbl.inputs.sumo.elements import Item
+from dbl.inputs.sumo.net import speed_m_s
+from dbl.inputs.sumo.period import Period
+from dbl.inputs.sumo.programs import Program, Programs
 from dbl.inputs.sumo.roads import Layout
 from dbl.inputs.tables.text import counted
 from dbl.inputs.tables.usage import some
@@ -21,50 +24,63 @@ _ASPECTS = {"y": AMBER, "Y": AMBER, "G": PROTECTED, "O": PROTECTED} | dict.fromk
 _LEAST_GREEN_S = 1.0
 
 
-def add_signals(roads: Roads, layout: Layout, begin_s: float) -> tuple[Roads, list[Note]]:
-    """A signal for each node that a program controls, timed from `begin_s` on the model's clock."""
-    programs = layout.net.programs.running(begin_s)
+def add_signals(
+    roads: Roads, layout: Layout, loaded: Programs, period: Period
+) -> tuple[Roads, list[Note]]:
+    """A signal for each node that a program controls for most of the studied period."""
+    begin_s, settings = period.begin_s, period.settings
+    programs, switched = loaded.running(
+        begin_s + settings.window_start_s, begin_s + settings.horizon_s
+    )
     at_node = defaultdict(list)
     for (before, after), connections in layout.turns.items():
         link = layout.index[before]
         at_node[roads.links[link].head].append((link, layout.index[after], connections))
     signals, never, used = [], [], {}
     for node, turns in sorted(at_node.items()):
-        lights = (each.light for *_, connections in turns for each in connections if each.light)
-        name = next((name for name, _ in lights if name in programs), None)
+        names = (each.get("tl") for *_, connections in turns for each in connections)
+        name = next((name for name in names if name in programs), None)
         if name is None:
             continue
         program = used[name] = programs[name]
-        greens = []
+        greens, cycle_s = [], program.cycle_s
         for link, onward, connections in turns:
-            limits = [lane.speed_m_s for lane in connections[0].way]
-            limit_m_s = min([layout.limit_m_s(layout.edges[link]), *limits])
+            limits = map(speed_m_s, layout.net.way(connections[0]))
+            limit_m_s = min([layout.limit_m_s[layout.edges[link]], *limits])
+            shown = _shown(program, _lights(layout, name, connections))
             lost_s = driving.start_lost_s(layout.car, limit_m_s)
-            spans = effective_greens(_shown(program, name, connections), lost_s)
+            spans = effective_greens(shown, lost_s)
             if not spans:
                 never.append((link, onward))
-            for start_s, duration_s, protected in spans or [(0.0, program.cycle_s, False)]:
-                greens.append(
-                    Green(link, start_s, min(duration_s, program.cycle_s), onward, protected)
-                )
-        offset_s = 0.0 if program.offset_s is None else program.offset_s - begin_s
-        signals.append(Signal(node, program.cycle_s, tuple(greens), offset_s % program.cycle_s))
+            for start_s, duration_s, protected in spans or [(0.0, cycle_s, False)]:
+                greens.append(Green(link, start_s, min(duration_s, cycle_s), onward, protected))
+        signals.append(Signal(node, cycle_s, tuple(greens), (program.offset_s - begin_s) % cycle_s))
     ids = {(a, b): (roads.links[a].id, roads.links[b].id) for a, b in never}
     closed = {turn for turn in never if ids[turn] not in layout.driven}
     roads = replace(roads, signals=tuple(signals), banned_turns=roads.banned_turns | closed)
-    return roads, _notes(used, len(signals), [t for t in ids.values() if t in layout.flow])
+    in_use = [turn for turn in ids.values() if turn in layout.flow]
+    return roads, _notes(used, len(signals), in_use, switched)
 
 
-def _shown(program: Program, name: str, connections: list[Connection]) -> list[tuple[int, float]]:
+def _lights(layout: Layout, name: str, connections: list[Element]) -> list[int]:
+    """The number of each connection's light, or -1 for one that the signal does not control."""
+    return [
+        int(Item(each, layout.net.path).number("linkIndex", -1, low=-1))
+        if each.get("tl") == name
+        else -1
+        for each in connections
+    ]
+
+
+def _shown(program: Program, lights: list[int]) -> list[tuple[int, float]]:
     """For each phase, the best aspect of any of a turn's lanes, and how long it lasts."""
-    lights = [each.light[1] for each in connections if each.light and each.light[0] == name]
-    if len(lights) < len(connections):
+    if min(lights) < 0:
         return [(PERMITTED, program.cycle_s)]
     enough = all(max(lights) < len(phase.state) for phase in program.phases)
     require(enough, f"{program.place}: a phase has no state for linkIndex {max(lights)}")
     return [
         (max(_ASPECTS.get(phase.state[light], RED) for light in lights), phase.duration_s)
-        for phase in program.phases
+        for phase in program.cycle
     ]
 
 
@@ -95,7 +111,9 @@ def effective_greens(
     return found
 
 
-def _notes(used: dict[str, Program], nodes: int, never: list[tuple[str, str]]) -> list[Note]:
+def _notes(
+    used: dict[str, Program], nodes: int, never: list[tuple[str, str]], switched: list[str]
+) -> list[Note]:
     notes = []
     if used:
         notes.append(
@@ -105,6 +123,12 @@ def _notes(used: dict[str, Program], nodes: int, never: list[tuple[str, str]]) -
         text = (
             f"Actuated signals run on fixed times, with each phase's stated "
             f"duration as its mean: {some(adaptive)}."
+        )
+        notes.append(Note("caveat", text))
+    if switched:
+        text = (
+            "A WAUT switches programs within the studied period, and the one that runs longest is "
+            f"used throughout: {some(switched)}."
         )
         notes.append(Note("caveat", text))
     if never:

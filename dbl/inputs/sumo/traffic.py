@@ -1,49 +1,40 @@
-"""The route and additional files: who departs when, by which way, and where they stop."""
+"""The route and additional files: who departs when, in what vehicle and by which way."""
 
 import math
-import re
-from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections import defaultdict
 from dataclasses import dataclass, field
-from itertools import product
 from typing import NamedTuple, TypeVar
 
-from dbl.errors import require
 from dbl.inputs.sumo.config import Config
+from dbl.inputs.sumo.departures import (
+    DAY_S,
+    Departures,
+    first_departure_s,
+    is_flow,
+    is_triggered,
+    read_departures,
+)
+from dbl.inputs.sumo.driving import lap_s
 from dbl.inputs.sumo.elements import Item, items, to_number
 from dbl.inputs.sumo.net import Net
-from dbl.inputs.sumo.vehicles import BUILT_IN, OFF_ROAD, VehicleType, vehicle_type
+from dbl.inputs.sumo.persons import stages
+from dbl.inputs.sumo.places import STOPPING_PLACES, Places
+from dbl.inputs.sumo.programs import Programs
+from dbl.inputs.sumo.unused import Unused
+from dbl.inputs.sumo.vehicles import (
+    BUILT_IN,
+    BUSES,
+    OFF_ROAD,
+    SHORTEST_BUS_M,
+    VehicleType,
+    class_defaults,
+    vehicle_type,
+)
+from dbl.inputs.sumo.ways import Way, on_route, read_route, read_trip
+from dbl.scenario.limits import MAX_JOURNEYS
 
 T = TypeVar("T")
 Shares = list[tuple[T, float]]
-
-MAX_JOURNEYS = 2_000_000
-_DAY_S = 86_400.0
-_RANDOM = re.compile(r"exp\((.*)\)")
-# What would change the traffic in SUMO, and does not here.
-_UNREAD = frozenset(
-    {"person", "personFlow", "container", "containerFlow"}
-    | {"rerouter", "variableSpeedSign", "calibrator", "vaporizer"}
-)
-
-
-class Halt(NamedTuple):
-    """A stop with the vehicle's front `at_m` along the edge. It is off the road in a `bay`."""
-
-    id: str
-    name: str
-    edge: str
-    at_m: float
-    duration_s: float | None = None
-    bay: bool = False
-
-
-class Way(NamedTuple):
-    """Every edge if it is `whole`; else the first, the last and any that must come between."""
-
-    edges: tuple[str, ...]
-    whole: bool
-    halts: tuple[Halt, ...] = ()
 
 
 class Journey(NamedTuple):
@@ -51,114 +42,113 @@ class Journey(NamedTuple):
     way: Way
     line: str
 
-
-class Departures(NamedTuple):
-    """Vehicles spread evenly from `begin_s` up to `end_s`; a single one has no such span.
-
-    If they are `regular`, the first leaves at `begin_s` and the rest at equal intervals.
-    Otherwise they leave at random, and `vehicles` is their mean number.
-    """
-
-    begin_s: float
-    end_s: float
-    vehicles: float
-    id: str
-    regular: bool = False
-
     @property
-    def interval_s(self) -> float:
-        return (self.end_s - self.begin_s) / self.vehicles
-
-    @property
-    def last_s(self) -> float:
-        return self.end_s - (self.interval_s if self.regular else 0.0)
-
-    def later(self, by_s: float) -> "Departures":
-        return Departures(self.begin_s + by_s, self.end_s + by_s, *self[2:])
-
-    def within(self, from_s: float, to_s: float) -> "Departures | None":
-        """Those that leave from one time up to another, if any do."""
-        if not self.vehicles or self.end_s < from_s or self.begin_s >= to_s:
-            return None
-        if from_s <= self.begin_s and self.end_s <= to_s:
-            return self
-        every_s = self.interval_s
-        first = max(from_s - self.begin_s, 0.0) / every_s
-        last = min((to_s - self.begin_s) / every_s, self.vehicles)
-        if self.regular:
-            first, last = math.ceil(first - 1e-6), math.ceil(last - 1e-6)
-        times_s = (self.begin_s + first * every_s, self.begin_s + last * every_s)
-        return Departures(*times_s, last - first, *self[3:]) if last > first else None
+    def is_bus(self) -> bool:
+        in_service = bool(self.line or self.way.halts or self.way.last_halts)
+        return self.type.kind in BUSES and (in_service or self.type.length_m >= SHORTEST_BUS_M)
 
 
 @dataclass
 class Traffic:
-    """`districts` gives the shares of each TAZ's sources and of its sinks."""
+    """`unsorted` has the ids that SUMO passes over, since a later departure comes before them."""
 
+    places: Places
+    programs: Programs
+    unused: Unused
     journeys: dict[Journey, list[Departures]] = field(default_factory=lambda: defaultdict(list))
-    districts: dict[str, tuple[Shares[str], Shares[str]]] = field(default_factory=dict)
-    unread: Counter[str] = field(default_factory=Counter)
-    by_district: bool = False
+    unsorted: list[str] = field(default_factory=list)
 
 
 def read_traffic(config: Config, net: Net) -> Traffic:
-    """Signal programs in the files are added to the net's."""
     reader = _Reader(config, net)
-    for path in (*config.additional, *config.routes):
+    for element in net.root:
+        if element.tag in ("tlLogic", "taz"):
+            reader.take(Item(element, net.path))
+    for path in config.additional:
         for item in items(path):
             reader.take(item)
+    for path in config.routes:
+        reader.latest_s = -math.inf if config.number("route-steps", 200, -math.inf) > 0 else None
+        for item in items(path):
+            reader.take(item)
+    reader.send_off_waiting_vehicles()
     return reader.traffic
 
 
 class _Reader:
-    """As in SUMO, whatever is named must have been defined before."""
+    """As in SUMO, whatever is named must have been defined before.
+
+    `latest_s` is the latest departure so far, in a file that SUMO needs in order of time.
+    """
 
     def __init__(self, config: Config, net: Net) -> None:
-        self.config, self.net, self.traffic = config, net, Traffic()
-        self.types = {name: [(each, 1.0)] for name, each in BUILT_IN.items()}
+        self.config, self.places, self.unused = config, Places(net, config), Unused(net, config)
+        self.traffic = Traffic(self.places, Programs(config), self.unused)
+        self.latest_s: float | None = None
+        self.types = {
+            name: [(class_defaults(each.kind, config), 1.0)] for name, each in BUILT_IN.items()
+        }
         self.ways: dict[str, Shares[Way]] = {}
-        self.stops: dict[str, Item] = {}
         self.weights: dict[tuple[str, str], float] = {}
+        self.count = 0
+        # Vehicles that wait for a rider, and when the first comes for each vehicle or line.
+        self.waiting: list[Item] = []
+        self.rider_s: dict[str, float] = defaultdict(lambda: math.inf)
 
     def take(self, item: Item) -> None:
+        if item.tag in ("person", "personFlow"):
+            self._person(item)
+            return
+        self.unused.look_at(item.element)
         if item.tag in ("vehicle", "trip", "flow"):
             self._vehicles(item)
         elif item.tag in ("vType", "vTypeDistribution"):
             self._type(item)
         elif item.tag in ("route", "routeDistribution"):
             self.ways[item.text("id")] = self._route(item)
-        elif item.tag in ("busStop", "trainStop"):
-            self.stops[item.text("id")] = item
+        elif item.tag in (*STOPPING_PLACES, "taz"):
+            self.places.add(item)
         elif item.tag in ("tlLogic", "WAUT", "wautJunction"):
-            self.net.programs.add(item)
-        elif item.tag == "taz":
-            ends = (self._ends(item, "tazSource"), self._ends(item, "tazSink"))
-            self.traffic.districts[item.text("id")] = ends
+            self.traffic.programs.add(item)
         elif item.tag == "interval":
             for child in item.children("vehicle", "trip", "flow"):
                 self._vehicles(child)
-        elif item.tag in _UNREAD:
-            self.traffic.unread[item.tag] += 1
+
+    def send_off_waiting_vehicles(self) -> None:
+        for item in self.waiting:
+            at_s = min(self.rider_s[item.get("id")], self.rider_s[item.get("line")])
+            if at_s == math.inf or is_flow(item):
+                self.unused.counts["vehicle that waits for a rider or a load"] += 1
+                continue
+            departures = Departures(at_s, at_s, 1.0, item.get("id"), True)
+            self._send(item, departures)
 
     def _type(self, item: Item) -> Shares[VehicleType]:
-        if item.tag == "vType" and "refId" in item and "id" not in item:
-            return _named(item, "vehicle type", item.get("refId"), self.types)
-        if item.tag == "vType":
-            found = [(vehicle_type(item), 1.0)]
-            self.weights["vTypes", item.text("id")] = item.number("probability", 1.0)
-        else:
+        if item.tag == "vTypeDistribution":
             parts = [(self._type(c), c.number("probability", 1.0)) for c in item.children("vType")]
             found = _mixed(item, [*parts, *self._listed(item, "vTypes", self.types)])
+        else:
+            like = self._types(item, "refId") if "refId" in item else None
+            if like and "id" not in item:
+                return like
+            found = [(vehicle_type(item, self.config, like[0][0] if like else None), 1.0)]
+            self.weights["vTypes", item.text("id")] = item.number("probability", 1.0)
+            model = item.get("carFollowModel", "Krauss")
+            if model != "Krauss" and found[0][0].kind not in OFF_ROAD:
+                self.unused.counts[f"car-following model {model}"] += 1
         self.types[item.text("id")] = found
         return found
+
+    def _types(self, item: Item, key: str = "type") -> Shares[VehicleType]:
+        return item.look_up("vehicle type", item.get(key, "DEFAULT_VEHTYPE"), self.types)
 
     def _route(self, item: Item) -> Shares[Way]:
         if item.tag == "routeDistribution":
             parts = [(self._route(c), c.number("probability", 1.0)) for c in item.children("route")]
             return _mixed(item, [*parts, *self._listed(item, "routes", self.ways)])
         if "refId" in item:
-            return _named(item, "route", item.get("refId"), self.ways)
-        found = [(Way(self._edges(item, item.text("edges").split()), True, self._halts(item)), 1.0)]
+            return item.look_up("route", item.get("refId"), self.ways)
+        found = [(read_route(item, self.places), 1.0)]
         if "id" in item:
             self.ways[item.get("id")] = found
             self.weights["routes", item.get("id")] = item.number("probability", 1.0)
@@ -171,141 +161,90 @@ class _Reader:
         weights = weights or [self.weights.get((key, name), 1.0) for name in names]
         if len(weights) != len(names) or not all(weight >= 0 for weight in weights):
             raise item.error(f"probabilities must hold a number for each of its {key}")
-        return [(_named(item, key[:-1], n, known), w) for n, w in zip(names, weights, strict=True)]
+        return [(item.look_up(key[:-1], n, known), w) for n, w in zip(names, weights, strict=True)]
 
-    def _edges(self, item: Item, names: Iterable[str]) -> tuple[str, ...]:
-        return tuple(_named(item, "edge", name, self.net.edges).id for name in names)
-
-    def _ends(self, item: Item, tag: str) -> Shares[str]:
-        ends = [(child.text("id"), child.number("weight", 1.0)) for child in item.children(tag)]
-        ends += [(edge, 1.0) for edge in item.words("edges")]
-        self._edges(item, (edge for edge, _ in ends))
-        return [(edge, weight) for edge, weight in ends if weight]
-
-    def _halts(self, item: Item) -> tuple[Halt, ...]:
-        found = []
-        for stop in item.children("stop"):
-            name = stop.get("busStop") or stop.get("trainStop")
-            site = _named(stop, "bus stop", name, self.stops) if name else stop
-            edge_id = site.get("edge") or site.get("lane").rpartition("_")[0]
-            if not edge_id or edge_id.startswith(":") or stop.number("speed", 0.0):
-                continue
-            edge = _named(site, "edge", edge_id, self.net.edges)
-            at_m = site.number("endPos", edge.length_m, low=-math.inf)
-            at_m = min(max(at_m + edge.length_m * (at_m < 0), 0.0), edge.length_m)
-            duration_s = max(stop.seconds("duration"), 0.0) if "duration" in stop else None
-            name = name or f"{edge.id}@{at_m:.0f}"
-            found.append(
-                Halt(name, site.get("name"), edge.id, at_m, duration_s, stop.flag("parking"))
-            )
-        return tuple(found)
+    def _in_order(self, item: Item) -> bool:
+        """Vehicles of a line may come early in their file, without making the others late."""
+        if self.latest_s is None or item.get("depart") in ("now", "begin"):
+            return True
+        at_s = first_departure_s(item, self.config)
+        if at_s < self.latest_s:
+            self.traffic.unsorted.append(item.get("id"))
+            return False
+        if "line" not in item:
+            self.latest_s = at_s
+        return True
 
     def _vehicles(self, item: Item) -> None:
-        types = _named(item, "vehicle type", item.get("type", "DEFAULT_VEHTYPE"), self.types)
-        if item.get("depart", item.get("begin")).lower().endswith(("triggered", "split")):
-            self.traffic.unread["vehicle that waits for a rider"] += 1
+        if is_triggered(item):
+            self.waiting.append(item)
+        elif self._in_order(item):
+            self._send(item)
+
+    def _person(self, person: Item) -> None:
+        """A person who has a car at hand is taken to drive all the way."""
+        if is_triggered(person) or not self._in_order(person):
             return
-        begin_s, end_s, vehicles = self._times(item)
+        departures = read_departures(person, self.config, 1.0).times(self.config.scale)
+        for stage in stages(person, departures.begin_s, self.places):
+            later = departures.later(stage.after_s)
+            for name in stage.item.words("lines"):
+                self.rider_s[name] = min(self.rider_s[name], later.begin_s)
+            if not stage.vehicle_types:
+                by_taxi = "taxi" in (*stage.item.words("modes"), *stage.item.words("lines"))
+                name = "taxi ride" if by_taxi else f"person's {stage.item.tag}"
+                self.unused.counts[name] += departures.vehicles
+                continue
+            for kind, share in person.look_up("vehicle type", stage.vehicle_types[0], self.types):
+                if way := stage.way(kind.kind, self.places):
+                    self._add(person, Journey(kind, way, ""), later.times(share))
+
+    def _send(self, item: Item, triggered: Departures | None = None) -> None:
+        """A journey for each type and each route that the vehicle may have."""
+        types, line = self._types(item), item.get("line")
+        by_scale = {
+            scale: triggered or read_departures(item, self.config, self.config.scale * scale)
+            for scale in {kind.scale for kind, _ in types}
+        }
+        ways = {name: [(Way(), 1.0)] for name in {kind.kind for kind, _ in types}}
+        on_road = sorted(ways.keys() - OFF_ROAD)
+        routes = self._routes_of(item) if on_road else []
+        ways |= {name: routes or [(read_trip(item, name, self.places), 1.0)] for name in on_road}
         for kind, share in types:
-            ways = [(Way((), True), 1.0)] if kind.kind in OFF_ROAD else self._ways(item, kind.kind)
-            for way, part in ways:
-                regular = share * part == 1 and not _is_random(item)
-                each = Departures(begin_s, end_s, vehicles * share * part, item.get("id"), regular)
-                self.traffic.journeys[Journey(kind, way, item.get("line"))].append(each)
-        self._check_size(item, len(self.traffic.journeys))
+            for way, part in ways[kind.kind]:
+                self._add(item, Journey(kind, way, line), by_scale[kind.scale].times(share * part))
 
-    def _check_size(self, item: Item, count: int) -> None:
-        limit = f"the limit is {MAX_JOURNEYS:,} different journeys: use a shorter period"
-        require(count <= MAX_JOURNEYS, f"{item.path}: {limit}")
-
-    def _ways(self, item: Item, kind: str) -> Shares[Way]:
-        halts = self._halts(item)
+    def _routes_of(self, item: Item) -> Shares[Way]:
+        """A trip has none."""
         if inside := item.children("route", "routeDistribution"):
             given = self._route(inside[0])
-        elif "route" in item:
-            given = _named(item, "route", item.get("route"), self.ways)
         else:
-            via = self._edges(item, item.words("via")) or tuple(halt.edge for halt in halts)
-            starts, ends = (self._trip_ends(item, side, kind, via) for side in (0, 1))
-            self._check_size(item, len(starts) * len(ends))
-            pairs = product(starts, ends)
-            return [(Way((a, *via, b), False, halts), p * q) for (a, p), (b, q) in pairs]
-        first, last = (item.get(key) for key in ("departEdge", "arrivalEdge"))
-        run = slice(
-            int(first) if first.isdecimal() else 0, int(last) + 1 if last.isdecimal() else None
-        )
-        return [(Way(w.edges[run] or w.edges, True, w.halts + halts), share) for w, share in given]
+            given = item.look_up("route", item.get("route"), self.ways) if "route" in item else []
+        return [(on_route(item, way, self.places), share) for way, share in given]
 
-    def _trip_ends(self, item: Item, side: int, kind: str, via: tuple[str, ...]) -> Shares[str]:
-        key, edges = ("from", "to")[side], self.net.edges
-        if key in item:
-            return [(self._edges(item, [item.get(key)])[0], 1.0)]
-        if name := item.get(f"{key}Taz"):
-            ends = _named(item, "TAZ", name, self.traffic.districts)[side]
-        elif name := item.get(f"{key}Junction"):
-            ends = [(e.id, 1.0) for e in edges.values() if (e.tail, e.head)[side] == name]
-        elif via:
-            return [(via[-side], 1.0)]
-        else:
-            raise item.error(f"it needs a route, or {key}, {key}Taz or {key}Junction")
-        self.traffic.by_district = True
-        usable = [([(edge, 1.0)], weight) for edge, weight in ends if edges[edge].open_to(kind)]
-        if not usable:
-            raise item.error(f"{name} has no edge that it may drive {key}")
-        return _mixed(item, usable)
+    def _add(self, item: Item, journey: Journey, departures: Departures) -> None:
+        """Each lap of a route that repeats is a journey, so that it counts when it is driven."""
+        way = journey.way
+        if way.laps == 1:
+            self._count(item, 1)
+            self.traffic.journeys[journey].append(departures)
+            return
+        every_s = max(lap_s(journey.type, way, self.places.net), way.cycle_s, 1.0)
+        laps = min(way.laps, math.ceil(2 * DAY_S / every_s))
+        self._count(item, laps)
+        lap = Way(way.edges, way.halts)
+        before = self.traffic.journeys[journey._replace(way=lap)]
+        before.extend(departures.later(number * every_s) for number in range(laps - 1))
+        last = journey._replace(way=lap._replace(halts=way.halts + way.last_halts))
+        self.traffic.journeys[last].append(departures.later((laps - 1) * every_s))
 
-    def _times(self, item: Item) -> tuple[float, float, float]:
-        """When the vehicles start and stop leaving, and how many do on average."""
-        start_s = self.config.begin_s
-        if item.tag != "flow":
-            at_s = start_s if item.get("depart") in ("now", "begin") else item.seconds("depart")
-            return at_s, at_s, 1.0
-        timed = {
-            k: item.parent if item.parent and k not in item else item for k in ("begin", "end")
-        }
-        begin_s = timed["begin"].seconds("begin", start_s)
-        last_s = self.config.end_s if self.config.end_s < math.inf else begin_s + _DAY_S
-        end_s = timed["end"].seconds("end", max(last_s, begin_s))
-        if end_s < begin_s:
-            raise item.error("it ends before it begins")
-        rate = _rate(item)
-        if rate is None:
-            return begin_s, end_s, item.number("number")
-        vehicles = rate * (end_s - begin_s)
-        if not _is_random(item):
-            vehicles = math.ceil(vehicles - 1e-6)  # The first leaves at once.
-        if "number" in item:
-            number = item.number("number")
-            vehicles = min(number, vehicles) if "end" in timed["end"] else number
-        return begin_s, begin_s + vehicles / rate if rate else end_s, vehicles * (rate > 0)
-
-
-def _is_random(flow: Item) -> bool:
-    return "probability" in flow or bool(_RANDOM.fullmatch(flow.get("period")))
-
-
-def _rate(flow: Item) -> float | None:
-    """Vehicles a second, unless the flow gives only their number."""
-    if random := _RANDOM.fullmatch(flow.get("period")):
-        if not to_number(random[1]) > 0:
-            raise flow.error("period=exp(...) needs a rate above 0")
-        return to_number(random[1])
-    if "period" in flow:
-        if flow.seconds("period") < 1e-6:
-            raise flow.error("period must be above 0")
-        return 1 / flow.seconds("period")
-    for key, unit_s in (("vehsPerHour", 3600), ("perHour", 3600), ("probability", 1)):
-        if key in flow:
-            return flow.number(key) / unit_s
-    if "number" not in flow:
-        raise flow.error("it needs number, period, vehsPerHour or probability")
-    return None
-
-
-def _named(item: Item, what: str, name: str, known: dict[str, T]) -> T:
-    if name not in known:
-        raise item.error(f"there is no {what} {name[:60]!r}")
-    return known[name]
+    def _count(self, item: Item, journeys: int) -> None:
+        self.count += journeys
+        if self.count > MAX_JOURNEYS:
+            raise item.error(
+                f"the model passes the limit of {MAX_JOURNEYS:,} journeys, counting each lap and "
+                "each member of a distribution: keep only the hours that you study"
+            )
 
 
 def _mixed(item: Item, parts: Shares[Shares[T]]) -> Shares[T]:

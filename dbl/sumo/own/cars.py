@@ -6,10 +6,11 @@ from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from pathlib import Path
 from xml.etree import ElementTree as ET
+from xml.etree.ElementTree import Element
 
 from dbl.inputs.sumo.elements import to_seconds
+from dbl.inputs.sumo.net import Net
 from dbl.sumo.drivers import Drivers, Ways
-from dbl.sumo.net import Element, Net
 from dbl.sumo.own.lanes import CAR
 from dbl.sumo.own.rules import DEPARTING, Fleet
 from dbl.sumo.programs import NO_SCHEMAS, run_program, write_config, write_xml

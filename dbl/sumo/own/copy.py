@@ -7,13 +7,12 @@ from functools import cache
 from pathlib import Path
 from xml.etree import ElementTree as ET
 
-from dbl.inputs.sumo.config import read_config
-from dbl.inputs.sumo.elements import items, root_of
-from dbl.inputs.sumo.model import model_period
+from dbl.inputs.sumo.elements import read_tree
+from dbl.inputs.sumo.model import read_model
 from dbl.inputs.sumo.options import SumoOptions
 from dbl.scenario import Settings
 from dbl.sumo.drivers import Drivers
-from dbl.sumo.net import Net
+from dbl.sumo.editing import EditedNet
 from dbl.sumo.own import rules
 from dbl.sumo.own.cars import empty_ways, follow, has_unrouted_cars, take_cars
 from dbl.sumo.own.lanes import build
@@ -38,6 +37,7 @@ class Model:
     """A city's files and SUMO options. dbl's time 0 is `begin_s` on the model's clock.
 
     `scale` multiplies the cars. A bus stands for `dwell_s` at a stop that has only a timetable.
+    The model does not run its `unsorted` vehicles, which stand too late in their file.
     """
 
     net: Path
@@ -47,19 +47,23 @@ class Model:
     options: Mapping[str, str] = field(default_factory=dict)
     scale: float = 1.0
     dwell_s: float = 20.0
+    unsorted: frozenset[str] = frozenset()
 
     @classmethod
     def of(cls, network: SumoOptions, settings: Settings, scale: float = 1.0) -> "Model":
         """It keeps the options that say how traffic behaves, and none that name a file."""
-        config, begin_s = read_config(network), model_period(network, settings).begin_s
+        config, traffic, period = read_model(network, settings)
         kept = _kept_options()
         options = {kept[name]: value for name, value in config.options.items() if name in kept}
+        options["scale"] = str(config.scale)
         files = config.net, config.routes, config.additional
-        return cls(*files, begin_s, options, config.scale * scale, settings.dwell_s)
+        return cls(
+            *files, period.begin_s, options, scale, settings.dwell_s, frozenset(traffic.unsorted)
+        )
 
     def drivers(self) -> Drivers:
         """Drivers who take the model's routes, or the quickest on empty roads where it has none."""
-        return Drivers(empty_ways(Net(read_xml(self.net))))
+        return Drivers(empty_ways(EditedNet(read_xml(self.net))))
 
     def lacks_routes(self) -> bool:
         return has_unrouted_cars(rules.Fleet([*map(read_xml, (*self.additionals, *self.routes))]))
@@ -82,12 +86,13 @@ class Trial:
 
 def write_copy(folder: Path, model: Model, trial: Trial) -> dict[str, str]:
     """Write the files, and return the vehicle class of each vehicle type."""
-    net = Net(read_xml(model.net))
+    net = EditedNet(read_xml(model.net))
     additionals = {f"extra{n}.add.xml": read_xml(path) for n, path in enumerate(model.additionals)}
     routes = {f"demand{n}.rou.xml": read_xml(path) for n, path in enumerate(model.routes)}
     users = [*additionals.values(), *routes.values()]
     start_s, end_s = (model.begin_s + time_s for time_s in trial.window_s)
     last_s = end_s + min(RUN_ON_S, trial.drain_s)
+    rules.leave_out(model.unsorted, list(routes.values()))
     rules.obey_new_lanes(net, users)
     rules.equip(users, model.scale)
     fleet = rules.Fleet(users)
@@ -138,10 +143,8 @@ def write_copy(folder: Path, model: Model, trial: Trial) -> dict[str, str]:
 
 def read_xml(path: Path) -> ET.Element:
     """A file with all that it includes, and no address of a schema."""
-    outer = root_of(path).element
-    kept = {key: value for key, value in outer.attrib.items() if "SchemaLocation" not in key}
-    root = ET.Element(outer.tag, kept)
-    root.extend([item.element for item in items(path)])
+    root = read_tree(path)
+    root.attrib = {key: value for key, value in root.items() if "SchemaLocation" not in key}
     return root
 
 

@@ -2,10 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from xml.etree.ElementTree import Element
 
 from dbl.errors import require
+from dbl.inputs.sumo.net import allows
+from dbl.sumo.editing import EditedNet, permit
 from dbl.sumo.layout import MIN_LENGTH_M
-from dbl.sumo.net import Element, Net, allows, permit
 from dbl.sumo.own.reshape import FIRST_PART, cut, widen, zip_lanes
 from dbl.sumo.own.rules import Fleet
 from dbl.sumo.works import GATE, Work
@@ -19,11 +21,11 @@ WEAVING_M = 30.0
 TAPER_M = 30.0
 
 
-def car_lanes(net: Net, edge: str) -> list[int]:
+def car_lanes(net: EditedNet, edge: str) -> list[int]:
     return [index for index, lane in enumerate(net.lanes(edge)) if allows(lane, CAR)]
 
 
-def build(net: Net, works: Mapping[str, Work], users: Sequence[Element]) -> None:
+def build(net: EditedNet, works: Mapping[str, Work], users: Sequence[Element]) -> None:
     """`works` are by edge, and `users` are the files that refer to the network."""
     fleet = Fleet(users)
     _free_lanes(fleet, {edge for edge, work in works.items() if work.design != GATE})
@@ -45,7 +47,9 @@ def build(net: Net, works: Mapping[str, Work], users: Sequence[Element]) -> None
         net.edges[edge].set("routingType", GATE)
 
 
-def _after_tapers(net: Net, edges: Sequence[str], users: Sequence[Element]) -> dict[str, list[int]]:
+def _after_tapers(
+    net: EditedNet, edges: Sequence[str], users: Sequence[Element]
+) -> dict[str, list[int]]:
     """The car lanes of each edge to be taken, once a taper is cut off where cars must merge.
 
     Without one, the approach's kerb lane would lead cars nowhere, and so become a bus lane too.
@@ -65,7 +69,7 @@ def _after_tapers(net: Net, edges: Sequence[str], users: Sequence[Element]) -> d
 
 
 def _approaches(
-    net: Net, edge: str, closed: set[tuple[str, int]]
+    net: EditedNet, edge: str, closed: set[tuple[str, int]]
 ) -> dict[str, dict[int, list[Element]]]:
     """The cars' turns into an edge from each road's lanes, less those from `closed` lanes."""
     found: dict[str, dict[int, list[Element]]] = defaultdict(lambda: defaultdict(list))
@@ -76,7 +80,7 @@ def _approaches(
     return found
 
 
-def _take_lanes(net: Net, lanes: Mapping[str, list[int]], kinds: Sequence[str]) -> None:
+def _take_lanes(net: EditedNet, lanes: Mapping[str, list[int]], kinds: Sequence[str]) -> None:
     """Close the cars' kerb lane to them. Its turns stay for buses, and the next lane gets them."""
     moved = {(edge, own[0]): own[1] for edge, own in lanes.items()}
     for edge, own in lanes.items():
@@ -100,7 +104,9 @@ def _take_lanes(net: Net, lanes: Mapping[str, list[int]], kinds: Sequence[str]) 
             net.copy_turn(turn, from_lane, to_lane)
 
 
-def _shift_turns(net: Net, approach: Sequence[Sequence[Element]], kept: Sequence[int]) -> None:
+def _shift_turns(
+    net: EditedNet, approach: Sequence[Sequence[Element]], kept: Sequence[int]
+) -> None:
     """Lead each lane of an approach into a lane of its own among those that cars keep."""
     if not 1 < len(approach) <= len(kept):
         return
@@ -132,7 +138,7 @@ def _move_stops(lanes: Mapping[str, list[int]], fleet: Fleet, users: Sequence[El
             part.set("lane", moved[part.attrib["lane"]])
 
 
-def _add_lanes(net: Net, edges: Sequence[str], users: Sequence[Element]) -> None:
+def _add_lanes(net: EditedNet, edges: Sequence[str], users: Sequence[Element]) -> None:
     """A new lane for buses has the turns of the lane beside it."""
     beside: dict[tuple[str, int], int] = {}
     for edge in edges:
@@ -145,7 +151,7 @@ def _add_lanes(net: Net, edges: Sequence[str], users: Sequence[Element]) -> None
             net.copy_turn(turn, beside.get(start, start[1]), beside.get(end, end[1]))
 
 
-def _give_back(net: Net, edges: Sequence[str]) -> None:
+def _give_back(net: EditedNet, edges: Sequence[str]) -> None:
     """Open the bus lanes to all who use the cars' lanes, but no turn that was closed to cars."""
     turns = _turns_at(net, edges)
     driven = {(turn.get("from"), turn.get("to")) for turn in turns if net.open_to(turn, CAR)}
@@ -175,7 +181,7 @@ def _free_lanes(fleet: Fleet, edges: set[str]) -> None:
                 car.set(key, free)
 
 
-def _turns_at(net: Net, edges: Iterable[str]) -> list[Element]:
+def _turns_at(net: EditedNet, edges: Iterable[str]) -> list[Element]:
     return list(dict.fromkeys(turn for edge in edges for turn in net.turns_at(edge)))
 
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from copy import deepcopy
+from xml.etree.ElementTree import Element
 
 import numpy as np
 import shapely
 from shapely.ops import substring
 
-from dbl.sumo.net import Element, Net, set_shape, shape_of
+from dbl.sumo.editing import EditedNet, set_shape, shape_of
 
 # An edge that is cut keeps its id at its end. The part before it gets this ending.
 FIRST_PART = "#dbl"
@@ -18,7 +19,7 @@ MERGE_SIGHT_M = 30
 _POSITIONS = ("pos", "startPos", "endPos")
 
 
-def cut(net: Net, edge: str, back_m: float, users: Sequence[Element]) -> str:
+def cut(net: EditedNet, edge: str, back_m: float, users: Sequence[Element]) -> str:
     """Cut `back_m` before the end, with every lane running on. Return the first part's id."""
     name, length_m, last = edge + FIRST_PART, net.length_m(edge), net.edges[edge]
     first, share = deepcopy(last), 1 - back_m / length_m
@@ -50,7 +51,7 @@ def cut(net: Net, edge: str, back_m: float, users: Sequence[Element]) -> str:
     return name
 
 
-def zip_lanes(net: Net, first: str, closing: int, beside: int) -> None:
+def zip_lanes(net: EditedNet, first: str, closing: int, beside: int) -> None:
     """At the end of a cut edge's `first` part, cars from two lanes take turns to enter one."""
     turns = net.out_of[first]
     merging = net.add(deepcopy(turns[closing]))
@@ -90,7 +91,7 @@ def _follow_cut(user: Element, edge: str, length_m: float, at_m: float) -> None:
     user.set("friendlyPos", "true")
 
 
-def widen(net: Net, edge: str, index: int, users: Sequence[Element]) -> Element:
+def widen(net: EditedNet, edge: str, index: int, users: Sequence[Element]) -> Element:
     """Add a lane with no turns on the kerb side of lane `index`. Bus stops move onto it."""
     road, lanes = net.edges[edge], net.lanes(edge)
     for end in ("from", "to"):

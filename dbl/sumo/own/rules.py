@@ -1,9 +1,10 @@
 """Edits to a model's vehicles, today and with a plan, so that SUMO keeps the engine's rules."""
 
 from collections.abc import Sequence
+from xml.etree.ElementTree import Element
 
-from dbl.inputs.sumo.vehicles import BUILT_IN, BUSES, OFF_ROAD
-from dbl.sumo.net import Element, Net
+from dbl.inputs.sumo.net import Net
+from dbl.inputs.sumo.vehicles import BUILT_IN, BUSES, OFF_ROAD, SHORTEST_BUS_M, vehicle_class
 from dbl.sumo.programs import add
 
 NOT_CARS = BUSES | OFF_ROAD
@@ -19,7 +20,7 @@ class Fleet:
     def __init__(self, users: Sequence[Element]) -> None:
         self._users = users
         self.classes = {name: kind.kind for name, kind in BUILT_IN.items()}
-        self.classes |= {t.attrib["id"]: t.get("vClass", "passenger") for t in self._all("vType")}
+        self.classes |= {t.attrib["id"]: _class_of(t) for t in self._all("vType")}
         for mix in self._all("vTypeDistribution"):
             members = [t.attrib["id"] for t in mix.iter("vType")] + mix.get("vTypes", "").split()
             kinds = {self.classes.get(name, "passenger") for name in members}
@@ -47,9 +48,39 @@ class Fleet:
         return [part for root in self._users for part in root.iter(tag)]
 
 
+def _class_of(kind: Element) -> str:
+    return vehicle_class(kind.get("vClass", "passenger"))
+
+
+def leave_out(names: frozenset[str], roots: Sequence[Element]) -> None:
+    """Remove the vehicles and persons with these ids."""
+    tags = (*DEPARTING, "person", "personFlow")
+    for owner in (part for root in roots for part in (root, *root.findall("interval"))):
+        owner[:] = [part for part in owner if not (part.tag in tags and part.get("id") in names)]
+
+
+def _permit_types(users: Sequence[Element]) -> list[Element]:
+    """Types of class bus that have a car's length, and no vehicle with a line or a stop."""
+    routes = (route for root in users for route in root.iterfind(".//route[@id]"))
+    calling = {route.attrib["id"] for route in routes if route.find("stop") is not None}
+    in_service = {
+        bus.get("type")
+        for bus in Fleet(users).vehicles(buses=True)
+        if bus.get("line") or bus.get("route") in calling or bus.find(".//stop") is not None
+    }
+    return [
+        kind
+        for root in users
+        for kind in root.iterfind(".//vType[@length]")
+        if _class_of(kind) in BUSES and kind.get("id") not in in_service
+        if float(kind.attrib["length"]) < SHORTEST_BUS_M
+    ]
+
+
 def obey_new_lanes(net: Net, users: Sequence[Element]) -> None:
-    """Cars of class `ignoring` keep the use of today's lanes, but can be barred from new ones."""
+    """Cars of class `ignoring` or `bus` keep today's lanes, but can be barred from new ones."""
     kinds = [kind for root in users for kind in root.iterfind(".//vType[@vClass='ignoring']")]
+    kinds += _permit_types(users)
     for kind in kinds:
         kind.set("vClass", EXEMPT)
     for part in (*net.root.iter("lane"), *net.root.iter("connection")) if kinds else ():
@@ -86,7 +117,7 @@ def equip(users: Sequence[Element], scale: float) -> None:
     for owner in [part for root in users for part in root.iter() if len(part)]:
         owner[:] = [part for part in owner if "rerouting" not in part.get("key", "")]
     for kind in (kind for root in users for kind in root.iter("vType")):
-        if kind.get("vClass") in NOT_CARS:
+        if _class_of(kind) in NOT_CARS:
             add(kind, "param", {"key": "has.rerouting.device", "value": False})
             add(kind, "param", {"key": "device.rerouting.period", "value": 0})
         elif scale != 1:

@@ -7,7 +7,7 @@ import pytest
 
 import dbl
 from dbl.errors import InputError
-from dbl.inputs.sumo.model import model_period
+from dbl.inputs.sumo.model import read_model
 from dbl.pipeline.sources import SumoNetwork
 from tests.inputs.model_files import ROOT
 
@@ -41,7 +41,7 @@ def test_the_period_holds_the_traffic(tmp_path, cars, keys, begin_s, window_s):
     scenario = load(tmp_path, cars, *(f'network.{key}="{text}"' for key, text in keys.items()))
     settings, demand = scenario.settings, scenario.demand
     assert (settings.window_start_s, settings.horizon_s) == window_s
-    assert model_period(SumoNetwork(path=str(tmp_path), **keys), settings).begin_s == begin_s
+    assert read_model(SumoNetwork(path=str(tmp_path), **keys), settings)[2].begin_s == begin_s
     assert demand.trips_per_hour / settings.car_occupancy == pytest.approx(900)
     goes_on = cars[1] > begin_s + window_s[1]
     factors = np.interp([0, window_s[1] - 1, window_s[1]], *zip(*demand.profile, strict=True))

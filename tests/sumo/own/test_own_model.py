@@ -13,7 +13,7 @@ from dbl.app.runs.context import Context
 from dbl.app.tasks.dispatch import run_task
 from dbl.errors import InputError
 from dbl.scenario import Candidate
-from dbl.sumo.net import Net
+from dbl.sumo.editing import EditedNet
 from dbl.sumo.own.copy import CONFIG, NETWORK, Model, Trial, read_xml, write_copy
 from dbl.sumo.own.measure import own_measures
 from dbl.sumo.own.run import Record, run_trial
@@ -91,7 +91,7 @@ def run(folder, model, works, reroute_s=0.0):
 
 def lanes(folder, edge):
     """From the kerb: B for a bus lane and c for one open to cars."""
-    found = Net(read_xml(folder / NETWORK)).lanes(edge)[KERB:]
+    found = EditedNet(read_xml(folder / NETWORK)).lanes(edge)[KERB:]
     return "".join("cB"[lane.get("allow", "").startswith("bus")] for lane in found)
 
 
@@ -138,7 +138,7 @@ def test_every_trip_and_stop_is_still_made(model, today, tmp_path, work, built):
 
 def test_a_moved_turn_keeps_its_light_and_its_right_of_way(model, tmp_path):
     def rules(path):
-        net = Net(read_xml(path))
+        net = EditedNet(read_xml(path))
         junction = net.right_of_way("a")
         keys = ("from", "to", "fromLane", "toLane")
         turns = {tuple(map(turn.get, keys)): turn for turn in junction.turns()}
@@ -158,7 +158,7 @@ def test_a_moved_turn_keeps_its_light_and_its_right_of_way(model, tmp_path):
 
 def test_cars_do_not_cross_the_buses_where_a_lane_ends(model, tmp_path):
     write_copy(tmp_path, model, Trial(WINDOW, {"wa": Work()}))
-    ahead = [t for t in Net(read_xml(tmp_path / NETWORK)).out_of["wa"] if t.get("to") == "ab"]
+    ahead = [t for t in EditedNet(read_xml(tmp_path / NETWORK)).out_of["wa"] if t.get("to") == "ab"]
     assert sorted((t.get("fromLane"), t.get("toLane")) for t in ahead) == [("1", "1"), ("2", "2")]
 
 

@@ -1,28 +1,22 @@
-"""A SUMO network as XML, with edits that leave all the rest exactly as it was.
+"""Edits to a SUMO network that leave all the rest exactly as it was.
 
 netconvert cannot make them: it works out right of way and waiting positions afresh at every
 junction, and so changes a city's model where no lane was built.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
 from copy import deepcopy
 from itertools import count
-from xml.etree import ElementTree as ET
+from pathlib import Path
+from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from dbl.arrays import Floats
+from dbl.inputs.sumo.net import Net, joins_roads
 
-Element = ET.Element
 # SUMO reads a network in one pass, so each kind must come after those that it refers to.
 _ORDER = ("location", "type", "edge", "tlLogic", "junction", "connection")
-
-
-def allows(lane: Element, kind: str) -> bool:
-    if lane.get("allow"):
-        return not {kind, "all"}.isdisjoint(lane.attrib["allow"].split())
-    return {kind, "all"}.isdisjoint(lane.get("disallow", "").split())
 
 
 def permit(lane: Element, kinds: list[str] | None) -> None:
@@ -41,52 +35,20 @@ def set_shape(lane: Element, points: Floats) -> None:
     lane.set("shape", " ".join(f"{x:.2f},{y:.2f}" for x, y in points))
 
 
-class Net:
+class EditedNet(Net):
     """A turn is a `connection` element. Call `finish` after the last edit."""
 
     def __init__(self, root: Element) -> None:
-        self.root = root
-        self.edges = {edge.attrib["id"]: edge for edge in root.iterfind("edge")}
-        self.junctions = {node.attrib["id"]: node for node in root.iterfind("junction")}
-        self.out_of: dict[str, list[Element]] = defaultdict(list)
-        self.into: dict[str, list[Element]] = defaultdict(list)
-        for turn in root.iterfind("connection"):
-            self.out_of[turn.attrib["from"]].append(turn)
-            self.into[turn.attrib["to"]].append(turn)
+        super().__init__(root, Path("the edited network"))
         self.waiting_places: dict[str, dict[str, Element]] = defaultdict(dict)
         for place in root.iterfind("junction[@type='internal']"):
             name = place.attrib["id"]
             self.waiting_places[name[1:].rsplit("_", 2)[0]][name] = place
         self._rules: dict[str, RightOfWay] = {}
 
-    def lanes(self, edge: str) -> list[Element]:
-        return self.edges[edge].findall("lane")
-
-    def length_m(self, edge: str) -> float:
-        return float(self.lanes(edge)[0].attrib["length"])
-
-    def ends(self, turn: Element) -> tuple[Element, Element]:
-        """The lane that a turn leaves, and the lane that it joins."""
-        start, end = (
-            self.lanes(turn.attrib[side])[int(turn.attrib[f"{side}Lane"])]
-            for side in ("from", "to")
-        )
-        return start, end
-
     def turns_at(self, edge: str) -> list[Element]:
         """The turns into and out of a road."""
-        return [turn for turn in self.into[edge] + self.out_of[edge] if _is_turn(turn)]
-
-    def inside(self, turn: Element) -> Iterator[tuple[Element, Element]]:
-        """Each lane of a turn within its junction, and the connection that leads on from it."""
-        while via := turn.get("via"):
-            edge, index = via.rsplit("_", 1)
-            turn = next(each for each in self.out_of[edge] if each.get("fromLane") == index)
-            yield self.lanes(edge)[int(index)], turn
-
-    def open_to(self, turn: Element, kind: str) -> bool:
-        parts = (turn, *self.ends(turn), *(lane for lane, _ in self.inside(turn)))
-        return all(allows(part, kind) for part in parts)
+        return [turn for turn in self.into[edge] + self.out_of[edge] if joins_roads(turn)]
 
     def add(self, element: Element) -> Element:
         self.root.append(element)
@@ -94,9 +56,8 @@ class Net:
             self.out_of[element.attrib["from"]].append(element)
             self.into[element.attrib["to"]].append(element)
         else:
-            (self.edges if element.tag == "edge" else self.junctions)[element.attrib["id"]] = (
-                element
-            )
+            by_id = self.edges if element.tag == "edge" else self.junctions
+            by_id[element.attrib["id"]] = element
         return element
 
     def right_of_way(self, junction: str) -> "RightOfWay":
@@ -160,40 +121,18 @@ class Net:
         return self.root
 
 
-def _is_turn(connection: Element) -> bool:
-    return not any(connection.attrib[side].startswith(":") for side in ("from", "to"))
-
-
 class RightOfWay:
     """A junction's `request` rows, as pairs of turns: the first `yields` to the second."""
 
-    def __init__(self, net: Net, junction: Element) -> None:
+    def __init__(self, net: EditedNet, junction: Element) -> None:
         self._net, self._junction = net, junction
         turns, requests = self.turns(), junction.findall("request")
         self._rows = dict(zip(turns, requests, strict=True)) if requests else {}
         self._inner = dict(zip(turns, junction.get("intLanes", "").split(), strict=False))
-        self.yields, self.foes = (
-            {
-                (turn, other)
-                for turn, row in self._rows.items()
-                for other, bit in zip(turns, reversed(row.attrib[key]), strict=True)
-                if bit == "1"
-            }
-            for key in ("response", "foes")
-        )
+        self.yields, self.foes = (net.conflicts(junction, key) for key in ("response", "foes"))
 
     def turns(self) -> list[Element]:
-        """In SUMO's order: lane by lane, and of the footways only those onto a crossing."""
-        net, found = self._net, []
-        for lane in self._junction.get("incLanes", "").split():
-            edge, index = lane.rsplit("_", 1)
-            found += [
-                turn
-                for turn in net.out_of[edge]
-                if turn.get("fromLane") == index
-                and (_is_turn(turn) or net.edges[turn.attrib["to"]].get("function") == "crossing")
-            ]
-        return found
+        return self._net.connections_at(self._junction)
 
     def copy(self, turn: Element, new: Element, names: dict[str, str]) -> None:
         """The copy also gives way to any turn that it now merges with or cuts across."""
