@@ -52,37 +52,23 @@ def read_times(table: Table, key: str, local: LocalTime) -> tuple[Moments, Float
 
 def _with_colons(table: Table, key: str, texts: list[str]) -> dict[str, str]:
     """The column's bare numbers as times of day, unless they are seconds or days."""
-    numbers = [text for text in texts if re.fullmatch(r"\d+([.,]\d+)?", text)]
-    whole = {
-        text: int(text.removesuffix(".0"))
-        for text in numbers
-        if re.fullmatch(r"\d{1,9}(\.0)?", text)
-    }
-    if any(len(text.partition(".")[2] or text.partition(",")[2]) > 2 for text in numbers):
+    found = (re.fullmatch(r"(\d{1,20})(?:[.,]0|[.,](\d+))?", text) for text in texts)
+    numbers = {each[0]: (each[1], each[2] or "") for each in found if each}
+    wholes = {int(whole) for whole, _ in numbers.values()}
+    fractions = {fraction for _, fraction in numbers.values()} - {"", "00"}
+    if not numbers or max(wholes) >= 3000 or any(len(fraction) > 2 for fraction in fractions):
         return {}
-    if len(whole) < len(numbers):
-        # 7.30 is half past seven, but 7.25 and 7.50 could be in decimal hours.
-        decimal = {text[-2:] for text in numbers} - {"00"} <= {"25", "50"}
-        if odd := [
-            text for text in numbers if text not in whole and float(text.replace(",", ".")) < 48
-        ]:
-            if decimal and any(text[-2:] != "00" for text in odd):
-                raise table.error(0, f"write {table.labels[key]} with a colon, and not as {odd[0]}")
-            padded = {
-                t: t.replace(",", ".") if t in odd else f"{whole.get(t, t)}.00" for t in numbers
-            }
-            return {text: own.replace(".", ":") for text, own in padded.items()}
-        return {}
-    if max(whole.values(), default=0) >= 3000:
-        return {}
-    if any(len(text.removesuffix(".0")) > 2 for text in whole):
+    if fractions:
+        # 7.30 is half past seven, but 7.25 and 7.5 may be decimal hours.
+        if fractions <= {"25", "50"} or any(len(each) == 1 or each >= "60" for each in fractions):
+            raise table.error(0, f"write the times under {table.labels[key]} with a colon")
+        return {text: f"{whole}:{fraction or '00'}" for text, (whole, fraction) in numbers.items()}
+    if any(len(whole) > 2 for whole, _ in numbers.values()):
         # Beside 0700 or 715, a plain 15 is a quarter past midnight.
-        return {text: f"{n // 100}:{n % 100:02}" for text, n in whole.items()}
+        return {text: f"{n[:-2] or 0}:{n[-2:]:0>2}" for text, (n, _) in numbers.items()}
     # Hours that are numbered from 1 to 24 are named by their end.
-    ending = (
-        key == "start" and len(whole) == len(texts) / 2 and {*whole.values()} == {*range(1, 25)}
-    )
-    return {text: f"{n - ending}:00" for text, n in whole.items()}
+    ending = key == "start" and wholes == set(range(1, 25)) and "" in texts
+    return {text: f"{int(whole) - ending}:00" for text, (whole, _) in numbers.items()}
 
 
 def _with_half(start: str, end: str) -> str:
@@ -124,12 +110,19 @@ def usual_lengths(start_s: Floats, places: Sequence[Hashable], days: Sequence[Ha
 
 def interval_columns(table: Table) -> list[str]:
     """The keys of columns headed by a time, such as 07:00 or 7-8AM, if there are several."""
+    labels = set(table.labels.values())
 
     def is_time(label: str) -> bool:
-        packed = (
-            re.fullmatch(r"0\d[0-5]\d|[12]\d[0134][05]", label) and "0700" in table.labels.values()
+        span = _RANGE.fullmatch(label)
+        if ":" in label or "count" in table.columns:
+            return ":" in label and bool(span or clock_seconds(label) is not None)
+        if span and span[2].isdigit() and span[3].isdigit():
+            # Counters also head their bands of speed so, as in 20-30.
+            return int(span[3]) - int(span[2]) == 1 or len(span[2]) == len(span[3]) == 4
+        packed = re.fullmatch(r"[0-2]\d[0-5]\d", label) and any(
+            re.fullmatch(r"0\d00", t) for t in labels
         )
-        return bool(clock_seconds(label) is not None or _RANGE.fullmatch(label) or packed)
+        return bool(span or packed or clock_seconds(label) is not None)
 
     keys = [key for key, label in table.labels.items() if is_time(label)]
     return keys if len(keys) > 1 else []

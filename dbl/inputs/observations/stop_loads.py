@@ -2,7 +2,7 @@
 
 import re
 import zipfile
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -12,6 +12,7 @@ import numpy as np
 from dbl.arrays import Floats
 from dbl.inputs.observations.periods import (
     PERIOD_ALIASES,
+    Periods,
     When,
     choose_days,
     read_periods,
@@ -96,59 +97,66 @@ def read_stop_loads(
     standard = path.name.startswith(("board_alight", "stop_visits"))
     table = read_table(path, ("stop_id",), aliases=LOAD_ALIASES, standard=standard)
     riders, trips = _riders(table), _trips(table, when, performed)
-    stops, sequence = table.text("stop_id"), table.numbers("stop_sequence", np.nan)
-    in_service = np.array([trip.in_service for trip in trips], bool)
-    sound = in_service & ~np.isnan(riders).all(axis=1)
-    ids = zip(table.text("trip_id_performed"), table.text("trip_id"), strict=True)
-    own_ids = [ran or scheduled for ran, scheduled in ids]
-    keys: Sequence[Hashable]
-    if by_trip := "trip_id" in table or "trip_id_performed" in table:
-        periods = read_starts(table, "start", when)[0]
-        for key in filter(table.columns.__contains__, _OTHER_TIMES):
-            if (blank := np.isnan(periods.start_s)).any():
-                other = read_starts(table, key, when)[0]
-                periods.start_s[blank], periods.ranks[blank] = (
-                    other.start_s[blank],
-                    other.ranks[blank],
-                )
-        since_s = (periods.start_s - when.window_s[0]) % DAY_S
-        within = np.isnan(since_s) | (since_s < when.window_s[1] - when.window_s[0])
-        routes = [(trip.route, trip.direction) for trip in trips]
-        chosen, notes = choose_days(periods, table, when, routes, sound & within)
-        weights, keys = chosen.astype(float), own_ids
-        days = table.text("date") if "date" in table else periods.days
-    else:
-        places = list(zip(trips, stops, strict=True))
-        periods = read_periods(table, places, when)
-        weights, notes = weigh(periods, table, when, places, sound)
-        riders[:, :2] *= 3600 / np.nan_to_num(periods.length_s, nan=3600)[:, None]
-        since_s, keys, days = (
-            np.zeros(len(table)),
-            np.nan_to_num(periods.start_s).tolist(),
-            periods.days,
-        )
     for row in np.flatnonzero(riders[:, 2] > MAX_LOAD)[:1]:
         raise table.error(row, f"no bus holds {riders[row, 2]:,.0f} riders: load is for one bus")
+    in_service = np.array([trip.in_service for trip in trips], bool)
+    sound = in_service & ~np.isnan(riders).all(axis=1)
+    keys: list[tuple[_Trip, Hashable, Hashable]]
+    if by_trip := "trip_id" in table or "trip_id_performed" in table:
+        periods = _calls(table, when)
+        # Times count from half a day before the window, so that a trip over midnight is in order.
+        times_s = (periods.start_s - when.window_s[0] + DAY_S / 2) % DAY_S - DAY_S / 2
+        outside = times_s % DAY_S >= when.window_s[1] - when.window_s[0]
+        routes = [(trip.route, trip.direction) for trip in trips]
+        chosen, notes = choose_days(periods, table, when, routes, sound & ~outside)
+        weights = chosen.astype(float)
+        days = table.text("date") if "date" in table else periods.days
+        keys = list(zip(trips, days, table.text("trip_id_performed"), strict=True))
+    else:
+        places = list(zip(trips, table.text("stop_id"), strict=True))
+        periods, times_s = read_periods(table, places, when), np.zeros(len(table))
+        weights, notes = weigh(periods, table, when, places, sound)
+        riders[:, :2] *= 3600 / np.nan_to_num(periods.length_s, nan=3600)[:, None]
+        keys = list(zip(trips, periods.days, np.nan_to_num(periods.start_s).tolist(), strict=True))
     if idle := int((~in_service).sum()):
         notes.append(Note("dropped", f"Rows of {path.name} for trips not in service: {idle:,}."))
-    groups: dict[tuple[_Trip, Hashable, Hashable], list[int]] = {
-        (trips[row], days[row], keys[row]): [] for row in np.flatnonzero(weights).tolist()
-    }
-    for row, group in enumerate(map(groups.get, zip(trips, days, keys, strict=True))):
-        if group is not None:
-            group.append(row)
+    return StopRows(table, _runs(table, keys, weights, times_s), riders, weights, by_trip), notes
+
+
+def _calls(table: Table, when: When) -> Periods:
+    """When each bus called, by the first of the row's times that is given."""
+    periods = read_starts(table, "start", when)[0]
+    for key in _OTHER_TIMES:
+        if key in table.columns and (blank := np.isnan(periods.start_s)).any():
+            other = read_starts(table, key, when)[0]
+            periods.start_s[blank] = other.start_s[blank]
+            periods.ranks[blank] = other.ranks[blank]
+    return periods
+
+
+def _runs(
+    table: Table, keys: Sequence[tuple[_Trip, Hashable, Hashable]], weights: Floats, times_s: Floats
+) -> list[Run]:
+    """The runs that bear on the window. Rows are of one run if they have the same key."""
+    stops, sequence = table.text("stop_id"), table.numbers("stop_sequence", np.nan)
+    wanted = {keys[row] for row in np.flatnonzero(weights).tolist()}
+    groups: dict[tuple[_Trip, Hashable, Hashable, int], list[int]] = defaultdict(list)
+    seen: Counter[Hashable] = Counter()
+    for row in (row for row, key in enumerate(keys) if key in wanted):
+        # A trip that runs at a frequency makes each of its calls many times, under one id.
+        call = (keys[row], stops[row], sequence[row])
+        groups[*keys[row], seen[call]].append(row)
+        seen[call] += not np.isnan(sequence[row])
     runs = []
-    # Times count from half a day before the window, so that a trip over midnight stays in order.
-    orders = (sequence, (since_s + DAY_S / 2) % DAY_S if by_trip else sequence)
-    for (trip, day, _), rows in groups.items():
-        order = next((own for own in orders if np.ptp(own[rows]) > 0), None)
+    for (trip, day, *_), rows in groups.items():
+        order = next((own for own in (sequence, times_s) if np.ptp(own[rows]) > 0), None)
         if order is not None:
             rows.sort(key=order.__getitem__)
         # A trip's rows with no time count only if one of its rows with a time does.
-        timed_weights = weights[rows][~np.isnan(since_s[rows])]
+        timed_weights = weights[rows][~np.isnan(times_s[rows])]
         if timed_weights.any() or not len(timed_weights):
             runs.append(Run(*trip[:3], day, rows, order is not None, len(timed_weights) > 0))
-    return StopRows(table, runs, riders, weights, by_trip), notes
+    return runs
 
 
 def _riders(table: Table) -> Floats:

@@ -195,8 +195,10 @@ class TimeReader:
         if self._numbers is None:
             typical = np.median(numbers)
             long_fractions = (np.abs(numbers - numbers.round(3)) > 1e-9).mean() > 1 / 3
-            serial = (self._dates or long_fractions) and 30_000 < typical < 60_000
-            of_a_day = numbers.max() < 2 and (numbers % 1).any() and not self._dates
+            fractions = (numbers % 1).any()
+            few_days = fractions and np.ptp(numbers) < 400
+            serial = (self._dates or long_fractions or few_days) and 30_000 < typical < 60_000
+            of_a_day = numbers.max() < 2 and fractions and not self._dates
             self._numbers = (
                 "epoch" if typical > 1e8 else "days" if serial or of_a_day else "seconds"
             )

@@ -60,7 +60,7 @@ def test_a_bus_that_the_feed_does_not_know_runs_the_way_of_its_stops(tmp_path):
 
 
 @pytest.mark.parametrize("who", ["trip_id t1", "route_id r1"])
-@pytest.mark.parametrize("order", [range(5), (4, 0, 1, 3, 2), (0, 4)])
+@pytest.mark.parametrize("order", [range(5), [*range(5)] * 2, (4, 0, 1, 3, 2), (0, 4)])
 def test_a_loop_s_two_calls_at_a_stop_are_kept_apart(tmp_path, who, order):
     key, name = who.split()
     calls = ["A,1,40,0", "B,2,0,0", "C,3,0,0", "F,4,0,0", "A,5,0,40"]

@@ -64,6 +64,8 @@ def read(folder, text, *study):
         "link_id,6:00-7:00AM,7:00-8:00AM,11:00-12:00PM,7:00-8:00PM ab,9,900,9,9",
         "link_id,6-7~am,7-8~am,7-8~pm ab,9,900,9",
         "link_id,0600,0700,0800 ab,9,900,9",
+        "link_id,6-7,7-8 ab,9,900",
+        "link_id,0-10,10-20,20-30,count ab,100,300,500,900",
         # Days
         "link_id,date,count ab,13-May-25,900 ab,17-May-25,200 ab,18-May-25,110",
         "link_id,date,count ab,45790,900 ab,45794,200",
