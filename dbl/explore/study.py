@@ -9,7 +9,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from dbl.engine import Evaluator, Outcome
+from dbl.engine import LANES, Evaluator, Outcome
 from dbl.evaluation.corridors.grouping import Corridor, find_corridors
 from dbl.evaluation.draws import CHECK_STREAM, Robustness
 from dbl.evaluation.effects.bus_times import BusTime, bus_times
@@ -17,10 +17,11 @@ from dbl.evaluation.effects.findings import Case, trace_case
 from dbl.evaluation.gain import mean_with_interval
 from dbl.evaluation.memory import Plan
 from dbl.evaluation.sampling import Sampler
+from dbl.evaluation.verdict.drivers import samplers_by_drivers
 from dbl.scenario import Scenario
 
-# Draws are added this many at a time.
-BATCH = 8
+# The draws of a plan double at each step, from one pass of the engine, by at most this many.
+MOST_ADDED = 64
 _CASES_KEPT = 16
 
 logger = logging.getLogger(__name__)
@@ -41,13 +42,16 @@ def traffic_key(scenario: Scenario, robust: Robustness) -> str:
 
 
 class Simulations:
-    """`drawn` holds each plan's outcomes on the first of the draws that the command line checks."""
+    """`drawn` holds each plan's outcomes, for each kind of drivers, on the first of the draws that
+    the command line checks.
+    """
 
     def __init__(self, scenario: Scenario, robust: Robustness, threads: int | None) -> None:
         self.key = traffic_key(scenario, robust)
         self.sampler = Sampler(scenario, robust, threads)
         self.none = np.zeros(len(scenario.candidates), dtype=bool)
-        self.drawn: dict[bytes, list[Outcome]] = {}
+        self.samplers = samplers_by_drivers(self.sampler)
+        self.drawn: dict[tuple[str, bytes], list[Outcome]] = {}
         self._scenario, self._evaluator = scenario, Evaluator(scenario)
         self._evaluated = lru_cache(_CASES_KEPT)(self._evaluate)
         self._traced = lru_cache(_CASES_KEPT)(self._trace)
@@ -60,11 +64,15 @@ class Simulations:
         """The same street by street, which takes three times as long."""
         return self._traced(plan.tobytes())
 
-    def outcomes(self, plan: Plan) -> list[Outcome]:
-        return self.drawn.get(plan.tobytes(), [])
+    def outcomes(self, plan: Plan) -> dict[str, list[Outcome]]:
+        return {kind: self.drawn.get((kind, plan.tobytes()), []) for kind in self.samplers}
+
+    def draws(self, plan: Plan) -> int:
+        """How many it has met with every kind of drivers."""
+        return min(map(len, self.outcomes(plan).values()))
 
     def lacks_draws(self, plan: Plan) -> bool:
-        return len(self.outcomes(plan)) < self.sampler.options.check_draws
+        return self.draws(plan) < self.sampler.options.check_draws
 
     @cached_property
     def bus_times(self) -> list[BusTime]:
@@ -141,16 +149,18 @@ class Drawer:
         lacking = (list(filter(simulations.lacks_draws, group)) for group in groups)
         if not (plans := next(filter(None, lacking), None)):
             return False
-        plan = min(plans, key=lambda each: len(simulations.outcomes(each)))
+        plan = min(plans, key=lambda each: sum(map(len, simulations.outcomes(each).values())))
 
         def check(_: float) -> None:
             if self._wanted is not wanted:
                 raise Stopped
 
-        sampler = simulations.sampler
-        count = min(len(simulations.outcomes(plan)) + BATCH, sampler.options.check_draws)
-        pair = [simulations.none, plan]
-        for each, found in zip(pair, sampler.table(CHECK_STREAM, count, pair, check), strict=True):
-            if len(found) > len(simulations.outcomes(each)):
-                simulations.drawn[each.tobytes()] = found
+        # Fixed routes come first, as they are the quickest.
+        kind, known = min(simulations.outcomes(plan).items(), key=lambda item: len(item[1]))
+        sampler, pair = simulations.samplers[kind], [simulations.none, plan]
+        count = len(known) + min(max(len(known), LANES), MOST_ADDED)
+        table = sampler.table(CHECK_STREAM, min(count, sampler.options.check_draws), pair, check)
+        for each, found in zip(pair, table, strict=True):
+            if len(found) > len(simulations.outcomes(each)[kind]):
+                simulations.drawn[kind, each.tobytes()] = found
         return True

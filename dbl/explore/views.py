@@ -10,8 +10,9 @@ import numpy as np
 from dbl.app.config import typed
 from dbl.errors import InputError
 from dbl.evaluation.effects.bus_times import timetable_ratio
-from dbl.evaluation.gain import Gain, mean_outcome
+from dbl.evaluation.gain import Gain, mean_beside
 from dbl.evaluation.memory import Plan
+from dbl.evaluation.verdict.drivers import Judgement
 from dbl.explore.city import City
 from dbl.explore.desk import Desk
 from dbl.explore.study import Simulations
@@ -19,6 +20,7 @@ from dbl.inputs.candidates.table import narrow_stretches
 from dbl.inputs.geometry.geo import to_lonlat
 from dbl.inputs.osm.outline import main_roads
 from dbl.inputs.tables.text import counted
+from dbl.output.answer import chance
 from dbl.output.case.words import hour_note
 from dbl.output.report import wording
 from dbl.output.report.map_data import network_data, plan_data
@@ -178,20 +180,28 @@ def _score(simulations: Simulations, plan: Plan, in_detail: bool = False) -> dic
     if in_detail:
         found["day"] = asdict(effect(today, replace(today, outcome=simulations.outcome(plan))))
     if gain := _gain(simulations, simulations.none, plan):
-        means = (mean_outcome(simulations.outcomes(p)[: gain["draws"]]) for p in (today.plan, plan))
+        sides = [simulations.outcomes(p)[gain["kind"]][: gain["draws"]] for p in (today.plan, plan)]
+        means = (mean_beside(sides[0], side) for side in sides)
         mean = asdict(effect(*(replace(today, outcome=outcome) for outcome in means)))
         found["drawn"] = mean | gain | ({} if in_detail else {"hours": []})
     return found
 
 
 def _gain(simulations: Simulations, before: Plan, after: Plan) -> dict[str, Any] | None:
-    """A verdict waits for the last draw: one taken when an interval first clears zero is biased."""
-    options, sides = simulations.sampler.options, list(map(simulations.outcomes, (before, after)))
-    draws = min(map(len, sides))
-    gain = Gain.between(sides[0][:draws], sides[1][:draws], options.jam_share)
-    if gain.interval is None:
+    """A verdict waits for the last draw: one taken as soon as a gain looks clear is biased."""
+    options, gains = simulations.sampler.options, {}
+    for kind, first in simulations.outcomes(before).items():
+        second = simulations.outcomes(after)[kind]
+        if (draws := min(len(first), len(second))) > 1:
+            gains[kind] = Gain.between(first[:draws], second[:draws], options.jam_share)
+    if not gains:
         return None
-    saved, low, high = gain.interval
-    priced = simulations.sampler.scenario.year is not None
-    verdict = wording.verdict(gain, priced=priced) if draws == options.check_draws else None
-    return asdict(gain) | {"saved": saved, "low": low, "high": high, "verdict": verdict}
+    judgement = Judgement(gains, options.drivers)
+    gain, priced = judgement.gain, simulations.sampler.scenario.year is not None
+    done = not any(map(simulations.lacks_draws, (before, after)))
+    return asdict(gain) | {
+        **dict(zip(("saved", "low", "high"), (gain.mean, *gain.range), strict=True)),
+        "kind": judgement.worse,
+        "chance": chance(gain.chance),
+        "verdict": wording.verdict(judgement, priced) if done else None,
+    }

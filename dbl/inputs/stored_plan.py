@@ -9,11 +9,9 @@ import shapely
 from numpy.typing import NDArray
 
 from dbl.errors import InputError
+from dbl.inputs.candidates.locating import Locator
 from dbl.inputs.geometry.geo import WGS84, project_geometry
-from dbl.scenario import Roads, Scenario
-
-# A link is part of a stored lane if this share of its length lies this near to it.
-_NEAR_M, _NEAR_SHARE = 25.0, 0.6
+from dbl.scenario import Scenario
 
 
 def carried_over(path: Path, count: int, scenario: Scenario) -> tuple[NDArray[np.bool_], list[str]]:
@@ -23,13 +21,11 @@ def carried_over(path: Path, count: int, scenario: Scenario) -> tuple[NDArray[np
     A candidate matches if lanes of its design covered most of its length.
     """
     roads, lanes = scenario.roads, _stored_lanes(path, count)
-    on_candidates = {link for candidate in scenario.candidates for link in candidate.links}
-    # For each stored lane, the links under it, each with the lane's design.
-    covered = [
-        {(link, lane["properties"].get("design", "take")) for link in links}
-        for lane in lanes
-        for links in [_links_under(lane, roads, on_candidates)]
-    ]
+    locator, covered = Locator(roads), []
+    for lane in lanes:
+        line = project_geometry(shapely.geometry.shape(lane["geometry"]), WGS84, roads.crs)
+        links = locator.cover(line, lane["properties"]["name"]).links(roads)
+        covered.append({(link, lane["properties"].get("design", "take")) for link in links})
     treated = set().union(*covered)
     plan = np.zeros(len(scenario.candidates), dtype=bool)
     kept: set[tuple[int, str]] = set()
@@ -54,22 +50,3 @@ def _stored_lanes(path: Path, count: int) -> list[dict[str, Any]]:
         f"the candidates have changed since {path.parent} ran, and its {path.name}, which would "
         "place its lanes, is missing or edited: give a plan file with plan="
     )
-
-
-def _links_under(lane: dict[str, Any], roads: Roads, links: set[int]) -> list[int]:
-    """Those `links` that are of the lane's street in the source data, and run along it its way."""
-    streets = set(lane["properties"]["source_ids"].split())
-    drawn = shapely.line_merge(shapely.geometry.shape(lane["geometry"]), directed=True)
-    (line,) = project_geometry(np.array([drawn]), WGS84, roads.crs)
-    corridor = line.buffer(_NEAR_M, cap_style="flat")
-    found = []
-    for index in links:
-        link = roads.links[index]
-        if streets.isdisjoint(" ".join(link.source_ids or (link.id,)).split()):
-            continue
-        course = shapely.LineString(roads.geometry(index))
-        ends = shapely.line_interpolate_point(course, [0.25, 0.75], normalized=True)
-        start, end = shapely.line_locate_point(line, ends)
-        if end > start and course.intersection(corridor).length > _NEAR_SHARE * course.length:
-            found.append(index)
-    return found

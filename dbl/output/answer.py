@@ -104,7 +104,7 @@ class Answer:
             return Finding("unsure", "makes almost no difference to travel time", "")
         if sure:
             return Finding("good", "saves time", detail)
-        if mean > 0:
+        if mean > 0 or (not self.scenario.year and (gain.interval or (0, 0, 0))[2] >= 0):
             return Finding("unsure", "is not shown to save time", detail)
         return Finding("bad", "loses time", detail)
 

@@ -1,4 +1,4 @@
-"""How soon the page has a switched lane's first result, and its interval, in central Porto Alegre.
+"""How soon the page has a switched lane's first result, and its range, in central Porto Alegre.
 
 The requests are the page's own, sent to a server on loopback. CPU time is that of this process,
 which holds the server and its draws too: it is what one free core would take, however busy the
@@ -24,8 +24,8 @@ from dbl.explore.desk import Desk
 from dbl.explore.server import listening, make_page_server
 from tests.benchmarks import places, porto_alegre
 
-POLL_S = 0.3  # As in dbl/explore/static/link.js
-TARGETS_S = {"First result": 0.5, "Traffic map": math.nan, "Interval": 3.0}
+POLL_S = 0.08  # As in dbl/explore/static/link.js
+TARGETS_S = {"First result": 0.5, "Traffic map": math.nan, "Range": 0.5}
 
 
 def clocks():
@@ -33,7 +33,7 @@ def clocks():
 
 
 def measure(link, lanes):
-    """Each lane is switched on as soon as the one before has an interval, with draws under way."""
+    """Each lane is switched on as soon as the one before has a range, with draws under way."""
     opener, seen = build_opener(ProxyHandler({})), 0
     origin = {"Origin": link.rsplit("/", 2)[0]}
 
@@ -47,6 +47,8 @@ def measure(link, lanes):
         return state
 
     opener.open(link).close()
+    while ask("state")["busy"]:  # Today's draws are made while the planner looks at the map.
+        time.sleep(POLL_S)
     times = {name: [] for name in TARGETS_S}
     for lane in lanes:
         began = clocks()
@@ -57,7 +59,7 @@ def measure(link, lanes):
         while "drawn" not in state["score"]:
             time.sleep(POLL_S)
             state = ask("state")
-        times["Interval"].append(clocks() - began)
+        times["Range"].append(clocks() - began)
     return times
 
 

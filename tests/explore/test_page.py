@@ -52,7 +52,7 @@ def test_from_the_example_to_a_report_that_the_command_line_agrees_with(browser,
         page.keyboard.press("Control+z")
         page.locator("#size", has_text="0.0 km").wait_for()
         page.get_by_role("button", name="Redo").click()
-        page.locator("#result:not(.pending)", has_text="on 10 draws").wait_for()
+        page.locator("#result:not(.pending)", has_text="on 10 days").wait_for()
         assert "gain" in page.locator("#bus-note").inner_text()
 
         page.get_by_role("button", name="Search", exact=True).click()
@@ -67,7 +67,7 @@ def test_from_the_example_to_a_report_that_the_command_line_agrees_with(browser,
             page.locator("#exports").get_by_role("link", name="report.html").click()
         heading = opened.value.locator("#answer .kicker").text_content()
         assert heading == "Bus lanes for Quillford · Tuesday 13 May 2025, 07:00 to 08:00"
-        page.locator("#result:not(.pending)", has_text="on 10 draws").wait_for()
+        page.locator("#result:not(.pending)", has_text="on 10 days").wait_for()
         shown = page.locator("#time-saved").inner_text()
         score = session.request.get(link + "state").json()["score"]
         assert page.evaluate("window.harmed") is None and not page.locator("img").count()

@@ -108,7 +108,7 @@ def study_street(
             check_plan(sampler, option.plan),
             {
                 hours: business_case(sampler, own, option.plan, 0, others=others)
-                for hours, own in _years(year, option).items()
+                for hours, own in _years(scenario, year, option).items()
             },
             along(scenario, directions, option.plan, traces[number]),
             cars[number] - cars[0],
@@ -130,10 +130,11 @@ def _share_of(progress: Callable[[float], None], done: int, stages: int, share: 
     progress((done + share) / stages)
 
 
-def _years(year: Year, option: Option) -> dict[str, Year]:
+def _years(scenario: Scenario, year: Year, option: Option) -> dict[str, Year]:
     """Signal priority takes nothing from cars off the peak, so it has no part-time form."""
     years = {"all day": replace(year, peak_only=False)}
-    if option.form != "priority" and not all(period.peak for period in year.others):
+    designs = {scenario.candidates[lane].design for lane in np.flatnonzero(option.plan)}
+    if designs != {"priority"} and not all(period.peak for period in year.others):
         years["peak only"] = replace(year, peak_only=True)
     return years
 

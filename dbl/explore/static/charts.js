@@ -1,4 +1,4 @@
-// Two small charts: a saving with its interval, and bus times against the timetable.
+// Two small charts: a saving with its range, and bus times against the timetable.
 
 function shape(tag, attributes, ...children) {
   const made = document.createElementNS("http://www.w3.org/2000/svg", tag);
@@ -25,14 +25,14 @@ function toneOf(gain) {
   return gain.low > 0 ? "better" : gain.high < 0 ? "worse" : "level";
 }
 
-// The mean with its 95% interval, over a dot for each draw. Draws beyond `range` are left out.
+// The mean in the range of four outcomes in five, over a dot for each draw. Draws beyond `range` are left out.
 function intervalChart(gain, range, width = 260) {
   const [least, most] = range[0] < range[1] ? range : [-1, 1];
   const x = (hours) => 8 + ((width - 16) * (hours - least)) / (most - least);
   const dots = gain.hours.flatMap((hours, n) =>
     hours < least || hours > most ? [] : [shape("circle", { class: "draw", cx: x(hours), cy: 3 + 13 * ((n * 0.618) % 1), r: 1.6 })]);
   const y = dots.length ? 24 : 7;
-  return picture(width, y + 7, `The 95% interval of the saving is ${intervalText(gain)} hours`,
+  return picture(width, y + 7, `On four days in five, the saving is ${intervalText(gain)} hours`,
     shape("line", { class: "axis", x1: 0, x2: width, y1: y, y2: y }),
     ...dots,
     shape("line", { class: "zero", x1: x(0), x2: x(0), y1: 0, y2: y + 7 }),

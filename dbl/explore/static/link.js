@@ -1,6 +1,6 @@
 // The link to the server. Requests go one at a time, and each answer is the whole state.
 
-const POLL_MS = { busy: 300, idle: 1500 };
+const POLL_MS = { first: 80, busy: 300, idle: 1500 };
 const WAIT_AFTER_MS = 700;
 let desk = data.desk;
 let scene = desk.scene;
@@ -70,7 +70,7 @@ function watch() {
     if (changed && !unanswered) showScene();
     showStatus();
     if (!replaced) watch();
-  }, desk.behind && connected ? 0 : desk.busy ? POLL_MS.busy : POLL_MS.idle);
+  }, desk.behind && connected ? 0 : desk.busy ? POLL_MS[desk.score.drawn ? "busy" : "first"] : POLL_MS.idle);
 }
 
 function accept(answer) {

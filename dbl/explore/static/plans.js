@@ -35,9 +35,9 @@ function showScores() {
   const range = [Math.min(0, ...gains.map(({ low }) => low)), Math.max(0, ...gains.map(({ high }) => high))];
   for (const card of byId("alternatives").querySelectorAll("[data-name]")) {
     const drawn = desk.scores[card.dataset.name]?.drawn;
-    card.querySelector(".score").replaceChildren(...(!drawn ? [element("p", "small", "Waiting for its draws…")] : [
+    card.querySelector(".score").replaceChildren(...(!drawn ? [element("p", "small", "Waiting for its turn…")] : [
       factList([
-        [drawn.verdict ? scene.measure : `So far, on ${drawn.draws} draws`, `${hoursText(drawn.saved)} h (${intervalText(drawn)})`],
+        [drawn.verdict ? scene.measure : `So far, on ${drawn.draws} days`, `${hoursText(drawn.saved)} h (${intervalText(drawn)})`],
         ["Bus journey time", `${format(drawn.bus_percent, 1, true)}%`],
         ["Car journey time", `${format(drawn.car_percent, 1, true)}%`],
       ]),
@@ -48,9 +48,9 @@ function showScores() {
   byId("lead").hidden = !lead;
   if (!lead) return;
   const ends = lead.saved < 0 ? { low: -lead.high, high: -lead.low } : lead;
-  const close = !lead.verdict ? ` So far, on ${lead.draws} draws.` : toneOf(lead) === "level" ? " The two cannot be told apart." : "";
+  const close = !lead.verdict ? ` So far, on ${lead.draws} days.` : toneOf(lead) === "level" ? " The two cannot be told apart." : "";
   byId("lead").textContent = lead.hours.every((hours) => hours === 0) ? `It does the same as ${scene.rival}.`
-    : `It gains ${hoursText(Math.abs(lead.saved))} h ${lead.saved < 0 ? "less" : "more"} than ${scene.rival} (95% interval ${intervalText(ends)} h).${close}`;
+    : `It gains ${hoursText(Math.abs(lead.saved))} h ${lead.saved < 0 ? "less" : "more"} than ${scene.rival} (${intervalText(ends)} h on four days in five).${close}`;
 }
 
 function fileLink(folder, name) {

@@ -62,7 +62,7 @@ function showInterval(drawn) {
   const trim = Math.floor(sorted.length / 20);
   const range = [Math.min(0, drawn.low, sorted[trim]), Math.max(0, drawn.high, sorted.at(-1 - trim))];
   byId("spread").replaceChildren(intervalChart(drawn, range));
-  const count = drawn.verdict ? counted(drawn.draws, "draw") : `${drawn.draws} of ${desk.draws} draws`;
+  const count = drawn.verdict ? counted(drawn.draws, "day") : `${drawn.draws} of ${desk.draws} days`;
   const jams = drawn.new_jams ? `; it gridlocks ${drawn.new_jams}` : "";
-  byId("draws").textContent = `95%: ${intervalText(drawn)} h, on ${count}${jams}`;
+  byId("draws").textContent = `Mostly ${intervalText(drawn)} h. Chance of a gain ${drawn.chance}, on ${count}${jams}`;
 }

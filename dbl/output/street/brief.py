@@ -15,7 +15,7 @@ from dbl.version import __version__
 
 BRIEF = "report.html"
 # As many rows as fit on a page. The CSV files have the rest.
-JUNCTIONS_SHOWN, BLOCKS_SHOWN, STREETS_SHOWN = 12, 10, 6
+JUNCTIONS_SHOWN, BLOCKS_SHOWN, STREETS_SHOWN = 14, 14, 6
 
 _HERE = Path(__file__).parent
 

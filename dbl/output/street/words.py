@@ -12,7 +12,6 @@ from dbl.output.answer import Answer, chance, window
 from dbl.output.case.words import break_even_cost, rough
 from dbl.output.report.wording import hours, number
 from dbl.output.verdict.remarks import UNKNOWNS
-from dbl.output.works import FORMS as WORKS
 from dbl.scenario.candidates import FORMS
 
 NOTHING = "Do nothing"
@@ -43,7 +42,7 @@ def recommended(study: Study) -> bool:
 def advice(study: Study) -> tuple[str, str]:
     """A headline, and the verdicts that it rests on."""
     leading = study.leading
-    found, form = answer(study, leading), leading.option.form
+    found = answer(study, leading)
     if found.jammed_today:
         return (
             "No option can be judged.",
@@ -52,11 +51,11 @@ def advice(study: Study) -> tuple[str, str]:
     when = ", in the peak only" * (leading.best_hours == "peak only")
     option = f"option {letter(study, leading)}: {name(leading).lower()}{when}"
     if recommended(study):
-        verb = "The best is" if form in (MIX, "remove") or form not in WORKS else "Build"
-        return f"{verb if study.priced else 'The best is'} {option}.", found.sentence
+        return f"The best is {option}.", found.sentence
+    nearest = f"The nearest is {option}. {found.sentence}"
     if found.time.tone == "good":
-        return "No option is worth its cost.", f"The nearest is {option}. {found.sentence}"
-    return "No option is shown to save time.", f"The nearest is {option}. {found.sentence}"
+        return "Build nothing: no option is worth its cost.", nearest
+    return "Build nothing yet: no option is shown to save time.", nearest
 
 
 def what_would_change(study: Study) -> list[tuple[str, str]]:
