@@ -1,6 +1,7 @@
 """Scenario and plans in, results out. Nothing outside imports `grid` or `city`."""
 
 from dbl.engine.evaluator import Evaluator, outcomes_of, traces_of
+from dbl.engine.grid.perceived import perceived_times_s
 from dbl.engine.results import LineTrace, Outcome, Trace
 from dbl.engine.simd import LANES
 from dbl.engine.threads import available_cores
@@ -13,5 +14,6 @@ __all__ = [
     "Trace",
     "available_cores",
     "outcomes_of",
+    "perceived_times_s",
     "traces_of",
 ]

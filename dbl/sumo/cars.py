@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from dbl.arrays import Floats
 from dbl.scenario import Scenario
+from dbl.scenario.demand import Profile
 
 Ints = NDArray[np.int64]
 
@@ -22,10 +23,10 @@ class Cars:
     zone: Ints
 
 
-def profile_area(scenario: Scenario) -> tuple[Floats, Floats]:
-    """Times up to the horizon, and the demand profile's integral up to each."""
-    times_s = np.linspace(0, scenario.settings.horizon_s, 3601)
-    factor = np.interp((times_s[1:] + times_s[:-1]) / 2, *np.array(scenario.demand.profile).T)
+def profile_area(profile: Profile, end_s: float) -> tuple[Floats, Floats]:
+    """Times up to `end_s`, and the demand profile's integral up to each."""
+    times_s = np.linspace(0, end_s, 3601)
+    factor = np.interp((times_s[1:] + times_s[:-1]) / 2, *np.array(profile).T)
     return times_s, np.concatenate([[0.0], np.cumsum(factor * np.diff(times_s))])
 
 
@@ -59,7 +60,7 @@ def draw_cars(
 
 
 def _sent_share(scenario: Scenario, window_share: float | None) -> tuple[Floats, Floats]:
-    times_s, area = profile_area(scenario)
+    times_s, area = profile_area(scenario.demand.profile, scenario.settings.horizon_s)
     sent = area / (area[-1] or 1.0)
     before = np.interp(scenario.settings.window_start_s, times_s, sent)
     if window_share is not None and 0 < before < 1:

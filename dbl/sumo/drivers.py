@@ -5,6 +5,7 @@ by the time that cars took to make each turn, so an empty bus lane cannot hide t
 SUMO's own rerouting goes by the mean speed over all lanes, and is misled by one.
 """
 
+import hashlib
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from itertools import pairwise
@@ -24,6 +25,11 @@ INDIFFERENCE_S = 10.0
 BELIEF_CARS = 3.0
 # A bus gate counts as this long, so that a car passes one only for want of another way.
 GATE_S = 3600.0
+
+
+def chance(*keys: object) -> float:
+    """A random number from 0 to 1 that is the same for the same keys, whatever the plan."""
+    return int.from_bytes(hashlib.blake2b(repr(keys).encode(), digest_size=6).digest()) / 2**48
 
 
 class Ways:
@@ -86,12 +92,12 @@ class Drivers:
             drivers = Drivers(drivers.ways.after(simulate(drivers, day)), drivers, 2 / (day + 3))
         return drivers
 
-    def choose(self, route: Route, chance: float) -> Route:
+    def choose(self, route: Route, rank: float) -> Route:
         """The route of a driver, who is told apart from the others by a number from 0 to 1."""
         shares = self.shares(route)
         for way, share in shares.items():
-            chance -= share
-            if chance < 0:
+            rank -= share
+            if rank < 0:
                 return way
         return max(shares, key=shares.__getitem__)
 

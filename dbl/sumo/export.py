@@ -15,23 +15,25 @@ from xml.etree import ElementTree as ET
 import numpy as np
 
 from dbl.arrays import Floats
-from dbl.engine.grid.trip_tables import constants_of
+from dbl.errors import require
 from dbl.sumo.cars import Cars
 from dbl.sumo.control import AMBER_S
-from dbl.sumo.layout import MIN_LENGTH_M, Layout, edge_id, exit_id
+from dbl.sumo.layout import MIN_LENGTH_M, Layout, edge_id, exit_id, origin_id
 from dbl.sumo.network import add_queue_types, write_network
+from dbl.sumo.priority import priority_programs
 from dbl.sumo.programs import NO_SCHEMAS, add, write_config, write_xml
 from dbl.sumo.stops import add_stops, stop_id, stop_loss_s
-from dbl.sumo.works import GATE, add_gate_rule
+from dbl.sumo.turns import edges_of
+from dbl.sumo.works import priority_turns
 
 MODELS = ("ltm", "micro")
 CONFIG = "scenario.sumocfg"
 NETWORK, PLACES, CARS, BUSES = "roads.net.xml", "places.add.xml", "cars.rou.xml", "buses.rou.xml"
-CAR_TIMES = "car_times.xml.gz"
-BUS_TIMES = "bus_times.xml"
-TOTALS = "totals.xml"
+TIMES, TOTALS = "times.xml.gz", "totals.xml"
 CAR_SHARE_OF_SPACING = 2 / 3
 MIN_BUS_PCU = 0.01
+# `ltm.smoothing` is the weight of this many seconds.
+SMOOTHING_S = 9.0
 
 
 @dataclass(frozen=True)
@@ -67,8 +69,12 @@ def export(folder: Path, layout: Layout, traffic: Traffic, setup: Setup) -> Path
     """Write the files, and return the path of the configuration."""
     micro = setup.model == "micro"
     # Cars that follow one another would collide at a junction where nobody gives way.
-    write_network(folder / NETWORK, layout, setup.give_way or micro, AMBER_S * micro)
-    write_xml(folder / PLACES, _places(layout, micro))
+    net = write_network(folder / NETWORK, layout, setup.give_way or micro, AMBER_S * micro)
+    places, scenario = _places(layout, micro), layout.scenario
+    turns = [edges_of(layout, *turn) for turn in priority_turns(scenario, layout.plan)]
+    require(micro or not turns, "SUMO can show signal priority only with task.model=micro")
+    places.extend(priority_programs(net, [places], turns, ["bus"], scenario.settings.priority_s))
+    write_xml(folder / PLACES, places)
     write_xml(folder / CARS, _cars(layout, traffic))
     write_xml(folder / BUSES, _buses(layout, traffic, micro))
     write_config(folder / CONFIG, _options(layout, traffic, setup))
@@ -85,11 +91,10 @@ def _options(layout: Layout, traffic: Traffic, setup: Setup) -> dict[str, object
         "seed": traffic.seed,
         "time-to-teleport": -1,
         "collision.action": "warn",
-        "tripinfo-output": CAR_TIMES,
-        "vehroute-output": BUS_TIMES,
+        "vehroute-output": TIMES,
         "vehroute-output.exit-times": True,
         "vehroute-output.write-unfinished": True,
-        "device.vehroute.probability": 0,
+        "vehroute-output.last-route": True,
         "statistic-output": TOTALS,
         "no-step-log": True,
         "aggregate-warnings": 5,
@@ -107,11 +112,10 @@ def _options(layout: Layout, traffic: Traffic, setup: Setup) -> dict[str, object
         }
     if traffic.routes is None:
         # SUMO's drivers forget link times at the rate at which the engine's do.
-        kept = 1 - constants_of(settings).smoothing
         options |= {
             "device.rerouting.with-taz": True,
             "device.rerouting.period": setup.reroute_s,
-            "device.rerouting.adaptation-weight": kept ** (1 / settings.step_s),
+            "device.rerouting.adaptation-weight": (1 - settings.smoothing) ** (1 / SMOOTHING_S),
         }
     return {key: value for key, value in (options | dict(setup.options)).items() if value != ""}
 
@@ -122,8 +126,6 @@ def _places(layout: Layout, micro: bool) -> ET.Element:
     _add_vehicle_types(root, layout, micro)
     _add_zones(root, layout)
     add_stops(root, layout)
-    if any(work.design == GATE for work in layout.works.values()):
-        add_gate_rule(root, ["passenger"])
     return root
 
 
@@ -133,10 +135,7 @@ def _add_vehicle_types(root: ET.Element, layout: Layout, micro: bool) -> None:
     # In the mesoscopic model, tau is a factor on the time gap of the link.
     tau = float(np.median([layout.gap_s(link) for link in range(len(links))])) if micro else 1.0
     bus_pcu = max(layout.scenario.settings.bus_pcu, 1.0 if micro else MIN_BUS_PCU)
-    for name, kind, pcu, device in (
-        ("car", "passenger", 1.0, "tripinfo"),
-        ("bus", "bus", bus_pcu, "vehroute"),
-    ):
+    for name, kind, pcu in (("car", "passenger", 1.0), ("bus", "bus", bus_pcu)):
         attributes = {
             "id": name,
             "vClass": kind,
@@ -147,7 +146,7 @@ def _add_vehicle_types(root: ET.Element, layout: Layout, micro: bool) -> None:
             "sigma": 0,
             "speedDev": 0,
         }
-        add(add(root, "vType", attributes), "param", {"key": f"has.{device}.device", "value": True})
+        add(root, "vType", attributes)
 
 
 def _add_zones(root: ET.Element, layout: Layout) -> None:
@@ -161,7 +160,7 @@ def _add_zones(root: ET.Element, layout: Layout) -> None:
         for node in zone.nodes:
             for edge in [exit_id(node)] if node in layout.signalled else entries.get(node, []):
                 add(sinks, "tazSink", {"id": edge, "weight": 1})
-            sources = add(root, "taz", {"id": f"from{node}", "name": zone.id})
+            sources = add(root, "taz", {"id": origin_id(node), "name": zone.id})
             for out in roads.exits[node]:
                 add(sources, "tazSource", {"id": layout.edges(out)[0], "weight": 1})
 
@@ -173,7 +172,7 @@ def _cars(layout: Layout, traffic: Traffic) -> ET.Element:
         start = {"id": car, "type": "car", "depart": depart_s}
         start |= {"departLane": "best", "departSpeed": "max"}
         if traffic.routes is None:
-            ends = {"fromTaz": f"from{cars.node[car]}", "toTaz": f"zone{cars.zone[car]}"}
+            ends = {"fromTaz": origin_id(cars.node[car]), "toTaz": f"zone{cars.zone[car]}"}
             add(root, "trip", start | ends)
         else:
             edges = " ".join(layout.car_edges(traffic.routes[car]))

@@ -24,6 +24,14 @@ def edge_id(link: int) -> str:
     return f"e{link}"
 
 
+def link_of(edge: str) -> int:
+    return int(edge.removeprefix("e"))
+
+
+def origin_id(node: int) -> str:
+    return f"from{node}"
+
+
 def exit_id(node: int) -> str:
     return f"out{node}"
 

@@ -14,7 +14,6 @@ from dbl.sumo.editing import EditedNet
 from dbl.sumo.layout import MIN_LENGTH_M, Layout, Section, entry_id, exit_id, is_stub
 from dbl.sumo.programs import NO_SCHEMAS, add, run_program, write_config, write_xml
 from dbl.sumo.turns import connections
-from dbl.sumo.works import GATE
 
 STUB_SPEED_M_S = 30.0
 # Narrow, or a stub with a lane for each that feeds it would swell its junction.
@@ -22,7 +21,7 @@ STUB_LANE_WIDTH_M = 0.3
 _CLASSES = ("tertiary", "secondary", "primary", "trunk", "motorway")
 
 
-def write_network(path: Path, layout: Layout, give_way: bool, amber_s: float) -> None:
+def write_network(path: Path, layout: Layout, give_way: bool, amber_s: float) -> EditedNet:
     """With `give_way`, turns keep to their lanes and yield even where the scenario is silent.
 
     A network with amber is for the microscopic model, and has lanes inside its junctions.
@@ -66,6 +65,7 @@ def write_network(path: Path, layout: Layout, give_way: bool, amber_s: float) ->
     if micro:
         _take_off_junctions(net)
     write_xml(path, net.finish())
+    return net
 
 
 def _programs(net: EditedNet) -> ET.Element:
@@ -141,7 +141,6 @@ def _edges(layout: Layout) -> ET.Element:
     root, ranks = ET.Element("edges"), _ranks(roads)
     for index, (link, sections) in enumerate(zip(roads.links, layout.sections, strict=True)):
         nodes = [f"n{link.tail}", *(f"after_{each.id}" for each in sections[:-1]), f"n{link.head}"]
-        gated = index in layout.works and layout.works[index].design == GATE
         for place, section in enumerate(sections):
             attributes = {
                 "id": section.id,
@@ -149,7 +148,6 @@ def _edges(layout: Layout) -> ET.Element:
                 "to": nodes[place + 1],
                 "type": _type_id(layout.gap_s(index)),
                 "priority": ranks[index],
-                "routingType": GATE * gated,
                 "numLanes": section.car_lanes.stop,
                 "speed": link.speed_m_s,
                 "length": max(section.end_m - section.start_m, MIN_LENGTH_M),

@@ -2,6 +2,7 @@
 
 import gzip
 import hashlib
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from xml.etree import ElementTree as ET
@@ -11,8 +12,10 @@ import numpy as np
 from dbl.arrays import Floats
 from dbl.files import write_text
 from dbl.scenario import Scenario
-from dbl.sumo.export import BUS_TIMES, BUSES, CAR_TIMES, CARS, NETWORK, PLACES, TOTALS, Traffic
-from dbl.sumo.layout import ends_link
+from dbl.sumo.drivers import TurnTimes, turn_times
+from dbl.sumo.export import BUSES, CARS, NETWORK, PLACES, TIMES, TOTALS, Traffic
+from dbl.sumo.layout import ends_link, origin_id
+from dbl.sumo.measures import window_of
 from dbl.sumo.programs import run_program, sumo_version
 
 
@@ -24,29 +27,45 @@ class Times:
     bus_s: tuple[Floats, ...]
     teleports: int = 0
     collisions: int = 0
+    turns: TurnTimes = ()
 
 
-def run_sumo(config: Path, scenario: Scenario, traffic: Traffic, resume: bool = True) -> Times:
+def run_sumo(
+    config: Path, scenario: Scenario, traffic: Traffic, resume: bool = True, end_s: float = np.inf
+) -> Times:
+    """`end_s` is when the run ends, up to which a car that is stuck has waited."""
     _run_unless_done(config, resume)
-    arrival_s = np.full(len(traffic.cars.depart_s), np.nan)
-    with gzip.open(config.with_name(CAR_TIMES)) as stream:
-        for _, trip in ET.iterparse(stream):
-            if trip.tag == "tripinfo" and trip.attrib["vType"] == "car":
-                arrival_s[int(trip.attrib["id"])] = float(trip.attrib["arrival"])
-                trip.clear()
-    bus_s = []
+    cars, first_s = traffic.cars, window_of(scenario)[0]
+    arrival_s, bus_s, driven = np.full(len(cars.depart_s), np.nan), [], []
     for line, buses in zip(scenario.transit.lines, traffic.buses, strict=False):
         bus_s.append(np.full((len(buses.depart_s), len(line.links) + 1), np.nan))
         bus_s[-1][:, 0] = buses.depart_s
-    for vehicle in ET.parse(config.with_name(BUS_TIMES)).iterfind("vehicle[@type='bus']"):
-        index, bus = map(int, vehicle.attrib["id"].removeprefix("bus").split("_"))
-        for route in vehicle.iterfind("route[@exitTimes]"):
-            exits = zip(
-                *(route.attrib[key].split() for key in ("edges", "exitTimes")), strict=False
-            )
-            done = [float(at) for edge, at in exits if ends_link(edge) and float(at) >= 0]
-            bus_s[index][bus, 1 : len(done) + 1] = done
-    return Times(arrival_s, tuple(bus_s), *incidents(config.with_name(TOTALS)))
+    for vehicle, edges, exits_s in read_routes(config.with_name(TIMES), ends_link):
+        if vehicle["type"] == "bus":
+            index, bus = map(int, vehicle["id"].removeprefix("bus").split("_"))
+            bus_s[index][bus, 1 : len(exits_s) + 1] = exits_s
+            continue
+        car = int(vehicle["id"])
+        arrival_s[car] = float(vehicle.get("arrival", np.nan))
+        if cars.depart_s[car] >= first_s:
+            route = (origin_id(cars.node[car]), *edges, f"zone{cars.zone[car]}")
+            driven.append((cars.depart_s[car], route, [float(vehicle["depart"]), *exits_s]))
+    events = incidents(config.with_name(TOTALS))
+    return Times(arrival_s, tuple(bus_s), *events, turn_times(driven, end_s))
+
+
+def read_routes(
+    path: Path, is_kept: Callable[[str], bool]
+) -> Iterator[tuple[dict[str, str], list[str], list[float]]]:
+    """Each vehicle of a vehroute output, its edges that are kept, and when it left those it did."""
+    with gzip.open(path) as stream:
+        for _, vehicle in ET.iterparse(stream):
+            if vehicle.tag == "vehicle" and (route := vehicle.find("route")) is not None:
+                edges = route.attrib["edges"].split()
+                exits = zip(edges, map(float, route.get("exitTimes", "").split()), strict=False)
+                exits_s = [exit_s for edge, exit_s in exits if exit_s >= 0 and is_kept(edge)]
+                yield dict(vehicle.attrib), [edge for edge in edges if is_kept(edge)], exits_s
+                vehicle.clear()
 
 
 def incidents(statistics: Path) -> tuple[int, int]:
@@ -65,15 +84,7 @@ def _run_unless_done(config: Path, resume: bool) -> None:
 
 def _digest(config: Path) -> str:
     digest = hashlib.sha256(sumo_version().encode())
-    for name in (config.name, NETWORK, PLACES, CARS, BUSES, CAR_TIMES, BUS_TIMES, TOTALS):
+    for name in (config.name, NETWORK, PLACES, CARS, BUSES, TIMES, TOTALS):
         if (path := config.with_name(name)).is_file():
             digest.update(path.read_bytes())
     return digest.hexdigest()
-
-
-def hours_between(
-    start_s: Floats, end_s: Floats, window: tuple[float, float], weight: Floats | float = 1.0
-) -> float:
-    """The weighted hours that spans of time have inside a window. NaN means never."""
-    start_s, end_s = (np.clip(np.nan_to_num(t, nan=np.inf), *window) for t in (start_s, end_s))
-    return float(np.sum((end_s - start_s) * np.nan_to_num(weight)) / 3600)

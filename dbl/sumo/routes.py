@@ -1,13 +1,9 @@
-"""Routes for whole cars, drawn from the choices that the engine's flows made step by step."""
+"""Routes for whole cars, drawn from the choices that the paper's model made step by step."""
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
-from scipy.signal import lfilter
 
 from dbl.arrays import Floats
-from dbl.engine.grid.link_tables import empty_times_s, unmetered_steps
-from dbl.engine.grid.trip_tables import constants_of
-from dbl.engine.results import Trace
+from dbl.engine import Trace, perceived_times_s
 from dbl.errors import require
 from dbl.scenario import Scenario
 from dbl.sumo.cars import Cars, Ints, ZoneTimes, zone_of_links
@@ -21,7 +17,7 @@ def engine_routes(scenario: Scenario, trace: Trace, cars: Cars, seed: int) -> li
     roads, settings = scenario.roads, scenario.settings
     require(np.allclose(np.diff(trace.times_s), settings.step_s), "routes need a frame each step")
     rng = np.random.default_rng([seed, 1])
-    link_s, crossing_s = _perceived_times(scenario, trace), _crossing_times(scenario, trace)
+    link_s, crossing_s = perceived_times_s(scenario, trace), _crossing_times(scenario, trace)
     menu, ends_in, to_zones = _menu(scenario), zone_of_links(scenario), ZoneTimes(scenario)
     routes: list[list[int]] = [[] for _ in cars.node]
     at, ready_s = len(roads.links) + cars.node, cars.depart_s.copy()
@@ -47,22 +43,6 @@ def _menu(scenario: Scenario) -> Ints:
     for row, links in enumerate(choices):
         menu[row, : len(links)] = links
     return menu
-
-
-def _perceived_times(scenario: Scenario, trace: Trace) -> Floats:
-    """Frames x links: the running mean link times on which the engine's drivers choose."""
-    constants, step_s = constants_of(scenario.settings), scenario.settings.step_s
-    free_s = np.array([link.free_flow_s for link in scenario.roads.links])
-    # Only the end of a long link is metered. The part before it counts at free flow.
-    far_steps = unmetered_steps(free_s, scenario.settings)
-    earlier = np.maximum(np.arange(len(trace.times_s))[:, None] - far_steps, 0)
-    far_cars = trace.link_entered - np.take_along_axis(trace.link_entered, earlier, axis=0)
-    near_s = trace.link_vehicle_s - cumulative_trapezoid(far_cars, dx=step_s, axis=0, initial=0)
-    flows = np.diff([near_s, trace.link_left], axis=1, prepend=0)
-    vehicle_s, outflow = lfilter([constants.smoothing], [1, constants.smoothing - 1], flows, axis=1)
-    far_s, prior = far_steps * step_s, constants.prior_veh
-    prior_s = empty_times_s(scenario.roads) - far_s
-    return np.maximum(free_s, far_s + (vehicle_s + prior * prior_s) / (outflow + prior))
 
 
 def _crossing_times(scenario: Scenario, trace: Trace) -> Floats:

@@ -1,18 +1,14 @@
-"""What a plan builds on each link, as far as SUMO can show it."""
+"""What a plan builds on each link."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
-from xml.etree import ElementTree as ET
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dbl.scenario import Scenario
-from dbl.sumo.programs import add
 
-GATE = "gate"
-# SUMO's drivers divide an edge's time by this, so they pass a gate only for want of another way.
-_GATE_PREFERENCE = "0.00001"
+GATE, PRIORITY = "gate", "priority"
 
 
 @dataclass(frozen=True)
@@ -33,20 +29,19 @@ class Work:
 def works_of(scenario: Scenario, plan: NDArray[np.bool_]) -> dict[int, Work]:
     """By link. A link goes to the first candidate that wants it, as in the engine."""
     works: dict[int, Work] = {}
-    for candidate, built in zip(scenario.candidates, checkable(scenario, plan), strict=True):
+    for candidate, built in zip(scenario.candidates, plan, strict=True):
         design = "take" if candidate.design == "setback" else candidate.design
         ends_m = candidate.setbacks_m or [candidate.jump_m or 0.0] * len(candidate.links)
-        for link, end_m in zip(candidate.links, ends_m, strict=True) if built else ():
+        for link, end_m in (
+            zip(candidate.links, ends_m, strict=True) if built and design != PRIORITY else ()
+        ):
             works.setdefault(link, Work(design, end_m))
     return works
 
 
-def checkable(scenario: Scenario, plan: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """The plan without signal priority, which would need a controller that SUMO does not have."""
-    return plan & np.array([c.design != "priority" for c in scenario.candidates], dtype=bool)
-
-
-def add_gate_rule(additional: ET.Element, classes: Iterable[str]) -> None:
-    """Keep these vehicle classes off the edges whose `routingType` is a gate."""
-    rule = {"routingType": GATE, "priority": _GATE_PREFERENCE, "vClasses": " ".join(classes)}
-    add(additional, "preference", rule)
+def priority_turns(scenario: Scenario, plan: NDArray[np.bool_]) -> set[tuple[int, int]]:
+    """The turns that buses make from the links at whose signals the plan gives them priority."""
+    chosen = (scenario.candidates[number] for number in np.flatnonzero(plan).tolist())
+    links = {link for each in chosen if each.design == PRIORITY for link in each.links}
+    turns = (turn for line in scenario.transit.lines for turn in pairwise(line.links))
+    return {turn for turn in turns if turn[0] in links}

@@ -13,8 +13,8 @@ from xml.etree import ElementTree
 import numpy as np
 
 import dbl
+from dbl.sumo.measures import hours_between
 from dbl.sumo.programs import sumo_home
-from dbl.sumo.results import hours_between
 
 WINDOW_S = (600, 2400)
 SEEDS, OPEN_ROAD_SEEDS = 24, 6

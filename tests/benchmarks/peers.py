@@ -133,7 +133,10 @@ def _uxsim_world(uxsim, scenario, platoons):
 
 
 def _trip_table(scenario):
-    return scenario.demand.trips_per_s * profile_area(scenario)[1][-1]
+    return (
+        scenario.demand.trips_per_s
+        * profile_area(scenario.demand.profile, scenario.settings.horizon_s)[1][-1]
+    )
 
 
 def _clocks():

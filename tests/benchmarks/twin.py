@@ -27,10 +27,10 @@ from dbl.calibration.survey import survey
 from dbl.evaluation.verdict.headroom import uncounted_pinches
 from dbl.output.tables import Number, Table
 from dbl.output.terminal import new_console
+from dbl.sumo.own.city import own_measures
 from dbl.sumo.own.copy import Model, Trial
-from dbl.sumo.own.measure import own_measures
 from dbl.sumo.own.run import run_trial
-from tests.benchmarks.city_reference import Reference
+from tests.benchmarks.city_reference import DRAIN_S, Reference
 
 COUNTED, TIMED, FEWEST_BUSES = 0.2, 0.8, 2
 
@@ -101,13 +101,12 @@ class Twin:
         return (geh(*flows.T) < 5).mean(), np.abs(np.diff(times)).sum() / times[:, 1].sum()
 
     def micro_gain(self, scenario, lanes, seed):
-        """The hours that these candidates save in the micro model, where all drivers reroute."""
+        """The hours that these candidates save in the micro model, on today's routes."""
         links = [link for lane in lanes for link in scenario.candidates[lane].links]
         edges = [edge for link in links for edge in scenario.roads.links[link].source_ids]
-        before, after = (self.reference.record(each, seed) for each in ((), edges))
-        return (
-            own_measures(scenario, before).total_hours - own_measures(scenario, after).total_hours
-        )
+        records = (self.reference.record(each, seed) for each in ((), edges))
+        before, after = (own_measures(scenario, record, DRAIN_S) for record in records)
+        return before.total_hours - after.total_hours
 
 
 def stop_times(path, window):

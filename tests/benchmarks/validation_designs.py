@@ -22,9 +22,9 @@ from scipy import stats
 import dbl
 from dbl.output.tables import Number, Table
 from dbl.scenario import Candidate
+from dbl.sumo.measures import hours_between
 from dbl.sumo.own.copy import Model, Trial
 from dbl.sumo.own.run import run_trial
-from dbl.sumo.results import hours_between
 from dbl.sumo.works import works_of
 from tests.benchmarks.corridor import CYCLE_S, GREEN_S, WINDOW_S, Corridor, run_with_priority
 
@@ -89,9 +89,10 @@ def in_sumo(folder, scenario, name, seeds):
     built = works_of(scenario, np.array([bool(design)]))
     works = {scenario.roads.links[link].id: work for link, work in built.items()}
     model = Model(folder / "a.net.xml", (folder / "a.rou.xml",), (folder / "a.add.xml",))
+    drivers = model.drivers().with_gates(works if design == "gate" else ())
     priority = partial(run_with_priority, limit_s=scenario.settings.priority_s)
     for seed in range(len(runs), seeds):
-        trial = Trial(WINDOW_S, works, seed, 300.0 * (design == "gate"), DRAIN_S)
+        trial = Trial(WINDOW_S, works, seed, DRAIN_S, drivers)
         with tempfile.TemporaryDirectory() as scratch:
             run = priority if design == "priority" else None
             record = run_trial(Path(scratch), model, trial, run=run)

@@ -14,7 +14,8 @@ from dbl.output.records import plan_text
 from dbl.output.sumo_verdict import Case
 from dbl.sumo.export import Setup
 from dbl.sumo.layout import Layout, with_capacity
-from dbl.sumo.paired_run import Measures, engine_measures, sumo_measures, traffic_of
+from dbl.sumo.measures import Measures, engine_measures
+from dbl.sumo.paired_run import sumo_measures, traffic_of
 from dbl.sumo.programs import sumo_version
 
 # On grid7 with cars alone, the round factor on SUMO's capacity that brings it nearest the engine.
@@ -37,8 +38,7 @@ class Lab:
             self._run(scenario, layout, trace, routes, setup or Setup(), seed)
             for seed in range(draws)
         ]
-        cars = trace.car_trip_table.sum() / scenario.settings.car_occupancy
-        return Case(engine_measures(scenario, trace), runs, cars)
+        return Case(engine_measures(scenario, trace), runs)
 
     def _run(self, scenario, layout, trace, routes, setup, seed):
         hours = f"{trace.outcome.total_hours:.4g}"
@@ -49,7 +49,7 @@ class Lab:
             traffic = traffic_of(scenario, trace, seed, routes)
             with tempfile.TemporaryDirectory() as scratch:
                 measures = sumo_measures(Path(scratch), layout, trace, traffic, setup)
-            write_text(path, json.dumps(asdict(measures)))
+            write_text(path, json.dumps(asdict(measures) | {"turns": ()}))
             self._made.add(name)
             print(f"{scenario.name}: {hours} h in dbl, {measures.total_hours:.4g} h in SUMO")
         return Measures(**json.loads(path.read_text()))

@@ -4,8 +4,7 @@ import numpy as np
 from scipy import stats
 
 from dbl.evaluation.statistics import mean_interval
-from dbl.output.figures import COLOURS, new_figure, save_figure
-from dbl.output.sumo_verdict import confirmed, gains
+from dbl.output.sumo_verdict import Comparison
 from dbl.output.tables import Number, Table
 
 ROUTES = {"own routes": "sumo", "dbl's routes": "engine"}
@@ -65,19 +64,6 @@ def _spearman(first, second):
     return stats.spearmanr(first, second).statistic
 
 
-def draw_totals(totals, path):
-    """`varied_plans` begins with the three plans that are marked."""
-    ours, hours, figure = totals[0], totals[1]["own routes"].mean(axis=1), new_figure(5.5, 4)
-    axes = figure.subplots()
-    axes.axline((ours.min(),) * 2, slope=1, color="0.6", linewidth=1, label="equal")
-    axes.scatter(ours, hours, color="0.45", s=14)
-    for at, (name, marker) in enumerate(zip(("none", FOUND, "all"), "s*^", strict=True)):
-        axes.scatter(ours[at], hours[at], c=COLOURS[at], marker=marker, s=80, label=name)
-    axes.set(xlabel="dbl, person-hours", ylabel="SUMO, person-hours")
-    axes.legend(frameon=False, fontsize="small")
-    save_figure(figure, path, dpi=100)
-
-
 def gain_table(lab, title, scenario, plan):
     """Both simulators without and with the plan, and the verdict on its gain."""
     measures = ("total_hours", "car_trip_seconds", "bus_trip_seconds")
@@ -88,9 +74,11 @@ def gain_table(lab, title, scenario, plan):
     rows = []
     for label, kind in ROUTES.items():
         pair = [lab.case(scenario, lanes, kind, draws=GAIN_DRAWS) for lanes in (None, plan)]
-        ours, saved = gains(*pair)
+        ours, saved = Comparison(*pair).gains
         interval = "{:,.0f} to {:,.0f}".format(*mean_interval(saved))
-        answer = {True: "confirmed", False: "opposite", None: "not settled"}[confirmed(*pair)]
+        answer = {True: "confirmed", False: "opposite", None: "not settled"}[
+            Comparison(*pair).confirmed
+        ]
         rows.append([f"SUMO, {label}", *means(pair, 1), Number(np.mean(saved)), interval, answer])
     heads = ("Total h", "Car trip s", "Bus ride s")
     columns = [column for head in heads for column in (f"{head}: today", "plan")]

@@ -1,35 +1,52 @@
 import pytest
 
-from dbl.output.sumo_verdict import Case, confirmed, verdict
-from dbl.sumo.paired_run import Measures
+from dbl.output.sumo_verdict import FIXED, REROUTED, Case, Comparison, record, verdict
+from dbl.sumo.measures import Measures
 
 
-def case(engine_hours, sumo_hours, left_over=0):
-    def measures(hours):
-        return Measures(hours, hours, 0, 0, 0, left_over, ())
+def case(engine_hours, sumo_hours, left_over=0, cars=1000):
+    def measures(hours, cars):
+        return Measures(hours, hours, 0, 0, 0, left_over, (), cars=cars)
 
-    return Case(measures(engine_hours), [measures(hours) for hours in sumo_hours], cars=1000)
+    return Case(measures(engine_hours, 1000), [measures(hours, cars) for hours in sumo_hours])
+
+
+def saving(engine, sumo):
+    return Comparison(case(100, [200] * len(sumo)), case(100 - engine, [200 - h for h in sumo]))
 
 
 @pytest.mark.parametrize(
-    ("engine", "sumo", "answer", "words"),
+    ("engine", "sumo", "confirmed", "excluded"),
     [
-        (90, [110, 111, 112], True, "confirms"),
-        (110, [130, 131, 132], True, "confirms"),
-        (90, [130, 131, 132], False, "opposite"),
-        (90, [100, 119, 130], None, "do not settle"),
+        (10, [8, 9, 10], True, False),
+        (-10, [-10, -11, -12], True, False),
+        (30, [8, 9, 10], True, True),
+        (10, [-10, -11, -12], False, True),
+        (10, [20, 1, -10], None, False),
+        (27, [-9, -5, -1], None, True),
+        (0, [-170, -171, -172], None, True),
+        (0.01, [3, 3.1, 3.2], None, True),
+        (0, [0, 0, 0], None, False),
+        (50, [60], None, False),
     ],
 )
-def test_the_sign_is_judged_on_the_interval(engine, sumo, answer, words):
-    today, planned = case(100, [120, 120, 120]), case(engine, sumo)
-    assert confirmed(today, planned) is answer
-    assert words in verdict(today, planned)
-    assert "jam" not in verdict(today, planned)
+def test_sign_and_size_are_judged_on_the_interval(engine, sumo, confirmed, excluded):
+    kind = saving(engine, sumo)
+    assert (kind.confirmed, kind.excluded) == (confirmed, excluded)
+    words = verdict({FIXED: kind})
+    assert ("confirms" in words) == (confirmed is True)
+    assert ("excludes" in words) == (excluded and confirmed is not False)
 
 
-def test_one_draw_settles_nothing():
-    assert confirmed(case(100, [120]), case(50, [60])) is None
+def test_the_record_has_both_kinds_of_drivers_and_leads_with_the_worse():
+    found = record({FIXED: saving(10, [-4, -5, -6]), REROUTED: saving(12, [11, 12, 13])})
+    gains = [found[FIXED][f"{key}_hours"] for key in ("mean", "low", "high", "dbl")]
+    assert gains == pytest.approx([-5, -7.484, -2.516, 10], abs=0.001)
+    assert (found[REROUTED]["sign_confirmed"], found["sign_confirmed"]) == (True, False)
+    assert found["plan"] == found[FIXED]["plan"]
 
 
-def test_a_jam_in_sumo_is_named():
-    assert "1 of its 2 runs" in verdict(case(100, [120], left_over=300), case(90, [100]))
+def test_a_jam_and_missing_cars_are_named_for_the_plan_too():
+    words = verdict({FIXED: Comparison(case(100, [120]), case(90, [100], 300, cars=640))})
+    assert "1 of its 2 runs" in words
+    assert "640" in words

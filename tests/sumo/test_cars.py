@@ -6,8 +6,8 @@ import pytest
 from dbl.engine import Evaluator
 from dbl.scenario.grid import Grid, UniformDemand, grid_scenario
 from dbl.sumo.cars import draw_cars
-from dbl.sumo.paired_run import engine_measures, traffic_of
-from dbl.sumo.results import hours_between
+from dbl.sumo.measures import engine_measures, hours_between
+from dbl.sumo.paired_run import traffic_of
 from tests.streets import street
 
 SMALL = grid_scenario(Grid(size=3, bus_streets=(1,)), UniformDemand(14_000))

@@ -14,7 +14,8 @@ from dbl.sumo import results
 from dbl.sumo.cars import Cars
 from dbl.sumo.export import CONFIG, NETWORK, PLACES, Buses, Setup, Traffic, export
 from dbl.sumo.layout import Layout
-from dbl.sumo.paired_run import engine_measures, sumo_measures, traffic_of
+from dbl.sumo.measures import engine_measures
+from dbl.sumo.paired_run import sumo_measures, traffic_of
 from dbl.sumo.programs import SumoError, run_program
 from tests.streets import street, uniform_delay_s
 

@@ -29,7 +29,6 @@ from dbl.sumo.editing import EditedNet
 from dbl.sumo.export import NETWORK, Buses, Setup, Traffic, export
 from dbl.sumo.layout import Layout
 from dbl.sumo.results import run_sumo
-from dbl.sumo.timing import as_timed
 
 pytestmark = pytest.mark.skipif(
     not importlib.util.find_spec("sumo"), reason="the extra `sumo` is not installed"
@@ -162,26 +161,16 @@ def test_a_design_has_its_lanes_and_all_get_through(tmp_path, design, more, lane
         assert net.length_m("part0_0") + float(joint.get("length")) == pytest.approx(140, abs=1)
 
 
-def test_cars_go_round_a_gate_unless_they_have_no_other_way(tmp_path):
-    scenario = crossing(candidates=(Candidate("1", (OUT + EAST, OUT + NORTH), design="gate"),))
-    bypass = Link("bypass", WEST, EAST, 900, 10, 1, shape=((-200, -300), (200, -300)))
-    roads = replace(scenario.roads, links=(*scenario.roads.links, bypass))
-    streams = [(WEST, EAST, [0]), (WEST, NORTH, [5])]
-    ran = drive(tmp_path, replace(scenario, roads=roads), streams, Setup(), [10])
-    assert np.concatenate(ran) == pytest.approx([90, 40, 40], abs=2)
-
-
-def test_assumed_greens_are_exported_as_the_engine_shared_them():
-    scenario = crossing([Green(WEST, 0, 26), Green(SOUTH, 30, 26)])
-    trips = np.zeros((5, 5))
-    trips[WEST, EAST], trips[SOUTH, NORTH] = 800 / 3600, 400 / 3600
-    signal = replace(scenario.roads.signals[0], assumed=True)
-    scenario = replace(
-        scenario,
-        roads=replace(scenario.roads, signals=(signal,)),
-        demand=replace(scenario.demand, trips_per_s=trips),
-        settings=Settings(junctions=True),
+def test_priority_moves_the_end_of_a_green_by_no_more_than_its_limit(tmp_path):
+    """The bus's green is from 0 to 26 s of each minute, and it reaches the line in 20 s."""
+    greens = [Green(WEST, 0, 26), Green(SOUTH, 30, 26)]
+    priority = Candidate("1", (WEST,), design="priority")
+    # One meets the green, one comes 5 s late for it, and one in the middle of the red.
+    bus_s, cars = [50, 131, 262], [(SOUTH, NORTH, [340])]
+    setup = Setup("micro", drain_s=120)
+    (car_s, today_s), (later_s, planned_s) = (
+        drive(tmp_path, crossing(greens, candidates=offered), cars, setup, bus_s)
+        for offered in ((), (priority,))
     )
-    west, south = as_timed(scenario, np.zeros(0, bool)).roads.signals[0].greens
-    assert (west.duration_s, south.duration_s) == pytest.approx((52 * 2 / 3, 52 / 3), abs=1.5)
-    assert (south.start_s - west.start_s) % 60 == pytest.approx(west.duration_s + 4)
+    assert today_s - planned_s == pytest.approx([0, 30, 10], abs=3)
+    assert later_s == car_s

@@ -1,23 +1,26 @@
 """Write a copy of a city's model that SUMO runs by itself: `sumo -c scenario.sumocfg`."""
 
 import subprocess
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from xml.etree import ElementTree as ET
 
 from dbl.inputs.sumo.elements import read_tree
 from dbl.inputs.sumo.model import read_model
 from dbl.inputs.sumo.options import SumoOptions
+from dbl.inputs.sumo.vehicles import BUSES
 from dbl.scenario import Settings
-from dbl.sumo.drivers import Drivers
+from dbl.sumo.drivers import Drivers, Turn
 from dbl.sumo.editing import EditedNet
 from dbl.sumo.own import rules
-from dbl.sumo.own.cars import empty_ways, follow, has_unrouted_cars, take_cars
+from dbl.sumo.own.cars import empty_ways, follow, has_unrouted_cars, take_cars, with_duarouter
 from dbl.sumo.own.lanes import build
+from dbl.sumo.own.reshape import first_part
+from dbl.sumo.priority import priority_programs
 from dbl.sumo.programs import NO_SCHEMAS, add, sumo_home, write_config, write_xml
-from dbl.sumo.works import GATE, Work, add_gate_rule
+from dbl.sumo.works import Work
 
 CONFIG, NETWORK, COUNTERS, CARS = "scenario.sumocfg", "roads.net.xml", "dbl.add.xml", "cars.rou.xml"
 TRIPS, ROUTES, EDGE_DATA, TOTALS = "trips.xml.gz", "routes.xml.gz", "edges.xml", "totals.xml"
@@ -36,8 +39,9 @@ _NOT_KEPT = (
 class Model:
     """A city's files and SUMO options. dbl's time 0 is `begin_s` on the model's clock.
 
-    `scale` multiplies the cars. A bus stands for `dwell_s` at a stop that has only a timetable.
-    The model does not run its `unsorted` vehicles, which stand too late in their file.
+    `scale` multiplies the cars. A bus stands for `dwell_s` at a stop that has only a timetable,
+    and priority moves the end of a green by up to `priority_s`. The model does not run its
+    `unsorted` vehicles, which stand too late in their file.
     """
 
     net: Path
@@ -47,6 +51,7 @@ class Model:
     options: Mapping[str, str] = field(default_factory=dict)
     scale: float = 1.0
     dwell_s: float = 20.0
+    priority_s: float = 10.0
     unsorted: frozenset[str] = frozenset()
 
     @classmethod
@@ -57,9 +62,8 @@ class Model:
         options = {kept[name]: value for name, value in config.options.items() if name in kept}
         options["scale"] = str(config.scale)
         files = config.net, config.routes, config.additional
-        return cls(
-            *files, period.begin_s, options, scale, settings.dwell_s, frozenset(traffic.unsorted)
-        )
+        buses = settings.dwell_s, settings.priority_s
+        return cls(*files, period.begin_s, options, scale, *buses, frozenset(traffic.unsorted))
 
     def drivers(self) -> Drivers:
         """Drivers who take the model's routes, or the quickest on empty roads where it has none."""
@@ -73,15 +77,15 @@ class Model:
 class Trial:
     """One run. `works` are by edge, and times are on dbl's clock.
 
-    Cars take the routes that `drivers` choose, and with `reroute_s` choose again on their way.
+    Cars take the routes that `drivers` choose, and buses get priority on the turns in `priorities`.
     """
 
     window_s: tuple[float, float]
     works: Mapping[str, Work] = field(default_factory=dict)
     seed: int = 0
-    reroute_s: float = 0.0
     drain_s: float = 0.0
     drivers: Drivers | None = None
+    priorities: Collection[Turn] = ()
 
 
 def write_copy(folder: Path, model: Model, trial: Trial) -> dict[str, str]:
@@ -100,7 +104,8 @@ def write_copy(folder: Path, model: Model, trial: Trial) -> dict[str, str]:
     routing: dict[str, object] = {"begin": model.begin_s, "end": last_s, "seed": trial.seed}
     routing["junction-taz"] = model.options.get("junction-taz", False)
     routing["ignore-errors"] = model.options.get("ignore-route-errors", False)
-    routes[CARS] = take_cars(net, users, fleet, routing, last_s)
+    route = partial(with_duarouter, folder / "duarouter", net, users, routing)
+    routes[CARS] = take_cars(users, last_s, trial.seed, route)
     if trial.drivers:
         follow(trial.drivers, routes[CARS], trial.seed)
     build(net, trial.works, [*users, routes[CARS]])
@@ -110,8 +115,9 @@ def write_copy(folder: Path, model: Model, trial: Trial) -> dict[str, str]:
     write_xml(folder / NETWORK, net.finish())
     counters = ET.Element("additional")
     add(counters, "edgeData", {"id": "window", "file": EDGE_DATA, "begin": start_s, "end": end_s})
-    if any(work.design == GATE for work in trial.works.values()):
-        add_gate_rule(counters, sorted(set(fleet.classes.values()) - rules.NOT_CARS))
+    buses = sorted(name for name, kind in fleet.classes.items() if kind in BUSES)
+    turns = [(edge, first_part(net, onward)) for edge, onward in trial.priorities]
+    counters.extend(priority_programs(net, users, turns, buses, model.priority_s))
     write_xml(folder / COUNTERS, counters)
     options: dict[str, object] = {
         **model.options,
@@ -135,8 +141,6 @@ def write_copy(folder: Path, model: Model, trial: Trial) -> dict[str, str]:
         "xml-validation.routes": "never",
         **NO_SCHEMAS,
     }
-    if trial.reroute_s:
-        options |= {"device.rerouting.probability": 1, "device.rerouting.period": trial.reroute_s}
     write_config(folder / CONFIG, options)
     return fleet.classes
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from dbl.engine.results import Trace
 from dbl.scenario import Scenario
+from dbl.sumo.measures import window_of
 from dbl.sumo.own.run import Record
-from dbl.sumo.paired_run import window_of
 
 
 class EdgeFlow(NamedTuple):

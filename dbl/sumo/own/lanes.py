@@ -43,8 +43,6 @@ def build(net: EditedNet, works: Mapping[str, Work], users: Sequence[Element]) -
     taken = _after_tapers(net, edges["take"], users)
     _move_stops(taken, fleet, users)
     _take_lanes(net, taken, sorted({CAR, *map(fleet.class_of, fleet.vehicles(buses=False))}))
-    for edge in edges[GATE]:
-        net.edges[edge].set("routingType", GATE)
 
 
 def _after_tapers(

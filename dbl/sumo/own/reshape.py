@@ -51,6 +51,11 @@ def cut(net: EditedNet, edge: str, back_m: float, users: Sequence[Element]) -> s
     return name
 
 
+def first_part(net: EditedNet, edge: str) -> str:
+    """The id by which an edge that may have been cut is entered."""
+    return first_part(net, edge + FIRST_PART) if edge + FIRST_PART in net.edges else edge
+
+
 def zip_lanes(net: EditedNet, first: str, closing: int, beside: int) -> None:
     """At the end of a cut edge's `first` part, cars from two lanes take turns to enter one."""
     turns = net.out_of[first]

@@ -5,7 +5,6 @@ from xml.etree.ElementTree import Element
 
 from dbl.inputs.sumo.net import Net
 from dbl.inputs.sumo.vehicles import BUILT_IN, BUSES, OFF_ROAD, SHORTEST_BUS_M, vehicle_class
-from dbl.sumo.programs import add
 
 NOT_CARS = BUSES | OFF_ROAD
 DEPARTING = ("vehicle", "trip", "flow")
@@ -110,15 +109,12 @@ def silence(root: Element) -> None:
 
 
 def equip(users: Sequence[Element], scale: float) -> None:
-    """Scale the cars. No vehicle reroutes of its own accord, and only a car may be told to."""
+    """Scale the cars. No vehicle reroutes of its own accord."""
     defined = {kind.get("id") for root in users for kind in root.iter("vType")}
     if scale != 1 and DEFAULT_TYPE not in defined:
         users[0].insert(0, Element("vType", id=DEFAULT_TYPE))
     for owner in [part for root in users for part in root.iter() if len(part)]:
         owner[:] = [part for part in owner if "rerouting" not in part.get("key", "")]
     for kind in (kind for root in users for kind in root.iter("vType")):
-        if _class_of(kind) in NOT_CARS:
-            add(kind, "param", {"key": "has.rerouting.device", "value": False})
-            add(kind, "param", {"key": "device.rerouting.period", "value": 0})
-        elif scale != 1:
+        if scale != 1 and _class_of(kind) not in NOT_CARS:
             kind.set("scale", str(scale * float(kind.get("scale", 1))))

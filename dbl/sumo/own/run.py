@@ -15,7 +15,7 @@ from dbl.sumo.own.copy import CONFIG, EDGE_DATA, ROUTES, TOTALS, TRIPS, Model, T
 from dbl.sumo.own.reshape import FIRST_PART
 from dbl.sumo.own.rules import NOT_CARS
 from dbl.sumo.programs import run_program, sumo_version
-from dbl.sumo.results import incidents
+from dbl.sumo.results import incidents, read_routes
 
 RECORD = "record.json.gz"
 
@@ -78,7 +78,9 @@ def run_trial(
 
 def _read(folder: Path, model: Model, trial: Trial, classes: dict[str, str], digest: str) -> Record:
     """A vehicle that SUMO removed on its way has not arrived."""
-    ways, end_s = _ways(folder / ROUTES, model.begin_s), trial.window_s[1] + trial.drain_s
+    routes = read_routes(folder / ROUTES, lambda edge: not edge.endswith(FIRST_PART))
+    ways = {each["id"]: (way, [t - model.begin_s for t in times]) for each, way, times in routes}
+    end_s = trial.window_s[1] + trial.drain_s
     cars, buses, driven = [], [], []
     with gzip.open(folder / TRIPS) as stream:
         for _, trip in ET.iterparse(stream):
@@ -99,22 +101,6 @@ def _read(folder: Path, model: Model, trial: Trial, classes: dict[str, str], dig
             trip.clear()
     flows, turns = _edges(folder / EDGE_DATA, trial), turn_times(driven, end_s)
     return Record(cars, buses, flows, *incidents(folder / TOTALS), turns, digest)
-
-
-def _ways(path: Path, begin_s: float) -> dict[str, tuple[list[str], list[float]]]:
-    """Each vehicle's edges, and when it left those that it did."""
-    ways = {}
-    with gzip.open(path) as stream:
-        for _, vehicle in ET.iterparse(stream):
-            if vehicle.tag == "vehicle" and (route := vehicle.find("route")) is not None:
-                edges = route.attrib["edges"].split()
-                exits = zip(edges, map(float, route.get("exitTimes", "").split()), strict=False)
-                ways[vehicle.attrib["id"]] = (
-                    [edge for edge in edges if not edge.endswith(FIRST_PART)],
-                    [t - begin_s for e, t in exits if t >= 0 and not e.endswith(FIRST_PART)],
-                )
-                vehicle.clear()
-    return ways
 
 
 def _edges(path: Path, trial: Trial) -> dict[str, tuple[float, float | None]]:

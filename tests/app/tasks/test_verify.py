@@ -50,7 +50,7 @@ def test_a_quiet_grid_agrees_with_and_without_the_plan(tmp_path, capsys):
 
 @needs_sumo
 def test_the_example_town_runs_with_no_plan(tmp_path):
-    record = verify(tmp_path, *TOWN, "task.draws=1")
+    record = verify(tmp_path, *TOWN, "task.draws=1", "task.days=1", "task.model=ltm")
     assert record["plan"] is None
     assert "adds no lane" in record["verdict"]
     ours, (theirs,) = record["today"]["dbl"], record["today"]["sumo"]

@@ -12,7 +12,7 @@ from tests.benchmarks.referee.store import NotStoredError, Store
 
 STEPS = {
     "lanes": "each lane alone, in dbl and in SUMO",
-    "pool": "SUMO's own greedy plan",
+    "pool": "the best plan that SUMO finds by itself",
     "advice": "the plan that dbl recommends, beside the pool's",
 }
 
@@ -63,7 +63,7 @@ def score(judge, options, lanes, advice):
         if not options.brief:
             print(scoring.lane_table(lanes[-1]).markdown(), flush=True)
     if "pool" in options.steps:
-        pool = scoring.Judged.of(judge, judge.greedy())
+        pool = scoring.Judged.of(judge, judge.best())
         print(f"{judge.case.name}: the pool's best is {pool.ids}", *pool.cells, flush=True)
     if "advice" in options.steps:
         advice.append(scoring.advice(judge, options.set))

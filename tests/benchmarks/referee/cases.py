@@ -6,10 +6,10 @@ from pathlib import Path
 
 import dbl
 from dbl.scenario import Scenario
-from tests.benchmarks.referee.towns import TRAFFIC_S, Town
+from tests.benchmarks.referee.towns import LAYOUTS, TRAFFIC_S, Town
 
 # Towns come in runs of eight. The first run is for development, the second is held out, and so on.
-RUN = 8
+RUN = len(LAYOUTS)
 GROUPS = ("development", "held-out", "cities")
 
 
@@ -55,7 +55,7 @@ def _town(folder, number):
     return Case(
         name,
         GROUPS[number // RUN % 2],
-        lambda: _model(town.write(folder / "towns" / name), TRAFFIC_S, *more),
+        lambda: _model(town.write(folder / "towns"), TRAFFIC_S, *more),
         ways_round=town.form != "arterial",
     )
 
@@ -67,7 +67,7 @@ def _cities(data):
         f"network.route_files='{turku / 'route99.rou.xml'}'",
         f"network.additional_files='{turku / 'BusStop_1.add.xml'}'",
     )
-    costly = Effort(lanes=14, pool_seeds=2, greedy_steps=3, seeds=3, days=3)
+    costly = Effort(lanes=14, pool_seeds=1, greedy_steps=3, seeds=3, days=3)
     return [
         Case("bologna", "cities", lambda: bologna, costly),
         Case("bologna-80", "cities", lambda: (*bologna, "network.through_load=80"), costly),

@@ -1,7 +1,7 @@
 """Our figures and our advice, set beside SUMO's."""
 
 import tempfile
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -32,14 +32,15 @@ class Lanes:
 
     @property
     def errors(self):
-        return stats.sem(self.sumo.sum(axis=2), axis=1)
+        """Unknown with one seed."""
+        totals = self.sumo.sum(axis=2)
+        return stats.sem(totals, axis=1) if totals.shape[1] > 1 else np.full(len(totals), np.nan)
 
 
 def single_lanes(judge):
     scenario, numbers = judge.scenario, judge.lanes()
-    fixed = replace(scenario, settings=replace(scenario.settings, rerouting=False))
     plans = [judge.bits(plan) for plan in [(), *({k} for k in numbers)]]
-    hours = np.array([(o.car_hours, o.bus_hours) for o in dbl.Evaluator(fixed).outcomes(plans)])
+    hours = np.array([(o.car_hours, o.bus_hours) for o in judge.engine().outcomes(plans)])
     sumo = np.array([judge.gains({k}, FIXED, judge.pool_seeds) for k in numbers])
     names = [scenario.candidates[k].id for k in numbers]
     today = np.array([hours[0], judge.hours((), FIXED, judge.pool_seeds).mean(axis=0)])
@@ -122,7 +123,7 @@ def advice(judge, overrides):
         result = dbl.optimize(*keys, scenario=judge.scenario, folder=Path(scratch), quiet=True)
     plan = set(np.flatnonzero(result.plan).tolist()) if result.verdict == "pays" else set()
     claimed = result.gain_hours[0] if plan else np.nan
-    plans = (Judged.of(judge, each) for each in (plan, judge.greedy()))
+    plans = (Judged.of(judge, each) for each in (plan, judge.best()))
     return Advice(judge.case.name, result.verdict, claimed, *plans)
 
 

@@ -2,7 +2,7 @@
 
 A town is a lattice of streets. A main street with buses runs through it from west to east, and in
 a grid a second one from south to north. An arterial has at most one back street as a way round.
-Half of the towns have more traffic than their bottleneck passes, so that buses queue.
+Most of the towns have more traffic than their bottleneck passes, so that buses queue.
 """
 
 import tempfile
@@ -18,6 +18,7 @@ from dbl.sumo.own.copy import Model, Trial
 from dbl.sumo.own.reshape import MERGE_SIGHT_M
 from dbl.sumo.own.run import run_trial
 from dbl.sumo.programs import NO_SCHEMAS, add, run_program, write_config, write_xml
+from tests.benchmarks.referee.store import digest
 
 TRAFFIC_S, DRAIN_S, SETTLING_DAYS = 1800, 3600, 6
 AMBER_S = 3
@@ -25,10 +26,19 @@ AMBER_S = 3
 SATURATION = 1750
 # The streets that lead in are long enough to hold a queue.
 MAIN_ENTRY_M, SIDE_ENTRY_M, LAST_M = 450, 120, 90
-# The column, half way along the last block, at which a main street may lose a lane.
-NARROWING = 1.5
-FORMS = ("arterial", "arterial with a back street", "grid", "arterial with a back street")
-BOTTLENECKS = ("narrowing", "short green")
+# The columns at which the main street may lose a lane: in its last block, or before a bridge.
+MERGES = {"narrowing": 1.5, "bridge": 2.5}
+# Each run of towns has these forms and bottlenecks, crowded or not. No way leads round a bridge.
+LAYOUTS = (
+    ("arterial", "narrowing", True),
+    ("arterial with a back street", "short green", True),
+    ("grid", "bridge", True),
+    ("arterial with a back street", "bridge", True),
+    ("arterial", "short green", False),
+    ("arterial", "bridge", True),
+    ("grid", "short green", False),
+    ("arterial with a back street", "narrowing", False),
+)
 NET, DEMAND, STOPS, CONFIG = "town.net.xml", "town.rou.xml", "town.add.xml", "town.sumocfg"
 
 
@@ -47,13 +57,12 @@ class Town:
 
     @classmethod
     def numbered(cls, number):
-        """Each run of eight towns has every form, both crowded and not."""
         rng = np.random.default_rng([number, 0])
-        crowded = number // 4 % 2 == 0
+        form, bottleneck, crowded = LAYOUTS[number % len(LAYOUTS)]
         return cls(
             number,
-            FORMS[number % 4],
-            BOTTLENECKS[(number + number // 2 + number // 8) % 2],
+            form,
+            bottleneck,
             int(rng.choice([2, 2, 3])),
             round(float(rng.uniform(*((1.2, 1.55) if crowded else (0.55, 0.95)))), 2),
             int(rng.choice([60, 75, 90])),
@@ -61,15 +70,17 @@ class Town:
             int(rng.choice([40, 55, 70, 85] if crowded else [15, 25, 40, 60])),
         )
 
-    def write(self, folder):
+    def write(self, parent):
         """Write the model, unless it is there, and return the path of its configuration."""
-        folder = Path(folder)
-        if not (folder / CONFIG).exists():
-            streets = Streets(self)
-            streets.write_network(folder)
-            _settle(folder, streets)
+        folder = Path(parent, f"town{self.number}-{digest(self)}")
+        if not folder.exists():
+            Path(parent).mkdir(parents=True, exist_ok=True)
+            draft, streets = Path(tempfile.mkdtemp(dir=parent)), Streets(self)
+            streets.write_network(draft)
+            _settle(draft, streets)
             files = {"net-file": NET, "route-files": DEMAND, "additional-files": STOPS}
-            write_config(folder / CONFIG, files)
+            write_config(draft / CONFIG, files)
+            draft.rename(folder)
         return folder / CONFIG
 
 
@@ -83,8 +94,12 @@ class Streets:
         self.columns = [0, 1, 2]
         blocks_m = rng.integers(220, 380, 2)
         self.x = dict(enumerate(np.cumsum([0, MAIN_ENTRY_M, *blocks_m, LAST_M]).tolist(), -1))
-        if narrows := town.bottleneck == "narrowing":
-            self.x[NARROWING] = (self.x[1] + self.x[2]) // 2
+        self.merge, self.last = MERGES.get(town.bottleneck), (2, 0)
+        if town.bottleneck == "narrowing":
+            self.x[self.merge] = (self.x[1] + self.x[2]) // 2
+        elif town.bottleneck == "bridge":
+            self.x |= {column: self.x[2] + m for column, m in ((2.5, 60), (3, 130), (4, 190))}
+            self.last = 3, 0
         ys = [row * int(rng.integers(130, 220)) for row in self.rows]
         ys = [ys[0] - SIDE_ENTRY_M, *ys, ys[-1] + SIDE_ENTRY_M]
         self.y = dict(enumerate(ys, self.rows[0] - 1))
@@ -93,8 +108,8 @@ class Streets:
         self.north = [(1, row) for row in self.y]
         self.bus_ways = [self.east, self.east[::-1]] + [self.north] * self.is_grid
         self.greens = {(column, 0): rng.uniform(0.5, 0.62) for column in self.columns}
-        self.last_lanes = town.lanes - narrows
-        self.greens[2, 0] = rng.uniform(0.4, 0.55) / min(self.last_lanes, 2)
+        self.last_lanes = town.lanes - bool(self.merge)
+        self.greens[self.last] = rng.uniform(0.4, 0.55) / min(self.last_lanes, 2)
         if self.is_grid:
             self.greens |= {(1, row): rng.uniform(0.35, 0.5) for row in (-1, 1)}
 
@@ -111,7 +126,7 @@ class Streets:
     def trips(self):
         """Cars an hour, by first and last edge."""
         town, rng = self.town, self.rng
-        through = town.load * self.last_lanes * SATURATION * self.greens[2, 0]
+        through = town.load * self.last_lanes * SATURATION * self.greens[self.last]
         ends = {"west": self.east[:2], "east": self.east[:-3:-1]}
         for column in self.columns:
             street = [(column, row) for row in self.y]
@@ -131,7 +146,7 @@ class Streets:
         nodes, edges, roads = ET.Element("nodes"), ET.Element("edges"), self.edges()
         for node in sorted({node for pair in roads for node in pair}):
             kind = "traffic_light" if node in self.greens else "priority"
-            kind = "zipper" if node[0] == NARROWING else kind
+            kind = "zipper" if node[0] == self.merge else kind
             place = {"x": self.x[node[0]], "y": self.y[node[1]]}
             add(nodes, "node", {"id": _node(node), "type": kind, **place})
         for (a, b), (lanes, speed) in roads.items():
@@ -140,11 +155,11 @@ class Streets:
             add(edges, "edge", ends | {"numLanes": lanes, "speed": speed, "priority": rank})
         turns = ET.Element("connections")
         for before, node in pairwise(self.east[::-1]):
-            if node in self.greens:
+            if node[0] in self.columns:
                 add(
                     turns, "delete", {"from": _edge(before, node), "to": _edge(node, (node[0], -1))}
                 )
-        for lane in range(self.town.lanes) if NARROWING in self.x else ():
+        for lane in range(self.town.lanes) if self.merge else ():
             ends = {"from": _edge(*self.east[-4:-2]), "to": _edge(*self.east[-3:-1])}
             lanes = {"fromLane": lane, "toLane": max(lane - 1, 0), "visibility": MERGE_SIGHT_M}
             add(turns, "connection", ends | lanes)
@@ -192,7 +207,8 @@ class Streets:
             line |= {"period": headway_s + 1, "departLane": "best", "departSpeed": "max"}
             flow = add(routes, "flow", line)
             add(flow, "route", {"edges": " ".join(edges)})
-            for edge in edges[1 : rng.integers(2, 4)]:
+            first = 1 + sum(column > 2 for column, _ in way[1:4])
+            for edge in edges[first : first - 1 + rng.integers(2, 4)]:
                 start_m = int(rng.integers(40, 60))
                 place = {"lane": f"{edge}_0", "startPos": start_m, "endPos": start_m + 28}
                 add(stops, "busStop", {"id": edge, **place})
@@ -237,7 +253,7 @@ def _write_demand(folder, buses, flows):
 
 
 def _node(node):
-    column = "N" if node[0] == NARROWING else "WABCE"[node[0] + 1]
+    column = "N" if node[0] % 1 else "WABCEF"[node[0] + 1]
     return f"{column}{node[1] + 2}"
 
 

@@ -12,10 +12,9 @@ import dbl
 from dbl.app.runs.context import Context
 from dbl.app.tasks.dispatch import run_task
 from dbl.errors import InputError
-from dbl.scenario import Candidate
 from dbl.sumo.editing import EditedNet
+from dbl.sumo.own.city import own_measures
 from dbl.sumo.own.copy import CONFIG, NETWORK, Model, Trial, read_xml, write_copy
-from dbl.sumo.own.measure import own_measures
 from dbl.sumo.own.run import Record, run_trial
 from dbl.sumo.programs import NO_SCHEMAS, run_program, write_config
 from dbl.sumo.works import Work
@@ -85,8 +84,8 @@ def today(model, tmp_path_factory):
     return run(tmp_path_factory.mktemp("today"), model, {})
 
 
-def run(folder, model, works, reroute_s=0.0):
-    return run_trial(folder, model, Trial(WINDOW, works, 1, reroute_s, drain_s=600.0))
+def run(folder, model, works, drivers=None):
+    return run_trial(folder, model, Trial(WINDOW, works, 1, 600.0, drivers))
 
 
 def lanes(folder, edge):
@@ -171,7 +170,7 @@ def test_a_lane_given_back_carries_cars_again(model, tmp_path):
 
 
 def test_cars_go_round_a_gate_and_buses_keep_their_route(model, tmp_path):
-    record = run(tmp_path, model, {"ab": Work("gate")}, reroute_s=30.0)
+    record = run(tmp_path, model, {"ab": Work("gate")}, model.drivers().with_gates(["ab"]))
     assert all(edges == ["wa", "ab", "be"] for _, edges, _ in record.buses)
     # An hour has 51 buses and 90 cars that end on the gated street, and 600 that pass through.
     assert record.edges["ab"][0] < 170
@@ -184,20 +183,21 @@ def test_scale_multiplies_cars_and_not_buses(model, today, tmp_path):
     assert len(half.buses) == len(today.buses)
 
 
-def test_hours_are_those_inside_the_window(model):
+def test_hours_are_those_of_whole_trips_that_start_in_the_window(model):
     scenario = dbl.load_scenario(*KEYS, f"network.path={model.net.parent}", "ltm.car_occupancy=2")
     way = ["wa", "ab", "be"]
     cars = [(0.0, 100.0), (100.0, 160.0), (280.0, None), (310.0, None)]
     buses = [(0.0, way, [30.0, 60.0, 90.0]), (200.0, way, [250.0, 290.0, 320.0]), (290.0, [], [])]
-    measures = own_measures(scenario, Record(cars, buses, {}, 0, 0))
-    assert measures.car_hours * 3600 == pytest.approx(2 * (40 + 60 + 20))
-    assert measures.car_trip_seconds == pytest.approx(120 / 2)
-    assert measures.bus_hours * 3600 == pytest.approx(30 * (30 + 100 + 10))
+    measures = own_measures(scenario, Record(cars, buses, {}, 0, 0), 100.0)
+    assert measures.car_hours * 3600 == pytest.approx(2 * (60 + 120))
+    assert measures.car_trip_seconds == pytest.approx(180 / 2)
+    assert measures.bus_hours * 3600 == pytest.approx(30 * (120 + 110))
     assert (measures.line_seconds, measures.cars_left_over) == ((120.0,), 1)
 
 
 def verify(model, folder, *more):
     keys = (*KEYS, f"network.path={model.net.parent}", "task=verify", "task.draws=1", "threads=1")
+    more = "task.days=1", "task.drain_s=600", *more
     run_task(Context.create(*keys, *more, folder=folder))
     return json.loads((folder / "verification.json").read_text())
 
@@ -213,18 +213,6 @@ def test_verify_runs_the_own_files_and_writes_nothing_beside_them(model, tmp_pat
     ours, (theirs,) = record["today"]["dbl"], record["today"]["sumo"]
     assert theirs["car_hours"] == pytest.approx(ours["car_hours"], rel=0.3)
     assert "today,wa," in (tmp_path / "edges.csv").read_text()
-
-
-def test_designs_that_sumo_cannot_check_are_named(model, tmp_path, monkeypatch):
-    scenario = dbl.load_scenario(*KEYS, f"network.path={model.net.parent}")
-    link = [each.id for each in scenario.roads.links].index("wa")
-    both = tuple(Candidate(design, (link,), design=design) for design in ("priority", "gate"))
-    monkeypatch.setattr(Context, "scenario", replace(scenario, candidates=both))
-    record = verify(model, tmp_path, "plan='10'")
-    assert record["plan"] is None
-    assert "cannot check signal priority" in record["verdict"]
-    with pytest.raises(InputError, match=r"gate.*task\.reroute_s"):
-        verify(model, tmp_path, "plan='01'", "task.reroute_s=0")
 
 
 @pytest.mark.parametrize("key", ["task.give_way=true", "demand.trips_per_hour=500"])
