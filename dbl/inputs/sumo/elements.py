@@ -160,12 +160,12 @@ def _items(path: Path, included: list[Path]) -> Iterator[Item]:
 
 def _check_size(path: Path) -> None:
     """Refuse a file that is past a limit, in a small part of the time that parsing would take."""
-    size = travellers = edges = 0
+    size = filling = travellers = edges = 0
     for chunk in _chunks(path):
         size += len(chunk)
         limits.check_bytes(f"{path} unpacks to over", size, limits.MAX_UNPACKED_BYTES)
-        if b"<" not in chunk:
-            continue
+        filling = 0 if b"=" in chunk else filling + len(chunk)
+        limits.check_bytes(f"{path} has no attribute for over", filling, limits.MAX_ELEMENT_BYTES)
         travellers += sum(map(chunk.count, _TRAVELLERS))
         require(
             travellers <= limits.MAX_JOURNEYS,
