@@ -128,7 +128,7 @@ def to_seconds(text: str) -> float:
 
 def root_of(path: Path) -> Item:
     """The outermost element, without reading what it holds."""
-    return Item(next(_elements(path)), path)
+    return Item(next(_elements(path, 2**10)), path)
 
 
 def items(path: Path) -> Iterator[Item]:
@@ -179,7 +179,7 @@ def _check_size(path: Path) -> None:
         )
 
 
-def _elements(path: Path) -> Iterator[Element]:
+def _elements(path: Path, size: int = _CHUNK_BYTES) -> Iterator[Element]:
     """The root without its children, and then each of them whole. SUMO has no use for text."""
     ready: list[Element] = []
     unclosed: list[Element] = []
@@ -205,7 +205,7 @@ def _elements(path: Path) -> Iterator[Element]:
     parser.StartElementHandler, parser.EndElementHandler = start, end
     parser.EntityDeclHandler = refuse_entity
     held = 0
-    for chunk in chain(_chunks(path), [b""]):
+    for chunk in chain(_chunks(path, size), [b""]):
         try:
             parser.Parse(chunk, not chunk)
         except InputError:
@@ -218,14 +218,14 @@ def _elements(path: Path) -> Iterator[Element]:
         ready.clear()
 
 
-def _chunks(path: Path) -> Iterator[bytes]:
+def _chunks(path: Path, size: int = _CHUNK_BYTES) -> Iterator[bytes]:
     track_file(path)
     try:
         require(not path.exists() or path.is_file(), f"{path} is not a file")
         limits.check_bytes(f"{path} holds", path.stat().st_size, limits.MAX_UNPACKED_BYTES)
         with path.open("rb") as raw:
             file = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
-            while chunk := file.read(_CHUNK_BYTES):
+            while chunk := file.read(size):
                 yield chunk
     except FileNotFoundError:
         raise InputError(f"{path} does not exist") from None

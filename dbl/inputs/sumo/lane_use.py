@@ -1,7 +1,7 @@
 """How far drivers on known routes shun the lanes that they would have to leave further on."""
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from xml.etree.ElementTree import Element
@@ -21,7 +21,7 @@ def lane_shares(
     """For each turn that cars make, the most of them that each of its lanes takes."""
     shares: dict[Turn, dict[int, float]] = defaultdict(lambda: defaultdict(float))
     routes: dict[tuple[str, ...], float] = defaultdict(float)
-    cars: Counter[Turn] = Counter()
+    cars: dict[Turn, float] = defaultdict(float)
     lanes = {
         turn: [(lane_number(each, "from"), lane_number(each, "to")) for each in connections]
         for turn, connections in turns.items()
@@ -36,7 +36,7 @@ def lane_shares(
             after_m, leads_m = leads_m, defaultdict(float)
             for lane, to_lane in lanes.get(turn, ()):
                 leads_m[lane] = max(leads_m[lane], lengths_m[turn[1]] + after_m[to_lane])
-            cars.update({turn: vehicles})
+            cars[turn] += vehicles
             for lane, share in _most(dict(leads_m)).items():
                 shares[turn][lane] += share * vehicles
     return {turn: {k: n / cars[turn] for k, n in own.items()} for turn, own in shares.items()}

@@ -188,8 +188,9 @@ def read_net(path: Path) -> Net:
     for item in edges:
         _check_edge(net, item)
     check_size(links=len(net.roads))
+    lanes = {(edge, str(number)) for edge in net.edges for number in range(len(net.lanes(edge)))}
     for item in connections:
-        _check_connection(net, item)
+        _check_connection(net, item, lanes)
     return net
 
 
@@ -203,10 +204,10 @@ def _check_edge(net: Net, edge: Item) -> None:
             raise edge.error(f"there is no junction {edge.get(side)}")
 
 
-def _check_connection(net: Net, item: Item) -> None:
+def _check_connection(net: Net, item: Item, lanes: set[tuple[str, str]]) -> None:
     before, after = turn_of(item.element)
     for edge, key in ((before, "fromLane"), (after, "toLane")):
-        if edge not in net.edges or item.whole_number(key) >= len(net.lanes(edge)):
+        if (edge, item.element.get(key)) not in lanes:
             raise item.error(f"there is no lane {edge}_{item.get(key)}")
     if joins_roads(item.element) and net.roads[before][1] != net.roads[after][0]:
         raise item.error(f"edges {before} and {after} do not meet")

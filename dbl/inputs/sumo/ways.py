@@ -8,6 +8,8 @@ from dbl.inputs.sumo.places import Place, Places
 
 # Among a trip's places, it says to drive round and back onto the same edge.
 ROUND: Place = ()
+# The attributes that say where a trip goes start with one of these.
+_WAY_KEYS = ("from", "to", "via", "departPos", "arrivalPos", "departEdge", "arrivalEdge")
 
 
 class Halt(NamedTuple):
@@ -72,6 +74,10 @@ def on_route(vehicle: Item, way: Way, places: Places) -> Way:
 
 def read_trip(trip: Item, kind: str, places: Places) -> Way:
     """A trip passes its vias or, if it has none, its stops and waypoints."""
+    keys = {key for key in trip.element.attrib if key.startswith(_WAY_KEYS)}
+    if keys == {"from", "to"} and not len(trip.element):  # Most trips, which need none of the rest.
+        ends = places.edges(trip, (trip.text("from"), trip.text("to")))
+        return Way(places=tuple((edge,) for edge in dict.fromkeys(ends)))
     start, end = (places.end(trip, side, kind) for side in ("from", "to"))
     stops = [_halt(stop, places) for stop in trip.children("stop")]
     vias = places.vias(trip, kind)
