@@ -218,7 +218,9 @@ class _Writer:
         require(
             self._file,
             "network.observed gives no time between two stops: a trip or vehicle needs two rows "
-            "or more, under one id" + f". Left out were {causes}" * bool(causes),
+            "or more under one id, and positions must be in degrees"
+            + f". Left out were {causes}"
+            * bool(causes),
         )
         self._file.close()
 

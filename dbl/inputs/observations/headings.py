@@ -140,8 +140,8 @@ def likely_headings(table: Table, headings: Headings) -> dict[str, str]:
 def unread_headings(table: Table, headings: Headings) -> dict[str, str]:
     """Likely headings of a readable table, for what would sharpen its times and is not read."""
     wanted = ("trip_id", "route_id", "direction_id", "stop_sequence", "date")
-    likely = likely_headings(table, headings)
-    return {name: own for name, own in likely.items() if name in wanted and not headings.get(name)}
+    likely, read = likely_headings(table, headings), run_columns(table, headings)
+    return {name: own for name, own in likely.items() if name in wanted and name not in read}
 
 
 def as_override(headings: Mapping[str, str]) -> str:

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from dbl.arrays import Floats
 from dbl.errors import InputError
 from dbl.inputs.observations.headings import RUN_ALIASES, Headings, run_columns, unread_headings
+from dbl.inputs.options import MAX_LOAD
 from dbl.inputs.tables.columns import Column
 from dbl.inputs.tables.table import read_table
 from dbl.inputs.tables.times import LocalTime, local_seconds
@@ -222,7 +223,8 @@ class Stream:
         if not self._positions:
             arrival, departure = map(cell, _TIMES[1:])
             metres = f"coalesce({cell('distance_m')}, 1000 * {cell('distance_km')})"
-            numbers = (f"{departure} - {arrival}", cell("stop_sequence"), cell("load"), metres)
+            load = f"if({cell('load')} BETWEEN 0 AND {MAX_LOAD}, {cell('load')}, NULL)"
+            numbers = (f"{departure} - {arrival}", cell("stop_sequence"), load, metres)
             values.append(f"{arrival} IS NOT NULL")
             values += [*(f"try_cast({each} AS FLOAT)" for each in numbers), cell("stop_name")]
         return f"INSERT INTO seen SELECT {', '.join(values)} FROM {source}"
