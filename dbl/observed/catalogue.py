@@ -9,8 +9,9 @@ import numpy as np
 
 from dbl.arrays import Floats
 from dbl.inputs.buses.course import shape_course, stop_course
+from dbl.inputs.buses.fitting import metres
 from dbl.inputs.evidence.service import by_id
-from dbl.inputs.geometry.geo import local_crs, looks_like_lonlat, to_lonlat, to_metres
+from dbl.inputs.geometry.geo import local_crs, looks_like_lonlat, to_lonlat
 from dbl.inputs.gtfs.feed import open_feeds
 from dbl.inputs.gtfs.timetable import Pattern, Route, Timetable
 from dbl.inputs.observations.stream import Label
@@ -143,13 +144,16 @@ class Catalogue:
         assert self.timetable
         lonlat = self.timetable.stops.lonlat
         crs = local_crs(*lonlat[self.timetable.patterns[0].stops].T)
-        stop_xy = np.column_stack(to_metres(*lonlat[pattern.stops].T, crs))
+        stop_xy = metres(lonlat[pattern.stops], crs)
         shape = self.timetable.shapes.get(pattern.shape_id)
         course = None
         if shape is not None and len(shape) > 1:
-            course = shape_course(stop_xy, np.column_stack(to_metres(*shape.T, crs)))
+            course = shape_course(stop_xy, metres(shape, crs))
         course = course or stop_course(stop_xy)
-        points, serves = np.column_stack(to_lonlat(*course.xy.T, crs)), pattern.serves.copy()
+        points, serves = (
+            np.column_stack(to_lonlat(course.xy[:, 0], course.xy[:, 1], crs)),
+            pattern.serves.copy(),
+        )
         serves[[0, -1]] = True
         path = Path(points, course.along_m, pattern.stops[serves], course.stop_m[serves], ends=True)
         return path if course.shaped else path._replace(reach_m=_UNSHAPED_REACH_M)
@@ -157,7 +161,7 @@ class Catalogue:
 
 def _trips(paths: Sequence[File]) -> dict[str, Service]:
     """The route and direction of every trip, on whichever day it runs."""
-    trips = {}
+    trips: dict[str, Service] = {}
     with open_feeds(paths) as feeds:
         for feed in feeds:
             table = feed.table("trips.txt", ("route_id", "trip_id"), ("direction_id",))

@@ -13,6 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import shapely
+from numpy.typing import NDArray
 
 from dbl.errors import require
 from dbl.inputs.geometry.geo import is_gis_file, read_features
@@ -26,7 +27,7 @@ from dbl.inputs.tables.days import day_number
 from dbl.inputs.tables.table import read_table
 from dbl.inputs.tracks.days import KINDS
 from dbl.inputs.tracks.files import TRACKED_KINDS, files_name, open_tracks
-from dbl.inputs.tracks.hops import Hops, Ints, clock_step, possible
+from dbl.inputs.tracks.hops import Hops, clock_step, possible
 from dbl.inputs.tracks.positions import Plane, position_hops
 from dbl.inputs.tracks.visits import visit_hops
 from dbl.observed.catalogue import Catalogue
@@ -141,12 +142,22 @@ def _timetabled(timetable: Timetable) -> Iterator[Hops]:
         at_s, stop = pattern.times_s[trip, call], pattern.stops[call]
         arrivals_s = pattern.times_s if pattern.arrivals_s is None else pattern.arrivals_s
         count = len(trip) - 1
-        unknown, label = np.full(count, np.nan), Label(pattern.route.id, pattern.direction, "")
+        unknown = np.full(count, np.nan)
         hops = Hops(
-            *([label], np.zeros(count, np.int32), np.diff(trip, prepend=-1)[:-1] > 0),
-            *(stop[:-1], stop[1:], midnight_s + at_s[:-1], arrivals_s[trip, call][1:] - at_s[:-1]),
-            *(unknown, unknown, unknown, np.zeros(count, bool), np.full(count, -1)),
-            *(True, clock_step(at_s)),
+            labels=[Label(pattern.route.id, pattern.direction, "")],
+            label=np.zeros(count, np.int32),
+            opens=np.diff(trip, prepend=-1)[:-1] > 0,
+            first=stop[:-1],
+            last=stop[1:],
+            at_s=midnight_s + at_s[:-1],
+            seconds=arrivals_s[trip, call][1:] - at_s[:-1],
+            stand_s=unknown,
+            load=unknown,
+            length_m=unknown,
+            layover=np.zeros(count, bool),
+            path=np.full(count, -1),
+            with_stand=True,
+            step_s=clock_step(at_s),
         )
         yield hops.select((np.diff(trip) == 0) & (at_s[:-1] >= 0) & (at_s[:-1] < DAY_S))
 
@@ -224,7 +235,7 @@ class _Writer:
         )
         self._file.close()
 
-    def _services(self, hops: Hops) -> Ints:
+    def _services(self, hops: Hops) -> NDArray[np.int32]:
         """Each hop's service, or -1. Its path says what its label does not."""
         catalogue = self._catalogue
         count = len(catalogue.paths) + 1

@@ -16,7 +16,7 @@ def courses_of(hops: Any) -> dict[int, list[list[int]]]:
     `hops` has a row for each `service`, `first` and `last`, with its `buses` and how many of them
     it `opens` the journey of.
     """
-    courses = {}
+    courses: dict[int, list[list[int]]] = {}
     for service, own in hops.groupby("service"):
         own = own[own.buses >= RARE_SHARE * own.buses.max()]
         buses = dict(zip(zip(own["first"], own["last"], strict=True), own.buses, strict=True))

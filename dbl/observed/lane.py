@@ -40,7 +40,7 @@ def drawn_lane(path: Path) -> Lane:
 
 def covered_pairs(lane: Lane, courses: Iterable[list[int]], catalogue: Catalogue) -> set[Pair]:
     """The pairs of neighbouring stops, on any of these courses, that the lane covers."""
-    courses, covered = list(courses), set()
+    courses, covered = list(courses), set[Pair]()
     for ids in lane.ends:
         first, last = map(catalogue.find_stop, ids)
         between = [

@@ -66,7 +66,7 @@ def _corridors(
                 rate = (lost[end] - lost[start]) / (along_m[end] - along_m[start])
                 seeds.append((rate, pairs, start, end))
     taken: set[Pair] = set()
-    found = []
+    found: list[list[Pair]] = []
     for rate, pairs, start, end in sorted(seeds, key=lambda seed: -seed[0]):
         if taken.intersection(pairs[start:end]) or len(found) == MOST_RANKED:
             continue

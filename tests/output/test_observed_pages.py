@@ -1,6 +1,7 @@
 """Observed delay in a browser: task=observe's own report."""
 
 import numpy as np
+import pandas as pd
 
 from tests.observed.city import City
 from tests.observed.runs import by_cell, observe, saved
@@ -15,6 +16,7 @@ def test_the_report_maps_each_period_and_charts_each_route(tmp_path, browser):
     stops.write_text(stops.read_text().replace("Stop 5-0-0", NAME))
     tables = observe(tmp_path, saved(tmp_path, rows), f"network.gtfs={stops.parent}")
     assert tables["hot_spots"].from_stop[0] == f"'{NAME}"
+    assert pd.read_excel(tmp_path / "out/observed.xlsx", "hot_spots").from_stop[0] == NAME
     page, faults = browser.new_page(), []
     page.on("pageerror", faults.append)
     page.on(

@@ -105,7 +105,7 @@ def _on_lines(
         way = stretches.ways[min(lines)]
         xy = shapely.get_coordinates(way.path)
         along_m = np.cumsum([0, *np.hypot(*np.diff(xy, axis=0).T)])
-        lonlat = np.column_stack(to_lonlat(*xy.T, crs))
+        lonlat = np.column_stack(to_lonlat(xy[:, 0], xy[:, 1], crs))
         paths.append(Path(lonlat, along_m, np.array(stops, np.int64), way.stop_m))
 
     def paths_of(label: Label) -> list[int]:

@@ -116,7 +116,7 @@ def likely_headings(table: Table, headings: Headings) -> dict[str, str]:
     """The user's `headings` that the table has, and a guess for each name that it still lacks."""
     known = run_columns(table, headings)
     free = {key: label for key, label in table.labels.items() if key not in known.values()}
-    likely = {}
+    likely: dict[str, str] = {}
     for name, (has, lacks, favours) in _HINTS.items():
         if own := known.get(_KEYS.get(name, name)):
             likely |= {name: table.labels[own]} if headings.get(name) else {}

@@ -306,11 +306,11 @@ class Stream:
 
 def _ahead(items: Iterator[Any]) -> Iterator[Any]:
     """The same items, with each next one made on another thread while this one is used."""
-    context = copy_context()
+    take = partial(copy_context().run, lambda: next(items, None))
     with ThreadPoolExecutor(1) as pool:
-        coming = pool.submit(context.run, next, items, None)
+        coming = pool.submit(take)
         while (item := coming.result()) is not None:
-            coming = pool.submit(context.run, next, items, None)
+            coming = pool.submit(take)
             yield item
 
 

@@ -44,8 +44,8 @@ class Hops(NamedTuple):
     def select(self, kept: Mask) -> "Hops":
         """A journey that loses its first hop is opened by the next."""
         journey = np.cumsum(self.opens)[kept]
-        own = {k: v[kept] for k, v in self._asdict().items() if isinstance(v, np.ndarray)}
-        return self._replace(**own | {"opens": np.diff(journey, prepend=-1) > 0})
+        chosen = Hops._make(own[kept] if isinstance(own, np.ndarray) else own for own in self)
+        return chosen._replace(opens=np.diff(journey, prepend=-1) > 0)
 
 
 def run_starts(rows: Rows) -> Mask:
@@ -67,7 +67,7 @@ def possible(
     return ~too_fast & (seconds <= LONGEST_HOP_S)
 
 
-def quietest_hours(buses: Floats, taken_s: Floats, usual_s: Floats) -> list[int]:
+def quietest_hours(buses: NDArray[Any], taken_s: NDArray[Any], usual_s: NDArray[Any]) -> list[int]:
     """The fastest hours, which together hold half of the night's hops.
 
     Each array has a sum for every hour of the day. `usual_s` is what the hour's hops take on

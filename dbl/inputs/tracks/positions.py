@@ -120,9 +120,19 @@ def position_hops(
         opens[1:] |= (np.diff(path_at[gate]) != 0) | (np.diff(gate) <= 0)
         unknown, steps_s = np.full(len(ping), np.nan), steps_s[:10_000][steps_s[:10_000] > 0]
         hops = Hops(
-            *(rows.labels, label[ping], opens, stop[gate], stop[gate + 1]),
-            timed[:, 2] + (rows.local_s - rows.seconds)[kept[ping]],
-            *(seconds, unknown, unknown, length_m, np.zeros(len(ping), bool), path_at[gate]),
-            *(True, float(np.median(steps_s).round()) if len(steps_s) else 1.0),
+            labels=rows.labels,
+            label=label[ping],
+            opens=opens,
+            first=stop[gate],
+            last=stop[gate + 1],
+            at_s=timed[:, 2] + (rows.local_s - rows.seconds)[kept[ping]],
+            seconds=seconds,
+            stand_s=unknown,
+            load=unknown,
+            length_m=length_m,
+            layover=np.zeros(len(ping), bool),
+            path=path_at[gate],
+            with_stand=True,
+            step_s=float(np.median(steps_s).round()) if len(steps_s) else 1.0,
         )
         yield hops.select(hops.first != hops.last)

@@ -54,15 +54,24 @@ def visit_hops(
             stream.dropped["layovers"] += int((stood & (stood_s > LAYOVER_S)).sum())
             stand_s = np.where(stood & (stood_s <= LAYOVER_S), stood_s, np.nan)
         stream.dropped["times that lack an arrival or a departure"] += int((joined & ~whole).sum())
-        label = rows.label[first[1:]]
         # With no trip's id, a vehicle starts another journey when it comes back to a stop.
         no_trip = np.array([not each.trip for each in rows.labels])[rows.label[first]]
         turns = _restarts(starts, np.where(no_trip, stop, -1))
         hops = Hops(
-            *(rows.labels, label, starts[:-1] | turns[1:], stop[:-1], stop[1:]),
-            *((at_s + (rows.local_s - rows.seconds)[first])[:-1], seconds, stand_s),
-            *(rows.more["load"][last[:-1]], rows.more["distance_m"][first[1:]], layover),
-            *(np.full(len(joined), -1), with_stand, step_s),
+            labels=rows.labels,
+            label=rows.label[first[1:]],
+            opens=starts[:-1] | turns[1:],
+            first=stop[:-1],
+            last=stop[1:],
+            at_s=(at_s + (rows.local_s - rows.seconds)[first])[:-1],
+            seconds=seconds,
+            stand_s=stand_s,
+            load=rows.more["load"][last[:-1]],
+            length_m=rows.more["distance_m"][first[1:]],
+            layover=layover,
+            path=np.full(len(joined), -1),
+            with_stand=with_stand,
+            step_s=step_s,
         )
         yield hops.select(joined & whole)
 

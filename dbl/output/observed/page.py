@@ -31,7 +31,8 @@ def write_page(
     caveats: list[str],
     options: ReportOptions,
 ) -> None:
-    data = _data(found) | {"basemap": options.basemap}
+    data = _data(found)
+    data["basemap"] = options.basemap
     mapped = bool(data["links"]["points"])
     own = [_HERE / "static" / file for file in ("chart.js", *["speeds.js"] * mapped)]
     shared = ("scales.js", *("labels.js", "map.js", "observed.js") * mapped)
@@ -129,5 +130,7 @@ def _points(line: np.ndarray) -> list[float]:
 
 
 def _plain(values: Any) -> Any:
-    rounded = values.to_numpy(float).round(1)
-    return np.where(np.isfinite(rounded), rounded.astype(object), None).tolist()
+    rounded = np.asarray(values, float).round(1)
+    plain = rounded.astype(object)
+    plain[~np.isfinite(rounded)] = None
+    return plain.tolist()

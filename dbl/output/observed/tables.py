@@ -159,13 +159,19 @@ def write_tables(found: Study, tables: dict[str, pd.DataFrame], folder: Path) ->
 def _write_workbook(path: Path, sheets: dict[str, list[list[Any]]]) -> None:
     import xlsxwriter
 
-    # Text stays text, whatever it looks like.
-    options = {"strings_to_formulas": False, "strings_to_urls": False, "constant_memory": True}
-    with atomic_path(path) as scratch, xlsxwriter.Workbook(scratch, options) as book:
+    with (
+        atomic_path(path) as scratch,
+        xlsxwriter.Workbook(scratch, {"constant_memory": True}) as book,
+    ):
         bold = book.add_format({"bold": True})
         for name, rows in sheets.items():
             sheet = book.add_worksheet(name)
             sheet.freeze_panes(1, 0)
             sheet.set_column(0, len(rows[0]), 15)
+            sheet.set_row(0, None, bold)
+            # Text is written as text, so that none can become a formula.
+            write = {str: sheet.write_string, bool: sheet.write_boolean}
             for number, row in enumerate(rows):
-                sheet.write_row(number, 0, row, None if number else bold)
+                for place, value in enumerate(row):
+                    if value is not None:
+                        write.get(type(value), sheet.write_number)(number, place, value)

@@ -149,7 +149,7 @@ def _is_observed(file: Path) -> bool:
 
 def own_headings(files: Sequence[Path]) -> tuple[list[Path], dict[str, str]]:
     """The files that seem to track buses under an operator's headings, and those headings."""
-    tracked, headings = [], dict[str, str]()
+    tracked, headings = list[Path](), dict[str, str]()
     for file in (file for file in files if file.suffix.lower() not in (*_LAYERS, ".zip", ".pb")):
         with suppress(InputError), reading():
             table = read_table(file, aliases=RUN_ALIASES, first_rows=2000)
