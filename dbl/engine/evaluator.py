@@ -1,9 +1,9 @@
 """Score plans on one scenario, or on many at once."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -66,7 +66,7 @@ class Evaluator:
     def evaluate(self, plan: ArrayLike) -> Outcome:
         """One plan's score, run on until its trips have ended, so that late gridlock shows."""
         jobs = [(self, self._checked(np.asarray(plan)[None])[0])]
-        return _priced(jobs, _simulate(jobs, 1, None, drained=True), 1, None)[0]
+        return _priced(jobs, _simulate(jobs, drained=True), _simulate)[0]
 
     def trace(self, plan: ArrayLike, frame_s: float = 60.0) -> Trace:
         """As `evaluate`, with link counts about every `frame_s` seconds, and every bus."""
@@ -98,12 +98,16 @@ _modelled_day = lru_cache(maxsize=2)(Day)
 Jobs = Sequence[tuple[Evaluator, Plan]]
 
 
-def outcomes_of(jobs: Jobs, threads: int = 1, rerouting: bool | None = None) -> list[Outcome]:
+def outcomes_of(
+    jobs: Jobs, threads: int = 1, rerouting: bool | None = None, by_district: bool = False
+) -> list[Outcome]:
     """The outcome of each plan on its own evaluator's scenario, all in as few passes as can be.
 
     The scenarios must be of one model. `rerouting` takes the place of the first's `ltm.rerouting`.
+    `by_district` simulates a city's lanes only where they act, with routes fixed, and adds up.
     """
-    return _priced(jobs, _simulate(jobs, threads, rerouting), threads, rerouting)
+    simulate = partial(_simulate, threads=threads, rerouting=rerouting, by_district=by_district)
+    return _priced(jobs, simulate(jobs), simulate)
 
 
 def traces_of(
@@ -116,7 +120,8 @@ def traces_of(
     else:
         traces = on_threads(lambda job: job[0]._day.trace(job[1], frame_s), jobs, threads)
     outcomes = _numbers(jobs, [trace.outcome for trace in traces])
-    pairs = zip(traces, _priced(jobs, outcomes, threads, rerouting), strict=True)
+    simulate = partial(_simulate, threads=threads, rerouting=rerouting)
+    pairs = zip(traces, _priced(jobs, outcomes, simulate), strict=True)
     return [replace(trace, outcome=outcome) for trace, outcome in pairs]
 
 
@@ -129,13 +134,19 @@ def _reroutes(jobs: Jobs, rerouting: bool | None) -> bool:
 
 
 def _simulate(
-    jobs: Jobs, threads: int, rerouting: bool | None, drained: bool = False
+    jobs: Jobs,
+    threads: int = 1,
+    rerouting: bool | None = None,
+    by_district: bool = False,
+    drained: bool = False,
 ) -> list[Outcome]:
-    if runs := _city_runs(jobs):
-        return _numbers(jobs, passes.outcomes(runs, _reroutes(jobs, rerouting), threads))
-    return _numbers(
-        jobs, on_threads(lambda job: job[0]._day.outcome(job[1], drained), jobs, threads)
-    )
+    if not (runs := _city_runs(jobs)):
+        found = on_threads(lambda job: job[0]._day.outcome(job[1], drained), jobs, threads)
+    elif by_district:
+        found = passes.district_outcomes(runs, threads)
+    else:
+        found = passes.outcomes(runs, _reroutes(jobs, rerouting), threads)
+    return _numbers(jobs, found)
 
 
 def _numbers(jobs: Jobs, outcomes: list[Outcome]) -> list[Outcome]:
@@ -150,7 +161,7 @@ def _numbers(jobs: Jobs, outcomes: list[Outcome]) -> list[Outcome]:
 
 
 def _priced(
-    jobs: Jobs, outcomes: list[Outcome], threads: int, rerouting: bool | None
+    jobs: Jobs, outcomes: list[Outcome], simulate: Callable[[Jobs], list[Outcome]]
 ) -> list[Outcome]:
     """Under `objective=net_benefit`, the outcomes with their plans' costs and other periods."""
     elsewhere: dict[int, list[tuple[Evaluator, Plan]]] = {}
@@ -163,11 +174,11 @@ def _priced(
     others = [job for each in elsewhere.values() for job in each]
     needed = dict.fromkeys(each for each, _ in (*map(jobs.__getitem__, elsewhere), *others))
     empty = [(each, np.zeros_like(jobs[0][1])) for each in needed if not each._today]
-    for (evaluator, _), today in zip(empty, _simulate(empty, threads, rerouting), strict=True):
+    for (evaluator, _), today in zip(empty, simulate(empty), strict=True):
         evaluator._today = today
     todays = {each: each._today for each in needed if each._today}
     built = [job for job in others if job[1].any()]
-    planned = iter(_simulate(built, threads, _reroutes(jobs, rerouting)))
+    planned = iter(simulate(built))
     for number, periods in elsewhere.items():
         evaluator, plan = jobs[number]
         days = [(todays[evaluator], outcomes[number])]

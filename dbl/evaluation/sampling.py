@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dbl.engine import LANES, Evaluator, Outcome, Trace, available_cores, outcomes_of, traces_of
-from dbl.evaluation.draws import FRESH_STREAM, Causes, Draw, Robustness, make_draw
+from dbl.evaluation.draws import CHECK_STREAM, FRESH_STREAM, Causes, Draw, Robustness, make_draw
 from dbl.scenario import Scenario
 from dbl.search.cache import EvaluationCache, as_text
 from dbl.search.space import Bits
@@ -20,6 +20,9 @@ KEPT_ON_GRIDS, KEPT_IN_CITIES = 1_000_000, 50_000_000
 # A city's draw must be settled first, which costs several runs. So a search there takes turns among
 # this many draws, where on a grid it never meets one again.
 CITY_SEARCH_DRAWS = 32
+# From this many links on, lanes with fixed routes are compared district by district, on half as
+# many draws. The check, which gives the verdict, always loads the whole network.
+DISTRICT_LINKS = 400
 # A batch holds this many runs for each thread, and is stored as soon as it ends.
 BATCH = 4 * LANES
 
@@ -33,6 +36,7 @@ class Batch(NamedTuple):
 
     runs: list[tuple[DrawId | None, Bits]]
     rerouting: bool
+    by_district: bool = False
 
 
 class Workers(Protocol):
@@ -92,15 +96,18 @@ class Sampler:
         self, stream: int, blocks: Sequence[tuple[int, Bits]], progress: Progress | None = None
     ) -> list[list[Outcome]]:
         """For each pair of a draw's number and some plans, their outcomes on that draw."""
+        large = self._in_city and len(self.scenario.roads.links) >= DISTRICT_LINKS
+        by_district = large and stream != CHECK_STREAM and not self.rerouting
         if stream == FRESH_STREAM and self._in_city:
-            blocks = [(index % CITY_SEARCH_DRAWS, plans) for index, plans in blocks]
+            count = CITY_SEARCH_DRAWS // 2 if by_district else CITY_SEARCH_DRAWS
+            blocks = [(index % count, plans) for index, plans in blocks]
         keys = [self._keys(stream, *block) for block in blocks]
         missing: dict[DrawId, dict[str, Bits]] = {}
         for (index, plans), names in zip(blocks, keys, strict=True):
             if wanted := self.store.missing(names, plans):
                 missing.setdefault((stream, index), {}).update(wanted)
-        named = list(self._batches(missing))
-        batches = [Batch(list(each.values()), self.rerouting) for each in named]
+        named = list(self._batches(missing, by_district))
+        batches = [Batch(list(each.values()), self.rerouting, by_district) for each in named]
         here = (self.simulate(batch) for batch in batches)
         with closing(self._workers.simulate(batches) if self._workers else here) as results:
             for done, (runs, found) in enumerate(zip(named, results, strict=True), 1):
@@ -118,7 +125,7 @@ class Sampler:
         return traces_of(jobs, frame_s, self.threads, self.rerouting)
 
     def simulate(self, batch: Batch) -> list[Outcome]:
-        return outcomes_of(self._jobs(batch.runs), self.threads, batch.rerouting)
+        return outcomes_of(self._jobs(batch.runs), self.threads, batch.rerouting, batch.by_district)
 
     def _keys(self, stream: int, index: int, plans: Bits) -> list[str]:
         # Only fresh draws depend on the seed, so searches with different seeds share all others.
@@ -128,7 +135,7 @@ class Sampler:
         return [f"{own} {index} {text}{' rerouted' * moves}" for text, moves in pairs]
 
     def _batches(
-        self, missing: dict[DrawId, dict[str, Bits]]
+        self, missing: dict[DrawId, dict[str, Bits]], by_district: bool
     ) -> Iterator[dict[str, tuple[DrawId | None, Bits]]]:
         """A few draws at a time, taken in turn, so that a city's are settled together."""
         threads = 1 if self._workers else self.threads
@@ -142,7 +149,8 @@ class Sampler:
             # Today comes with the settling, so those runs take no place in a pass.
             runs.sort(key=lambda run: bool(run[1][1].any()))
             first = sum(not plan.any() for _, (_, plan) in runs)
-            ends = [0, *range(first + BATCH * threads, len(runs), BATCH * threads), len(runs)]
+            size = BATCH * threads * (LANES if by_district else 1)
+            ends = [0, *range(first + size, len(runs), size), len(runs)]
             yield from (dict(runs[a:b]) for a, b in pairwise(ends))
 
     def _jobs(self, runs: Sequence[tuple[DrawId | None, Bits]]) -> list[tuple[Evaluator, Bits]]:

@@ -50,7 +50,8 @@ class Cluster:
             threads = self._threads()
             pieces = math.ceil(len(threads) / len(batches))
             pending = []
-            for number, (runs, rerouting) in enumerate(batches):
+            for number, batch in enumerate(batches):
+                runs = batch.runs
                 # The same request sends a draw to the workers that have set it up, but any other
                 # may step in.
                 size = self._together * math.ceil(len(runs) / pieces / self._together)
@@ -60,7 +61,7 @@ class Cluster:
                             _simulate,
                             self._token,
                             self._shipped,
-                            Batch(runs[start : start + size], rerouting),
+                            batch._replace(runs=runs[start : start + size]),
                             workers=[threads[(pieces * number + start // size) % len(threads)]],
                             allow_other_workers=True,
                             pure=False,

@@ -1,6 +1,7 @@
 """A scenario in the city model's form: the network that its draws share, and each draw's day."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,14 +22,20 @@ class Network:
     def __init__(self, scenario: Scenario, signals: SignalTables) -> None:
         self.scenario, self.settings, self.signals = scenario, scenario.settings, signals
         self.roads = RoadTables(scenario, signals)
-        self.paths = PathSet(scenario, self.roads, signals)
         self.buses = BusTables(scenario, self.roads, signals)
-        self.modes = Modes(scenario, self.paths.pairs, self.buses.hop_s)
         settings = scenario.settings
         middles_s = (np.arange(settings.max_steps) + 0.5) * settings.step_s
         self.demand_s = demand_factors(scenario, middles_s) * settings.step_s
         self.before_s = float(self.demand_s[: settings.window_step].sum())
         self.studied_s = float(self.demand_s[settings.window_step : settings.horizon_steps].sum())
+
+    @cached_property
+    def paths(self) -> PathSet:
+        return PathSet(self.scenario, self.roads, self.signals)
+
+    @cached_property
+    def modes(self) -> Modes:
+        return Modes(self.scenario, self.paths.pairs, self.buses.hop_s)
 
     def serves(self, other: Scenario, signals: SignalTables) -> bool:
         """Whether the other differs only in what a day holds, so that it can run on this."""
@@ -66,7 +73,10 @@ class Today:
     """A day's settled traffic, with no new lane."""
 
     shares: NDArray[np.float32]  # by path
+    flows: Floats  # by move, in cars a second
     move_s: Floats
+    boardings: Floats  # by call, in riders a second
+    loads: Floats
     loaded_bus_shares: Floats  # by pair, in the last loading
     bus_shares: Floats  # by pair, at the times which that gave
     gap: float
@@ -80,7 +90,10 @@ class Day:
         self.scenario, self.signals = scenario, SignalTables(scenario.roads)
         self.base = base if base and base.network.serves(scenario, self.signals) else None
         self.network: Network = self.base.network if self.base else Network(scenario, self.signals)
-        self.trips_per_s = scenario.demand.trips_per_s.ravel()[self.network.paths.pairs]
         self.through_loads = np.array([line.through_load for line in scenario.transit.lines])
         self.departures = self.network.buses.departures(scenario)
         self.today: Today | None = None
+
+    @cached_property
+    def trips_per_s(self) -> Floats:
+        return self.scenario.demand.trips_per_s.ravel()[self.network.paths.pairs]

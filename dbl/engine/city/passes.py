@@ -2,9 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import TypeVar
 
+import numpy as np
+
 from dbl.engine.city import tracing
+from dbl.engine.city.districts.effects import Districts
 from dbl.engine.city.loading import Run
 from dbl.engine.city.network import Day
 from dbl.engine.city.settling import Planned, settle
@@ -24,6 +28,32 @@ def outcomes(runs: Sequence[Run], rerouting: bool, threads: int) -> list[Outcome
     return [
         day.today.outcome if day.today and not plan.any() else next(planned) for day, plan in runs
     ]
+
+
+def district_outcomes(runs: Sequence[Run], threads: int) -> list[Outcome]:
+    """With routes fixed, and each lane simulated in its district only.
+
+    A plan that closes a street has its whole network loaded, since its drivers leave the district.
+    """
+    days = list(dict.fromkeys(run.day for run in runs))
+    _settle(days, threads)
+    by_base: dict[Day | None, list[int]] = defaultdict(list)
+    gates = np.array([each.design == "gate" for each in days[0].scenario.candidates], bool)
+    for number, (day, plan) in enumerate(runs):
+        by_base[None if (plan & gates).any() else day.base or day].append(number)
+    found: dict[int, Outcome] = {}
+    for base, numbers in by_base.items():
+        own = [runs[number] for number in numbers]
+        if base:
+            company = [day for day in days if (day.base or day) is base][:LANES]
+            results = _districts(base).outcomes(own, company, threads)
+        else:
+            results = outcomes(own, False, threads)
+        found |= zip(numbers, results, strict=True)
+    return [found[number] for number in range(len(runs))]
+
+
+_districts = lru_cache(maxsize=4)(Districts)
 
 
 def traces(runs: Sequence[Run], frame_s: float, rerouting: bool, threads: int) -> list[Trace]:

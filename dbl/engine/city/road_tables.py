@@ -21,6 +21,7 @@ class RoadTables:
 
     `changes` has a row for each link of each candidate: the candidate, the link's slot, and its
     design then, or NONE for priority. `starts` holds the slots of the links on which trips start.
+    `moves` numbers the turns and then those starts, as (None, link).
     """
 
     def __init__(self, scenario: Scenario, signals: SignalTables) -> None:
@@ -39,6 +40,10 @@ class RoadTables:
         self.nodes, self.exits = _nodes(graph)
         self.starts = graph.slots[[link for node in graph.zone_at for link in roads.exits[node]]]
         self.links["source"][self.starts] = np.arange(len(self.starts))
+        starts = ((None, link) for link in graph.links[self.starts].tolist())
+        self.moves: dict[tuple[int | None, int | None], int] = {
+            move: number for number, move in enumerate((*graph.turns, *starts))
+        }
         self._mark_control(signals)
 
     def _mark_control(self, signals: SignalTables) -> None:

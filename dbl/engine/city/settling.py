@@ -144,10 +144,17 @@ def settle(days: Sequence[Day]) -> None:
     rounds = settings.route_rounds * (1 if bases else COLD_FACTOR)
     found = {}
     for kept in traffic.rounds(rounds, settings.route_gap):
-        outcomes = traffic.outcomes()
+        outcomes, riders = traffic.outcomes(), traffic.trips_per_s * traffic.bus_shares
+        boardings, loads = (
+            traffic.network.modes.boardings(riders),
+            traffic.network.modes.loads(riders),
+        )
         for run in kept:
             found[run] = Today(
                 shares=traffic.routes.shares[:, run].copy(),
+                flows=traffic.loading.flows[:, run].copy(),
+                boardings=boardings[:, run].copy(),
+                loads=loads[:, run].copy(),
                 move_s=traffic.measured.move_s[:, run].copy(),
                 loaded_bus_shares=traffic.bus_shares[:, run].copy(),
                 bus_shares=traffic.wanted_bus_shares[:, run].copy(),
@@ -191,8 +198,7 @@ class Planned(Traffic):
         tolls_s = roads.designs["toll_s"][designs[network.paths.move_link]]
         tolls_s[len(roads.turns) :] = 0
         self._may_move = rerouting or bool(tolls_s.any())
-        if self._may_move or not network.settings.retime:
-            self.today_flows = self.flows(self.bus_shares)
+        self.today_flows = columns([today.flows for today in todays])
         if self._may_move:
             self.routes.prefer_present_paths(self._today_s)
             self.routes.choose(self._today_s + tolls_s, tolls_s.any(axis=0))

@@ -108,7 +108,7 @@ def _path_flows(traffic: Planned, number: int) -> PathFlows:
     by_group = cars[paths.group_pair] * paths.group_weight
     assert today
     return PathFlows(
-        moves=paths.move_ends,
+        moves=tuple(network.roads.moves),
         move_s=traffic.measured.move_s[:, number],
         pairs=paths.pairs[paths.group_pair][paths.path_group],
         groups=paths.path_group,

@@ -53,8 +53,6 @@ class PathSet:
     def __init__(self, scenario: Scenario, tables: RoadTables, signals: SignalTables) -> None:
         self._scenario, self._tables, graph = scenario, tables, tables.graph
         self.move_link = np.concatenate([graph.owners, tables.starts])
-        starts = [(None, link) for link in graph.links[tables.starts].tolist()]
-        self.move_ends = (*graph.turns, *starts)
         self._start_of = tables.links["source"][:-1].astype(np.int64) + len(graph.turns)
         free_s = tables.links["free_s"][graph.owners] + signals.red_wait_s[tables.turns["timing"]]
         self.empty_s = np.pad(free_s, (0, len(tables.starts)))

@@ -1,0 +1,1 @@
+"""A large network's lanes, each simulated in the district that it affects."""
