@@ -53,6 +53,8 @@ class RoadTables:
         lanes["timing"] = turns["timing"][used[lanes["use_from"]]]
         lanes["yields"] = np.logical_and.reduceat(yields[used], lanes["use_from"])
         lanes["signalled"] = np.logical_or.reduceat(held[used], lanes["use_from"])
+        differs = yields[used] | (turns["timing"][used] != lanes["timing"][self.uses["lane"]])
+        lanes["mixed"] = np.logical_or.reduceat(differs, lanes["use_from"])
         self.links["plain"] = np.bincount(owners, yields | held, len(self.links)) == 0
         self.links["major"][owners[self.foes["turn"]]] = True
 

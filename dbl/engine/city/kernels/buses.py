@@ -14,6 +14,8 @@ from dbl.engine.simd import lane_of
 
 # A bus does not wait behind less than this much of a car.
 TAG_SLACK_VEH = 0.25
+# It takes a lane further from the kerb only if that queue is shorter by this much.
+SHORTER_VEH = 0.5
 # At a stop nearer the line than this, cars cannot get back in front of a bus (HCM: 250 ft).
 NEAR_SIDE_M = 75.0
 QUEUED_CAR_M, HEADWAY_S = 7.5, 2.0
@@ -160,7 +162,7 @@ def _join_lane(
             lane = traffic.lanes[index, bus.run]
             if index == design.kerb_lane:
                 share = design.queue_share
-            if lane.width > 0.0 and lane.queued < shortest * lane.width:
+            if lane.width > 0.0 and lane.queued < (shortest - SHORTER_VEH) * lane.width:
                 bus.lane, shortest = index, lane.queued / lane.width
     if share == 0.0:
         bus.lane = NONE

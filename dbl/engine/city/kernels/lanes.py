@@ -92,6 +92,14 @@ def _send_own_lane(traffic: Traffic, lane: Lane, slack: Runs, time_s: float) -> 
 
 
 @kernel
+def _likely_admitted(link: Link) -> Runs:
+    """The share of what is sent to a link that it will take, if as much is sent as a step ago."""
+    receiving = minimum(link.capacity, link.room)
+    short = link.last_wanted > receiving
+    return where(short, receiving / link.last_wanted, 1.0) if any_of(short) else single(1.0)
+
+
+@kernel
 def _send_shared_lane(
     traffic: Traffic, lane: Lane, green: Runs, slack: Runs, time_s: float
 ) -> None:
@@ -106,19 +114,20 @@ def _send_shared_lane(
         use = traffic.uses[slot]
         turn, onward = traffic.turns[use.turn], traffic.links[use.link]
         coming = maximum(use.held - use.standing, 0.0)
-        opened = usual = green
-        if turn.foe_to > turn.foe_from or turn.timing != lane.timing or lane.signalled:
+        opened = green
+        usual = maximum(green, 1e-6)
+        goes = single(1.0)
+        if lane.mixed:
             opened = where(use.held > NO_VEH, _open_share(traffic, turn, lane), green)
-        if lane.yields:
-            usual = where(opened > 0.0, opened, green)
-        if turn.foe_to > turn.foe_from:
-            opposed += where(opened < green, coming, 0.0)
-        usual = maximum(usual, 1e-6)
-        limit = lane.capacity * turn.rate * opened
-        goes = limit * usual / (limit * usual + lane.width * (usual - opened))
-        use.limit, use.want = limit, where((opened < usual) & (lane.width > 0.0), goes, 1.0)
-        receiving = minimum(onward.capacity, onward.room)
-        stays = 1.0 - use.want * minimum((receiving + TINY) / (onward.last_wanted + TINY), 1.0)
+            if lane.yields:
+                usual = where(opened > 1e-6, opened, usual)
+            if turn.foe_to > turn.foe_from:
+                opposed += where(opened < green, coming, 0.0)
+            clear = lane.capacity * turn.rate * opened * usual
+            partly = clear / (clear + lane.width * (usual - opened))
+            goes = where((opened < usual) & (lane.width > 0.0), partly, 1.0)
+        use.limit, use.want = lane.capacity * turn.rate * opened, goes
+        stays = 1.0 - goes * _likely_admitted(onward)
         after = minimum(after, traffic.timings[turn.timing].after)
         behind, work = behind + coming, work + coming / (usual * turn.rate)
         blocked, blocking = blocked + use.standing * stays, blocking + coming * stays

@@ -100,6 +100,7 @@ class Lane:
     timing: int  # of its first turn
     yields: int  # all its turns give way
     signalled: int
+    mixed: int  # its turns differ in their greens, or some give way
     present: int  # some run has it
 
     capacity: Runs
