@@ -9,15 +9,15 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from dbl.evaluation.screening import Neighbourhoods, promise, screen
 from scipy.stats import spearmanr
+from tests.benchmarks.city_bounds import WarmStart
 
 import dbl
 from dbl.evaluation.draws import CHECK_STREAM, CORRIDOR_STREAM, PARTS_STREAM, SCREEN_STREAM
 from dbl.evaluation.gain import Gain
 from dbl.evaluation.sampling import Sampler
-from dbl.evaluation.screening import Neighbourhoods, promise, screen
 from dbl.output.records import load_run
-from tests.benchmarks.city_bounds import WarmStart
 from tests.benchmarks.out_of_sample import EXPECTED, interval_text
 from tests.benchmarks.scale import PEAK_OF_COMMAND
 

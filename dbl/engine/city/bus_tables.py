@@ -40,6 +40,9 @@ class BusTables:
         self.call_line = np.repeat(np.arange(len(lines)), lines["call_to"] - lines["call_from"])
         self._lay_out_calls(scenario)
         self._time_rides(tables.links["free_s"][legs["link"]] + signals.red_wait_s[legs["timing"]])
+        self.leg_buses_per_s = np.array(
+            [1 / line.headway_s for line in service for _ in line.links]
+        )
         flows = scenario.transit.buses_per_s(len(scenario.roads.links))
         self.buses_per_s = np.append(np.array(flows)[graph.links], 0.0)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from dbl.arrays import Floats
 from dbl.engine.arrays import Records, add_up
+from dbl.engine.city.kernels.layout import NONE
 from dbl.engine.city.kernels.signals import LEAST_GREEN_S
 from dbl.engine.city.network import Network
 
@@ -22,18 +23,26 @@ def flow_ratios(network: Network, links: Records, lanes: Records, turn_flows: Fl
     roads, settings = network.roads, network.settings
     turn, lane = roads.uses["turn"], roads.uses["lane"]
     opposed = roads.turns["foe_to"] > roads.turns["foe_from"]
-    needed = (turn_flows / (roads.turns["rate"] * np.where(opposed, OPPOSED_SHARE, 1.0))[:, None])[
-        turn
-    ]
+    mixed = 1 - roads.designs["bus_lane"][links["design"][roads.graph.owners].astype(np.int64)]
+    flows = turn_flows + settings.bus_pcu * _buses_by_turn(network)[:, None] * mixed
+    needed = (flows / (roads.turns["rate"] * np.where(opposed, OPPOSED_SHARE, 1.0))[:, None])[turn]
     saturation = np.maximum(lanes["capacity"] / settings.step_s, 1e-9)
     weights = lanes["width"][lane].astype(np.float64)
     for _ in range(_LEVELLINGS):
         weights /= add_up(turn, weights, len(turn_flows))[turn]
         ratios = add_up(lane, needed * weights, len(lanes)) / saturation
         weights /= ratios[lane] + 1e-3
-    designs = roads.designs[links["design"][roads.lane_links].astype(np.int64)]
-    mixed = bus_ratios(network)[roads.lane_links] * (1 - designs["bus_lane"]) / designs["car_lanes"]
-    return ratios + mixed * (lanes["width"] > 0)
+    return ratios
+
+
+def _buses_by_turn(network: Network) -> Floats:
+    """Buses a second. One that makes no turn of the cars' counts for the kerb lane's first."""
+    roads, buses = network.roads, network.buses
+    legs, links = buses.legs, roads.links
+    kerb_lanes = roads.designs["kerb_lane"][links["design_from"][legs["link"]]]
+    at_kerb = roads.uses["turn"][roads.lanes["use_from"][kerb_lanes]]
+    per_s = buses.leg_buses_per_s * (links["turn_to"] > links["turn_from"])[legs["link"]]
+    return add_up(np.where(legs["turn"] == NONE, at_kerb, legs["turn"]), per_s, len(roads.turns))
 
 
 def bus_ratios(network: Network) -> Floats:

@@ -14,8 +14,9 @@ from dbl.engine.simd import lane_of
 
 # A bus does not wait behind less than this much of a car.
 TAG_SLACK_VEH = 0.25
-# It takes a lane further from the kerb only if that queue is shorter by this much.
-SHORTER_VEH = 0.5
+# It takes a lane further from the kerb only if that queue is shorter by this much. Another bus
+# that stands at a stop in a lane counts as this many cars.
+SHORTER_VEH, STOPPED_BUS_VEH = 0.5, 10.0
 # At a stop nearer the line than this, cars cannot get back in front of a bus (HCM: 250 ft).
 NEAR_SIDE_M = 75.0
 QUEUED_CAR_M, HEADWAY_S = 7.5, 2.0
@@ -162,8 +163,9 @@ def _join_lane(
             lane = traffic.lanes[index, bus.run]
             if index == design.kerb_lane:
                 share = design.queue_share
-            if lane.width > 0.0 and lane.queued < (shortest - SHORTER_VEH) * lane.width:
-                bus.lane, shortest = index, lane.queued / lane.width
+            length = lane.queued + lane.owed + STOPPED_BUS_VEH * (lane.hold_to_s > bus.ready_s)
+            if lane.width > 0.0 and length < (shortest - SHORTER_VEH) * lane.width:
+                bus.lane, shortest = index, length / lane.width
     if share == 0.0:
         bus.lane = NONE
     elif link.queuing:
