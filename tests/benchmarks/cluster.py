@@ -7,20 +7,19 @@ from timeit import timeit
 import numpy as np
 
 from dbl.app.runs.context import Context
-from dbl.evaluation.draws import FRESH_STREAM
+from dbl.evaluation.draws import CHECK_STREAM
 from dbl.evaluation.sampling import Sampler
 from dbl.search.cache import EvaluationCache
 from tests import dask_cluster
 from tests.commands import wait_for
 
 # Many short rounds, since the machine's speed drifts within minutes.
-PLANS, DRAWS, ROUNDS = 8, 2, 9
+PLANS, DRAWS, ROUNDS = 8, 32, 5
 
 
 def on_draws(sampler, plans):
-    """Fresh draws are set up anew each time, as in a search."""
     sampler.store = EvaluationCache()
-    return sampler.table(FRESH_STREAM, DRAWS, plans)
+    return sampler.table(CHECK_STREAM, DRAWS, plans)
 
 
 def main(overrides):
@@ -37,8 +36,8 @@ def main(overrides):
             stack.callback(contexts[-1].close)
         samplers = [Sampler(c.scenario, c.robust, c.threads, workers=c.cluster) for c in contexts]
         kinds = {
-            "2 plans on one day": [
-                partial(each.evaluator.outcomes, plans[:2]) for each in contexts
+            "64 plans on one day": [
+                partial(each.evaluator.outcomes, plans.repeat(8, axis=0)) for each in contexts
             ],
             f"{PLANS} plans a draw": [partial(on_draws, each, plans) for each in samplers],
         }

@@ -37,7 +37,7 @@ class Judging:
         self.none = np.zeros(len(scenario.candidates), bool)
         key = f"{scenario.fingerprint} {dbl.Evaluator(scenario)([self.none])[0]:.3g} {EXPECTED.key}"
         package = Path(dbl.__file__).parent
-        self.folder = store / digest(key, (package / "analysis/draws.py").read_text())
+        self.folder = store / digest(key, (package / "evaluation/draws.py").read_text())
         shared = [*sorted(package.glob("search/*.py")), Path(rivals.__file__)]
         self._rivals_code = digest([path.read_text() for path in shared])
         noisy = sorted(package.glob("search/noisy/*.py"))

@@ -48,7 +48,7 @@ def _measure(label, overrides):
     )
 
 
-def growth(centre=None, whole_city=None, whole_keys=()):
+def growth():
     # Trips lengthen with the side and roads grow with its square, so this keeps the load level.
     cases = {
         f"grid{size}": (
@@ -58,12 +58,6 @@ def growth(centre=None, whole_city=None, whole_keys=()):
         )
         for size in GRID_SIZES
     }
-    if whole_city:
-        cases["central Porto Alegre"] = centre
-        cases["inner Porto Alegre"] = (*whole_city, f"network.bbox={INNER_CITY}", "fit=none")
-        cases["all Porto Alegre"] = (*whole_city, *whole_keys)
-    for overrides in cases.values():
-        dbl.load_scenario(*overrides)  # Fills the import cache, whose work is not measured.
     print("One evaluation on one thread")
     for case in cases.items():
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:

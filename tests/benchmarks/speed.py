@@ -1,20 +1,15 @@
 """One evaluation beside SUMO and UXsim, and two threads beside one."""
 
 import hashlib
-import shutil
 import statistics
-import subprocess
-import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from pathlib import Path
 from timeit import timeit
 
 import numpy as np
 
 import dbl
-from dbl.sumo.programs import sumo_home
 from tests.benchmarks.peers import time_sumo, time_uxsim
 
 CARS_PER_HOUR = 28_000
@@ -54,41 +49,6 @@ def grid_beside_peers():
     names = ("SUMO's LTM mode", "UXsim's C++ mode, stepping alone", "UXsim's C++ mode, in all")
     for name, peer_s in zip(names, peers_s, strict=True):
         print(f"  {name}, cars only: {peer_s * 1000:,.0f} ms, {peer_s / ours_s:.1f} times ours")
-
-
-def cars_per_hour(scenario):
-    (today,) = dbl.Evaluator(scenario).outcomes(np.zeros((1, len(scenario.candidates)), bool))
-    return scenario.demand.trips_per_hour * (1 - today.bus_share) / scenario.settings.car_occupancy
-
-
-def city_beside_sumo(scenario):
-    evaluator, plans = dbl.Evaluator(scenario, threads=1), varied_plans(scenario, 20)
-    cars = cars_per_hour(scenario)
-    rounds = [
-        (evaluation_s(evaluator, plans), time_sumo(scenario, cars).wall_s) for _ in range(ROUNDS)
-    ]
-    ours_s, sumo_s = np.median(rounds, axis=0)
-    print(
-        f"Central Porto Alegre, one core: dbl {ours_s * 1000:.1f} ms; SUMO's LTM mode on its "
-        f"{cars:,.0f} cars an hour {sumo_s * 1000:,.0f} ms, {sumo_s / ours_s:.1f} times ours"
-    )
-
-
-def model_beside_micro(config):
-    """A city's own SUMO model, up to our horizon and with no output, beside our run of it."""
-    scenario = dbl.load_scenario("network=sumo", f"network.path='{config}'")
-    evaluator, plans = dbl.Evaluator(scenario, threads=1), varied_plans(scenario, 20)
-    with tempfile.TemporaryDirectory() as scratch:
-        copy = shutil.copytree(config.parent, Path(scratch) / "model") / config.name
-        options = ("--end", str(scenario.settings.horizon_s), "--xml-validation", "never")
-        command = [sumo_home() / "bin/sumo", "-c", copy, *options]
-        micro = partial(subprocess.run, command, check=True, capture_output=True)
-        rounds = [(evaluation_s(evaluator, plans), timeit(micro, number=1)) for _ in range(ROUNDS)]
-    ours_s, micro_s = np.median(rounds, axis=0)
-    print(
-        f"{config.parent.name}, one core: dbl {ours_s * 1000:.1f} ms; its own micro run "
-        f"{micro_s:.1f} s, {micro_s / ours_s:,.0f} times ours"
-    )
 
 
 def threads():
