@@ -55,8 +55,7 @@ def covered_pairs(lane: Lane, courses: Iterable[list[int]], catalogue: Catalogue
         covered.update(pair for stops in between for pair in pairwise(stops))
     if lane.lines:
         plane = Plane(*lane.lines[0][0])
-        parts = shapely.MultiLineString([plane.metres(line) for line in lane.lines])
-        lines = shapely.get_parts(shapely.line_merge(parts, directed=lane.directed))
+        lines = np.array([shapely.LineString(plane.metres(line)) for line in lane.lines])
         for pair in {pair for stops in courses for pair in pairwise(stops)}:
             points = plane.metres(catalogue.stretch(*pair)[1])
             if not np.isnan(points).any() and _on(shapely.LineString(points), lines, lane.directed):

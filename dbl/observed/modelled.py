@@ -1,5 +1,6 @@
 """Observed times beside a model's: the delay on its links, and the change that it predicts."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -12,43 +13,52 @@ from dbl.scenario import Scenario, Transit
 class LinkDelays(NamedTuple):
     """Delay beyond the quiet hours, on the stretches between stops that were observed."""
 
-    stretches: list[list[int]]  # For each link, the stretches on it, in the order of the street.
+    parts: list[dict[int, float]]  # For each link, the metres of each stretch that lie on it.
     seconds: list[float]  # For each stretch, a bus's delay over the whole of it.
     metres: list[float]
 
     def per_km(self) -> Floats:
-        """For each link, a bus's seconds of delay on each km of its first stretch, or NaN."""
-        rates = [1000 * s / m for s, m in zip(self.seconds, self.metres, strict=True)]
-        return np.array([rates[own[0]] if own else np.nan for own in self.stretches])
+        """For each link, a bus's seconds of delay on each km, or NaN."""
+        rates = 1000 * np.divide(self.seconds, self.metres)
+        return np.array(
+            [
+                np.average(rates[[*own]], weights=[*own.values()]) if own else np.nan
+                for own in self.parts
+            ]
+        )
 
     def over(self, links: Iterable[int]) -> float | None:
-        """All the delay on the stretches that these links are on, which no lane can exceed.
+        """A bus's delay along these links, or None unless each of them was observed.
 
-        None unless each of the links was observed.
+        A stretch that lies mostly on them counts whole, since its queue may well be there.
         """
-        own = [self.stretches[link] for link in links]
-        return sum(self.seconds[n] for n in set().union(*own)) if all(own) else None
+        covered_m: dict[int, float] = defaultdict(float)
+        for link in links:
+            if not self.parts[link]:
+                return None
+            for stretch, metres in self.parts[link].items():
+                covered_m[stretch] += metres
+        shares = {n: metres / self.metres[n] for n, metres in covered_m.items()}
+        return sum(self.seconds[n] * (1 if share >= 0.5 else share) for n, share in shares.items())
 
 
 def link_delays(scenario: Scenario) -> LinkDelays:
-    """Where the stretches of several lines overlap, the one with most observed buses holds."""
-    count, found = len(scenario.roads.links), LinkDelays([], [], [])
-    reaching, leaving = [-1] * count, [-1] * count
-    for time in sorted(scenario.evidence.bus_times, key=lambda time: time.runs):
-        if time.source != "observed" or time.free_seconds is None or not time.length_m:
+    """Where the stretches of several lines overlap, those with most observed buses hold."""
+    links = scenario.roads.links
+    found = LinkDelays([{} for _ in links], [], [])
+    for time in sorted(scenario.evidence.bus_times, key=lambda time: -time.runs):
+        if time.source != "observed" or time.free_seconds is None:
             continue
         line = scenario.transit.lines[time.line]
-        first, last = line.calls[time.from_call], line.calls[time.to_call]
-        for link in line.links[first.position : last.position]:
-            reaching[link] = len(found.seconds)
-        # From a stop along a link, the wait at that link's signal is part of the next stretch.
-        if first.back_m and first.position:
-            leaving[line.links[first.position - 1]] = len(found.seconds)
+        ends_m = np.cumsum([0, *(links[link].length_m for link in line.links)])
+        calls = (line.calls[time.from_call], line.calls[time.to_call])
+        from_m, to_m = (ends_m[call.position] - (call.back_m or 0) for call in calls)
+        for link, metres in zip(line.links, np.diff(ends_m.clip(from_m, to_m)), strict=True):
+            free_m = links[link].length_m - sum(found.parts[link].values())
+            if min(metres, free_m) >= 1:
+                found.parts[link][len(found.seconds)] = float(min(metres, free_m))
         found.seconds.append(max(time.seconds - time.free_seconds, 0.0))
-        found.metres.append(time.length_m)
-    found.stretches.extend(
-        [n for n in own if n >= 0] for own in zip(reaching, leaving, strict=True)
-    )
+        found.metres.append(max(float(to_m - from_m), 1.0))
     return found
 
 
