@@ -52,7 +52,11 @@ def _line_seconds(scenario: Scenario, line: Line, buses: LineTrace) -> list[floa
     spreads_s = (x.std(ddof=1) if len(x) > 1 else np.nan for x in (runs_s, gaps_s))
     settings = scenario.settings
     window_s = np.array([settings.window_step, settings.horizon_steps]) * settings.step_s
-    ends_s = np.nan_to_num(buses.times_s[:, [0, -1]], nan=np.inf).clip(*window_s)
+    ends_s = buses.times_s[:, [0, -1]]
+    if settings.junctions:  # The city model counts whole runs.
+        ends_s = np.nan_to_num(ends_s, nan=window_s[1])[ends_s[:, 0] >= window_s[0]]
+    else:
+        ends_s = np.nan_to_num(ends_s, nan=np.inf).clip(*window_s)
     return [runs_s.mean(), *spreads_s, np.diff(ends_s).sum() / settings.window_hours]
 
 

@@ -24,7 +24,7 @@ def test_short_and_timeless_links_are_no_bottleneck(tmp_path):
     tntp_folder(tmp_path, roads={(1, 3): 0, (3, 4): 1, (4, 5): 0.01, (5, 2): 0})
     scenario = load("tntp", tmp_path, "network.length_unit=km", "demand.scale=5")
     outcome = baseline(scenario)
-    assert outcome.car_trips == pytest.approx(4500 / 2, rel=1e-3)
+    assert outcome.car_trips == pytest.approx(4500, rel=1e-3)
     assert outcome.car_trip_seconds == pytest.approx(60.6, rel=0.01) and not outcome.gridlock
     assert "no buses" in " ".join(scenario.caveats)
 

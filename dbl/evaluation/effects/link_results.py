@@ -92,13 +92,13 @@ def _typical_bus(scenario: Scenario, line: Line, buses: LineTrace) -> tuple[Floa
 
 
 def buses_in_window(scenario: Scenario, line: Line, buses: LineTrace) -> NDArray[np.bool_]:
-    """The buses that are half way within the window.
+    """The buses that leave in the studied period or, in the paper's model, are half way in it.
 
     Half way is reckoned at free flow, so that every plan is measured on the same buses. A line
     with no such bus is measured on its last.
     """
     free_s = sum(scenario.roads.links[link].free_flow_s for link in line.links)
-    middle_s = buses.times_s[:, 0] + free_s / 2
+    middle_s = buses.times_s[:, 0] + (0.0 if scenario.settings.junctions else free_s / 2)
     taken = (scenario.settings.window_start_s <= middle_s) & (
         middle_s < scenario.settings.horizon_s
     )

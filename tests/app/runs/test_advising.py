@@ -79,7 +79,7 @@ def test_the_gain_is_that_of_draws_which_the_search_did_not_see(done):
 def test_the_run_is_stored_as_noise_aware_and_sets_up_no_fixed_draw(done, monkeypatch):
     context, run = done
     assert run.noise_aware
-    monkeypatch.delattr("dbl.evaluation.robust.search_draws")
+    monkeypatch.delattr("dbl.evaluation.sampling.make_draw")
     assert problem_of(context)[1].benefits.any()
 
 

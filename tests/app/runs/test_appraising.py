@@ -22,6 +22,7 @@ from tests.commands import ROOT
 DRAWS = 4
 TOWN = (
     *UNTRACKED,
+    *("ltm.window_start_s=900", "ltm.horizon_s=4500"),
     *(f"robust.check_draws={DRAWS}", "robust.corridor_draws=2", f"case.traced_draws={DRAWS}"),
     *("case.currency=EUR", "case.value_of_time=12", "case.bus_hour_cost=80"),
     *("case.life_years=10", "case.discount_rate=0.05", "case.upkeep_share=0.02"),
@@ -40,10 +41,10 @@ def done(tmp_path_factory):
     return context, run, run.extras["case"]
 
 
-def bus_hours(trace, from_s=1200, to_s=2100):
-    """Those in the window, from each bus's own times."""
+def bus_hours(trace):
+    """The whole runs of the buses that leave in the studied hour, from each one's own times."""
     ends_s = np.concatenate([line.times_s[:, [0, -1]] for line in trace.lines])
-    return np.diff(ends_s.clip(from_s, to_s)).sum() / 3600
+    return np.diff(ends_s[ends_s[:, 0] >= 900]).sum() / 3600
 
 
 def test_the_towns_case_is_the_calculation_by_hand(done):
@@ -52,16 +53,16 @@ def test_the_towns_case_is_the_calculation_by_hand(done):
     assert midday.demand.trips_per_s == pytest.approx(0.7 * morning.demand.trips_per_s)
     assert evening.demand.trips_per_s == pytest.approx(morning.demand.trips_per_s.T)
     people, buses = np.zeros((2, DRAWS))
-    # 200 days, with four windows of 15 minutes to the hour.
-    for period, windows in ((morning, 1200), (midday, 4000), (evening, 1600)):
+    # 200 days of 1.5, 5 and 2 hours.
+    for period, hours in ((morning, 300), (midday, 1000), (evening, 400)):
         for k in range(DRAWS):
             draw = make_draw(period, context.robust, CHECK_STREAM, k).scenario
             settings = replace(draw.settings, rerouting=case["drivers"] == "rerouted")
-            day = Evaluator(replace(draw, settings=settings))
+            day = Evaluator(replace(draw, settings=settings), base=Evaluator(period))
             today, planned = day.trace(run.plan & False, 3600), day.trace(run.plan, 3600)
             assert not planned.outcome.gridlock
-            people[k] += windows * (today.outcome.total_hours - planned.outcome.total_hours)
-            buses[k] += windows * (bus_hours(today) - bus_hours(planned))
+            people[k] += hours * (today.outcome.total_hours - planned.outcome.total_hours)
+            buses[k] += hours * (bus_hours(today) - bus_hours(planned))
     benefits, cost = 12 * people + 80 * buses, 100_000 * run.lane_km
     yearly = (0.129505 + 0.02) * cost  # The tables' capital recovery factor for 10 years at 5%.
     benefit, half = benefits.mean(), 3.182 * benefits.std(ddof=1) / 2

@@ -2,6 +2,7 @@
 
 import socket
 import sys
+import threading
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from dbl.app.runs.cluster import Cluster
 from dbl.app.runs.context import Context
 from dbl.app.tasks.dispatch import run_task
 from dbl.errors import InputError
+from dbl.evaluation.sampling import Sampler
 from dbl.output.records import load_run
 from tests.commands import TINY, course, wait_for
 from tests.dask_cluster import HOST, scheduler, worker
@@ -47,8 +49,13 @@ def two_plans(context):
 @pytest.mark.parametrize("search", ["algo=auto robust=expected", "robust=mean robust.draws=2"])
 def test_plans_on_draws_give_the_local_result(cluster, tmp_path, monkeypatch, search):
     local = ran(tmp_path / "local", *search.split())
-    monkeypatch.delattr("dbl.evaluation.sampling.Sampler._on_threads")
-    monkeypatch.delattr("dbl.evaluation.robust.search_draws")
+    simulate = Sampler.simulate
+
+    def only_on_workers(sampler, batch):
+        assert threading.current_thread() is not threading.main_thread()
+        return simulate(sampler, batch)
+
+    monkeypatch.setattr(Sampler, "simulate", only_on_workers)
     address = f"cluster.address={cluster.scheduler_address}"
     assert ran(tmp_path / "spread", *search.split(), address) == local
     assert all(each.state.executed_count for each in cluster.workers.values())
