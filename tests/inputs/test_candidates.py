@@ -190,3 +190,11 @@ def test_a_corrected_lane_count_removes_a_candidate_and_its_caveat(edit):
 def test_a_bad_edit_is_refused_with_file_line_and_cause(edit, text, cause):
     with pytest.raises(InputError, match=rf"edits\.csv.*{cause}"):
         edit(text)
+
+
+def test_too_few_buses_are_named_as_the_cause_of_no_candidate():
+    roads = network(PLACES, ("abc", {"lanes": 3}))
+    _, candidates, notes = find_candidates(roads, buses(roads, ("abc", 3)), CandidateOptions())
+    assert not candidates
+    assert "3 buses an hour" in said(notes, "read")
+    assert "network.candidates.min_buses_per_hour" in said(notes, "read")

@@ -118,7 +118,7 @@ def read_periods(table: Table, places: Sequence[Hashable], when: When) -> Period
     if ends and not only_ends:
         end_s = np.where(np.isnan(end_s), ends.clock_s, end_s)
     # An interval written as 07:00 to 07:14 or 07:14:59 is a quarter of an hour.
-    length_s: Floats = np.round(end_s - start_s + DAY_S * (end_s <= start_s))
+    length_s: Floats = np.rint(end_s - start_s + DAY_S * (end_s <= start_s))
     length_s += np.select(
         [length_s % 60 == 59, (length_s % 300 == 240) & (length_s > 300)], [1, 60]
     )

@@ -5,7 +5,7 @@ from datetime import date, datetime, timedelta
 from functools import lru_cache
 from typing import NamedTuple
 
-from opening_hours import OpeningHours, ParserError, State
+from opening_hours import OpeningHours, ParserError, State  # type: ignore[attr-defined]
 
 _A_TUESDAY = date(2001, 1, 2)
 _DAY = "(?:mon?|tue?|wed?|thu?|fri?|sat?|sun?)"

@@ -121,7 +121,7 @@ def _without_filler(batch: Batch, file: TableFile, keys: list[str]) -> tuple[Any
     for key, own in cells.items():
         if own.type == pa.string():
             label = file.header.labels[file.header.keys.index(key)]
-            own = pc.utf8_trim(own, " \t\xa0\ufeff\x1a")
+            own = pc.utf8_trim(own, " \t\xa0\ufeff\x1a`")
             blank = pc.or_(pc.equal(own, ""), pc.equal(own, label))
             cells[key] = own = pc.if_else(blank, _NO_TEXT, own) if blank.true_count else own
         filled |= own.is_valid().to_numpy(zero_copy_only=False)

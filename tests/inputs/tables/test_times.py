@@ -150,7 +150,9 @@ def test_batches_agree_with_the_standard_library_across_a_change_of_the_clocks(m
 
 def test_a_few_damaged_rows_are_counted_and_many_are_refused():
     sound, dropped = [[" a ", "07:00"]] * 20, Counter()
-    data = as_csv(["id", "t"], *sound, [], ["id", "t"], ["b", "soon"], ["c", "07:00", "more"])
+    data = as_csv(
+        ["id", "t"], *sound, [], ["```"], ["id", "t"], ["b", "soon"], ["c", "07:00", "more"]
+    )
     found = streamed(data, dropped=dropped, texts=["id", "absent"])
     assert (found["id"], found["t"][-2:]) == ([*"a" * 20, "b"], [25_200, None])
     assert (dropped, set(found["absent"])) == ({OVERFULL: 1, UNREAD_TIMES: 1}, {None})
