@@ -43,11 +43,8 @@ def search_remarks(best: Recommendation, result: SearchResult, problem: Problem)
         if best.pruned and (best.pruned.dropped or not result.noise_aware):
             remarks.append(pruning_sentence(best.pruned))
         if best.riskier:
-            gain = best.riskier.judged.gain
-            remarks.append(
-                f"The search's plan of {best.riskier.plan.sum()} lanes is unproven, with a "
-                f"{gain.chance:.0%} chance of a gain. This is the part of it that pays."
-            )
+            lanes = counted(int(best.riskier.plan.sum()), "lane")
+            remarks.append(f"The search's plan of {lanes} is unproven. This part of it pays.")
     few = result.unique_evaluations < FEW_TRIES * len(problem.reduced()[0])
     if result.noise_aware and result.stopped != "finished" and few:
         remarks.append("So few simulations say little of most lanes: raise max_evaluations.")
