@@ -94,15 +94,6 @@ class Robustness:
         """Tells apart the problems that a search solves under these options."""
         return fingerprint_of(self)
 
-    def describe(self) -> str:
-        """What differs from one day to the next, in words."""
-        varied = (
-            (self.level_spread, f"total demand, by up to {self.level_spread * 100:g}% either way"),
-            (self.od_spread, f"each zone's trips, by about {self.od_spread * 100:g}%"),
-            (self.offsets, "the moment at which each line's buses leave"),
-        )
-        return "; ".join(text for used, text in varied if used) or "nothing"
-
 
 class Causes(NamedTuple):
     """What made a draw. `level` is its traffic as a multiple of the modelled level.

@@ -5,7 +5,9 @@ from dataclasses import astuple
 from pathlib import Path
 
 from dbl.engine.results import Outcome
+from dbl.evaluation.draws import Robustness, spreads
 from dbl.evaluation.memory import CachedEvaluator, PlanEvaluator
+from dbl.scenario import Scenario
 from dbl.search.log import Log
 
 
@@ -30,3 +32,10 @@ class LoggedEvaluator(CachedEvaluator):
         log = OutcomeLog(path, key, resume)
         super().__init__(evaluator, log)
         self.restored = len(log)
+
+
+def draws_key(scenario: Scenario, robust: Robustness, baseline: Outcome) -> str:
+    """The same for two runs whose draws give the same outcomes. `baseline` is the modelled day."""
+    widths = spreads(scenario, robust.unknowns) if robust.unknowns else {}
+    problem = f"{scenario.fingerprint} {baseline.objective:.3g}"
+    return f"{problem} {robust.key} {widths} {robust.corridor_draws} with buses"

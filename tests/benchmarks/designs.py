@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 import dbl
-from dbl.evaluation.corridors.streets import by_design
 from dbl.evaluation.gain import mean_with_interval
 from dbl.output.records import load_run, plan_bits
+from dbl.output.report.wording import by_design
 from dbl.output.tables import Number, Table, write_table
 from dbl.output.terminal import new_console
 from tests.benchmarks import places

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from dbl.app.runs.context import Context
+from dbl.app.runs.recording import new_record
 from dbl.calibration.quality import fit_summary, poor_fit
 from dbl.evaluation.corridors.ranking import Ranked, rank_corridors
 from dbl.evaluation.draws import CHECK_STREAM, CORRIDOR_STREAM, assumptions
@@ -42,7 +43,7 @@ def record_plan(context: Context, plan: Plan, **more: Any) -> Run:
     """The record of a plan that was given, which stays as it is whatever its verdict."""
     outcome = context.evaluator.evaluate(plan) if plan.any() else context.baseline
     held_out = _checked(context, Recommendation(plan, outcome), None, None)
-    run = context.record(plan, outcome, baseline=context.baseline, **more)
+    run = new_record(context, plan, outcome, baseline=context.baseline, **more)
     return _with_verdict(context, run, held_out)
 
 
@@ -57,7 +58,9 @@ def record_recommendation(
     if best.pruned:
         more["pruning"] = asdict(best.pruned) | {"dropped": list(best.pruned.dropped)}
         del more["pruning"]["plan"]
-    run = context.record(plan, outcome, baseline=context.baseline, remarks=tuple(remarks), **more)
+    run = new_record(
+        context, plan, outcome, baseline=context.baseline, remarks=tuple(remarks), **more
+    )
     return _with_verdict(context, run, held_out)
 
 

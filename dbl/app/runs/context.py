@@ -1,6 +1,5 @@
 """What a task is given: the config, its folder, and the scenario and evaluator on first use."""
 
-import os
 import sys
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
@@ -19,8 +18,7 @@ from dbl.app.config.loading import case_of, year_of
 from dbl.app.config.run import GROUPS, RunOptions, run_folder
 from dbl.app.config.schema import build, plain
 from dbl.app.config.search import SearchOptions
-from dbl.output.records import Run, load_run
-from dbl.output.store import without_password
+from dbl.output.records import load_run
 from dbl.output.terminal import Bar, new_console, progress
 from dbl.scenario import Prices, Scenario, Year
 
@@ -30,7 +28,6 @@ if TYPE_CHECKING:
     from dbl.engine import Evaluator, Outcome
     from dbl.engine.results import Trace
     from dbl.evaluation.draws import Robustness
-    from dbl.evaluation.memory import PlanEvaluator
     from dbl.evaluation.problem import Constraints
     from dbl.evaluation.sampling import Sampler
 
@@ -121,14 +118,6 @@ class Context:
         return _evaluator(self.scenario, self.threads)
 
     @cached_property
-    def search_evaluator(self) -> "PlanEvaluator":
-        """One value for each plan: on the modelled day, or on a robust config's fixed draws."""
-        from dbl.evaluation.robust import search_evaluator
-
-        robust, threads = self.robust, self.threads
-        return search_evaluator(self.evaluator, self.scenario, robust, threads, self.cluster)
-
-    @cached_property
     def cluster(self) -> "Cluster | None":
         if self.options.cluster.address is None:
             return None
@@ -153,25 +142,16 @@ class Context:
     def sampler(self) -> "Sampler":
         """The run's draws. Under a robust search, what they gave is kept in its folder."""
         from dbl.evaluation.sampling import Sampler
-        from dbl.output.outcome_log import OutcomeLog
+        from dbl.output.outcome_log import OutcomeLog, draws_key
 
         scenario, robust = self.scenario, self.robust
         if robust.measure == "none":
             if self.cluster:
                 return Sampler(scenario, robust, workers=self.cluster)
             return _sampler(scenario, robust, self.threads)
-        log = OutcomeLog(self.folder / DRAWS_LOG, self.draws_key, self.options.resume)
+        key = draws_key(scenario, robust, self.baseline)
+        log = OutcomeLog(self.folder / DRAWS_LOG, key, self.options.resume)
         return Sampler(scenario, robust, self.threads, self.options.seed, log, self.cluster)
-
-    @property
-    def draws_key(self) -> str:
-        """The same for two runs whose draws give the same outcomes."""
-        from dbl.evaluation.draws import spreads
-
-        scenario, robust = self.scenario, self.robust
-        widths = spreads(scenario, robust.unknowns) if robust.unknowns else {}
-        problem = f"{scenario.fingerprint} {self.baseline.objective:.3g}"
-        return f"{problem} {robust.key} {widths} {robust.corridor_draws} with buses"
 
     @cached_property
     def baseline(self) -> "Outcome":
@@ -202,54 +182,17 @@ class Context:
 
     @cached_property
     def plan(self) -> NDArray[np.bool_]:
+        from dbl.output.warnings import rule_warnings
+
         plan = self.read_plan(self.options.plan)
-        for sentence in self.broken_rules(plan):
-            self.warn(sentence)
+        self.warn(*rule_warnings(plan, self.scenario, self.options.forced, self.options.forbidden))
         return plan
-
-    def broken_rules(self, plan: NDArray[np.bool_]) -> list[str]:
-        """A sentence for each lane of a plan that is ruled out."""
-        from dbl.evaluation.problem import Constraints, candidate_rules
-
-        if not plan.any():
-            return []
-        given = Constraints(forced=self.options.forced, forbidden=self.options.forbidden)
-        lanes = zip(self.scenario.candidates, candidate_rules(self.scenario, given), strict=True)
-        return [
-            f"The plan has {lane.name or lane.id}, which has been ruled out."
-            for (lane, rule), on in zip(lanes, plan, strict=True)
-            if on and rule == "forbidden"
-        ]
 
     def read_plan(self, source: str | Path) -> NDArray[np.bool_]:
         """`none`, `all`, a bit string, a plan file or a run folder, as this scenario's plan."""
         from dbl.inputs.plan import read_plan
 
         return read_plan(source, self.scenario, self.warn)
-
-    def record(self, plan: NDArray[np.bool_], outcome: "Outcome", **more: Any) -> Run:
-        """A record of this run with a plan and its outcome. `more` are further fields of `Run`."""
-        from dbl.inputs.plan import layout_of
-
-        scenario = self.scenario
-        tracking = self.values["tracking"] | {"uri": without_password(self.options.tracking.uri)}
-        return Run(
-            self.folder,
-            self.values["task"].get("name", ""),
-            scenario.name,
-            scenario.fingerprint,
-            scenario.objective,
-            plan,
-            scenario.lane_km(plan),
-            outcome,
-            layout=layout_of(scenario),
-            model=scenario.model,
-            caveats=scenario.caveats,
-            credits=scenario.credits,
-            working_folder=_working_folder(self.folder),
-            config=self.values | {"tracking": tracking},
-            **more,
-        )
 
     def say(self, text: str = "") -> None:
         self.console.print(text, soft_wrap=True)
@@ -270,13 +213,6 @@ class Context:
 
     def progress(self, label: str, total: float) -> AbstractContextManager[Bar]:
         return progress(self.console, label, total)
-
-
-def _working_folder(run_folder: Path) -> str:
-    try:
-        return os.path.relpath(Path.cwd(), run_folder.resolve())
-    except ValueError:  # On Windows, no relative path leads to another drive.
-        return str(Path.cwd())
 
 
 # The jobs of a sweep mostly share one problem, so the last one is kept.

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from dbl.app.runs.context import Context
-from dbl.app.runs.searching import problem_of
+from dbl.app.runs.searching import plan_scores, problem_of
 from dbl.app.runs.stored import earlier_key
 from dbl.errors import require, require_range
 from dbl.evaluation.memory import CachedEvaluator
@@ -30,9 +30,10 @@ def enumerate_plans(context: Context, options: Enumerate | None = None) -> Enume
     """Compute what this shard lacks. None if other shards have still to finish."""
     options = options or Enumerate()
     _, problem = problem_of(context)
-    evaluator: Evaluate = context.search_evaluator
+    scores = plan_scores(context)
+    evaluator: Evaluate = scores
     if problem.rivals:
-        evaluator = first_of_rivals(CachedEvaluator(context.search_evaluator), problem.rivals)
+        evaluator = first_of_rivals(CachedEvaluator(scores), problem.rivals)
     barred = (*problem.forbidden, *np.flatnonzero(problem.rivals.of(problem.base)).tolist())
     marks = dict.fromkeys(problem.forced, "1") | dict.fromkeys(barred, "0")
     space = PlanSpace("".join(marks.get(index, "?") for index in range(problem.size)))

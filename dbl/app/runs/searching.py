@@ -14,6 +14,7 @@ from dbl.arrays import Floats
 from dbl.evaluation.gain import window_hours
 from dbl.evaluation.memory import CachedEvaluator, PlanEvaluator
 from dbl.evaluation.problem import Loss, build_problem, noise_of
+from dbl.evaluation.robust import search_evaluator
 from dbl.evaluation.verdict.drivers import search_sampler
 from dbl.evaluation.verdict.recommendation import recommend
 from dbl.output.checkpoint import CHECKPOINT, Checkpoint
@@ -30,10 +31,16 @@ Evaluate = Callable[[Bits], Floats]
 History = dict[str, list[float]]
 
 
+def plan_scores(context: Context) -> PlanEvaluator:
+    """One value for each plan: on the modelled day, or on a robust config's fixed draws."""
+    scenario, robust = context.scenario, context.robust
+    return search_evaluator(context.evaluator, scenario, robust, context.threads, context.cluster)
+
+
 def problem_of(context: Context) -> tuple[PlanEvaluator, Problem]:
     """What scores plans, on fixed draws if the config is robust, and the constrained problem."""
     scenario, robust = context.scenario, context.robust
-    scores = CachedEvaluator(context.search_evaluator)
+    scores = CachedEvaluator(plan_scores(context))
     # A noise-aware search needs only the hints, so no fixed draw is set up on its account.
     today = context.today if context.search.noise_aware else None
     problem = build_problem(scenario, scores, context.constraints, today)

@@ -7,7 +7,7 @@ import numpy as np
 
 from dbl.app.runs.advising import final_choice, record_plan, record_recommendation
 from dbl.app.runs.context import Context
-from dbl.app.runs.searching import noise_for
+from dbl.app.runs.searching import noise_for, plan_scores
 from dbl.app.runs.stored import stored_key
 from dbl.errors import require, require_range
 from dbl.evaluation.draws import FRESH_STREAM
@@ -72,7 +72,7 @@ class TradeOffStudy:
         else:
             key = f"{scenario.fingerprint} {robust.key} {self.baseline.objective:.3g}"
             self.cache = logged = LoggedEvaluator(
-                context.search_evaluator,
+                plan_scores(context),
                 context.folder / LOG,
                 stored_key(context.folder / LOG, key, context),
                 context.options.resume,

@@ -10,6 +10,7 @@ from typing import Any
 import yaml
 
 from dbl.app.runs.context import Context
+from dbl.app.runs.recording import new_record
 from dbl.engine import Evaluator
 from dbl.errors import require, require_choice, require_positive, require_range
 from dbl.files import write_text
@@ -80,7 +81,8 @@ def run(options: Calibrate, context: Context) -> None:
     fitted, plan = replace(scenario, settings=fit.settings), allowed_lanes(scenario)
     evaluator = Evaluator(fitted, threads=1)
     none, built = evaluator.evaluate(plan & False), evaluator.evaluate(plan)
-    record = context.record(
+    record = new_record(
+        context,
         plan,
         built,
         baseline=none,

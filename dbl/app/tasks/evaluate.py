@@ -4,6 +4,7 @@ import time
 from dataclasses import dataclass, replace
 
 from dbl.app.runs.context import Context
+from dbl.app.runs.recording import new_record
 from dbl.output.plan_files import write_run_plans
 from dbl.output.records import write_run
 from dbl.output.summary import show_run
@@ -20,7 +21,7 @@ def run(options: Evaluate, context: Context) -> None:
     asked = context.case.enabled or scenario.year
     if (context.robust.measure == "none" and not asked) or not plan.any():
         outcome = context.evaluator.evaluate(plan) if plan.any() else context.baseline
-        found = context.record(plan, outcome, baseline=context.baseline)
+        found = new_record(context, plan, outcome, baseline=context.baseline)
     else:
         from dbl.app.runs.advising import record_plan
         from dbl.app.runs.appraising import with_case

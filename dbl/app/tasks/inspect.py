@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dbl.app.runs.context import Context
+from dbl.app.runs.recording import new_record
 from dbl.errors import require, require_range
 from dbl.files import write_text
 from dbl.output.checkpoint import CHECKPOINT
@@ -56,7 +57,8 @@ def run(options: Inspect, context: Context) -> None:
         write_text(folder / "import.txt", f"{text}\n\n{baseline}\n")
         import_view.write_bus_times(scenario, times, folder, options.figures)
         write_run(
-            context.record(
+            new_record(
+                context,
                 np.zeros(len(scenario.candidates), bool),
                 trace.outcome,
                 baseline=trace.outcome,

@@ -30,7 +30,7 @@ from dbl.output.report.wording import terms
 from dbl.output.summary import show_run
 from dbl.output.trade_offs import load_trade_offs
 from dbl.output.verdict.words import gain_sentence
-from dbl.output.warnings import edit_warnings
+from dbl.output.warnings import edit_warnings, rule_warnings
 from dbl.scenario import Note
 
 # Evaluations for pairs of lanes and lanes left out, unless report.max_evaluations is set.
@@ -109,7 +109,8 @@ def _report(
     except InputError as error:
         raise InputError(f"report.against: {error}") from None
     background = replace(_background(context, source, options), record=told, corridors=corridors)
-    background = replace(background, warnings=context.broken_rules(plan))
+    broken = rule_warnings(plan, scenario, context.options.forced, context.options.forbidden)
+    background = replace(background, warnings=broken)
     context.say("Weighing each lane, for the report.")
     extra = extra if options.max_evaluations is None else options.max_evaluations
     findings = examine(

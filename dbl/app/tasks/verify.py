@@ -12,6 +12,7 @@ import numpy as np
 
 from dbl.app.config import typed
 from dbl.app.runs.context import Context
+from dbl.app.runs.recording import new_record
 from dbl.engine import Evaluator
 from dbl.engine.results import Trace
 from dbl.errors import require, require_choice, require_range
@@ -115,7 +116,7 @@ def _traces(context: Context, plans: dict[str, Bits], kinds: tuple[str, ...]) ->
     )
     last = list(plans)[-1]
     today, planned = (traces[kinds[0], name].outcome for name in ("today", last))
-    write_run(context.record(plans[last], planned, baseline=today))
+    write_run(new_record(context, plans[last], planned, baseline=today))
     for name in sorted({name for (_, name), trace in traces.items() if trace.outcome.gridlock}):
         context.warn(f"The case `{name}` gridlocks in dbl. Expect SUMO to jam and to be slow.")
     return traces

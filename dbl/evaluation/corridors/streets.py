@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from dbl.scenario import Scenario
-from dbl.scenario.candidates import FORMS, LANE_FORMS
+from dbl.scenario.candidates import LANE_FORMS
 
 
 @dataclass(frozen=True)
@@ -32,21 +32,6 @@ def named_street(scenario: Scenario, lane: int) -> str:
         if link.name:
             metres[link.name] += round(link.length_m)
     return metres.most_common(1)[0][0] if metres else ""
-
-
-def by_design(scenario: Scenario, lanes: Iterable[int]) -> str:
-    """Such as "bus lane 1.2 km, signal priority on 3 approaches". Empty if all take a lane."""
-    chosen = [scenario.candidates[lane] for lane in lanes]
-    if all(candidate.form == "take" for candidate in chosen):
-        return ""
-    words = []
-    for form, name in FORMS.items():
-        metres = [m for c in chosen if c.form == form for m in c.lengths_m(scenario.roads)]
-        if metres and form == "priority":
-            words.append(f"{name} on {len(metres)} approach{'es' * (len(metres) > 1)}")
-        elif metres:
-            words.append(f"{name} {sum(metres) / 1000:,.1f} km")
-    return ", ".join(words)
 
 
 def only_lanes(scenario: Scenario, lanes: Iterable[int]) -> bool:

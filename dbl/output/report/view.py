@@ -9,13 +9,13 @@ import numpy as np
 
 from dbl.engine.pricing import HOURS
 from dbl.engine.results import Outcome
-from dbl.evaluation.corridors.streets import by_design, by_street, lane_name
+from dbl.evaluation.corridors.streets import by_street, lane_name
 from dbl.evaluation.effects.findings import Case, Findings
 from dbl.evaluation.effects.travellers import bus_hours, car_hours
 from dbl.evaluation.memory import percent_change
 from dbl.output.records import Run
 from dbl.output.report.tables import busiest, jam_hides_worth
-from dbl.output.report.wording import LEVEL_PERCENT, hours_saved
+from dbl.output.report.wording import LEVEL_PERCENT, by_design, hours_saved
 from dbl.output.trade_offs import TradeOffs
 
 STREETS_SHOWN = 4

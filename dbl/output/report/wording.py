@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from dbl.evaluation.draws import Robustness, spreads
@@ -14,6 +14,7 @@ from dbl.output.records import Run
 from dbl.output.report.options import ReportOptions
 from dbl.output.verdict.remarks import UNKNOWNS
 from dbl.scenario import Scenario
+from dbl.scenario.candidates import FORMS
 
 MEASURES = {
     "in_vehicle": "time spent in cars and buses",
@@ -96,6 +97,31 @@ def verdict(judgement: Judgement, priced: bool = False) -> tuple[str, str]:
     if (judgement.gain.interval or (0, 0, 0))[2] < 0:
         return "bad", "It does not cover its cost." if priced else "It loses time."
     return "unsure", f"It is not shown to {does}."
+
+
+def by_design(scenario: Scenario, lanes: Iterable[int]) -> str:
+    """Such as "bus lane 1.2 km, signal priority on 3 approaches". Empty if all take a lane."""
+    chosen = [scenario.candidates[lane] for lane in lanes]
+    if all(candidate.form == "take" for candidate in chosen):
+        return ""
+    words = []
+    for form, name in FORMS.items():
+        metres = [m for c in chosen if c.form == form for m in c.lengths_m(scenario.roads)]
+        if metres and form == "priority":
+            words.append(f"{name} on {len(metres)} approach{'es' * (len(metres) > 1)}")
+        elif metres:
+            words.append(f"{name} {sum(metres) / 1000:,.1f} km")
+    return ", ".join(words)
+
+
+def daily_variation(robust: Robustness) -> str:
+    """What differs from one day to the next."""
+    varied = (
+        (robust.level_spread, f"total demand, by up to {robust.level_spread * 100:g}% either way"),
+        (robust.od_spread, f"each zone's trips, by about {robust.od_spread * 100:g}%"),
+        (robust.offsets, "the moment at which each line's buses leave"),
+    )
+    return "; ".join(text for used, text in varied if used) or "nothing"
 
 
 def unknowns(findings: Findings) -> str:
