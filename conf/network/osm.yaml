@@ -3,7 +3,7 @@ defaults:
   - files/common
   - override /demand@_global_.demand: gravity
   - override /ltm@_global_.ltm: city
-  - override /algo@_global_.algo: auto
+  - override /algo@_global_.algo: city
   - override /robust@_global_.robust: city
   - _self_
 

@@ -4,7 +4,7 @@ defaults:
   - files/model
   - override /demand@_global_.demand: matrix
   - override /ltm@_global_.ltm: regional
-  - override /algo@_global_.algo: auto
+  - override /algo@_global_.algo: city
   - override /robust@_global_.robust: city
   - _self_
 
