@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dbl.inputs.demand.restraint import Routes
+from dbl.inputs.demand.routes import Routes
 from dbl.scenario import Scenario, Zone
 from dbl.scenario.limits import MAX_ZONES
 

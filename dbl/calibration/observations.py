@@ -1,16 +1,18 @@
-"""The evidence as rows: what each observed, how to read it off a simulation, and what moves it."""
+"""Observed and timetabled times as rows: how to read each off a simulation, and what moves it."""
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from dbl.arrays import Floats
 from dbl.calibration.survey import Survey
-from dbl.scenario import Dwell, Flow, Line, LinkTime, RunTime, Scenario
+from dbl.scenario import Dwell, Line, LinkTime, RunTime, Scenario
 
 # The part of a call's time that is braking and pulling out, and so no part of an observed stand.
 PULL_S = 10.0
@@ -18,41 +20,30 @@ PULL_S = 10.0
 _MODEL_ERROR, _LEAST_ERROR_S = 0.08, 3.0
 # A timetable is a plan, with slack in some places and too little time in others.
 _TIMETABLE_ERROR = 0.12
-# A count's error is that of a GEH of 1.5, with this share of itself.
-_COUNT_GEH, _COUNT_ERROR = 1.5, 0.04
 _TOWN_LIMIT_M_S = 50 / 3.6
 
 Effects = Mapping[str, Mapping[int, float]]
 
 
-@dataclass(frozen=True)
-class State:
-    """A scenario simulated in its window, and in the quiet hours if any were observed.
+class State(NamedTuple):
+    """A scenario simulated in its studied hours and in the quiet ones.
 
-    `dwells_s` holds the time lost at each call of each line, in the two. Empty roads need not be
-    simulated again: `since_quiet` holds how `running` and `dwell` have changed since they were.
+    `dwells_s` holds the time lost at each call of each line, in the two.
     """
 
     peak: Survey
-    quiet: Survey | None
+    quiet: Survey
     dwells_s: tuple[Floats, Floats]
-    since_quiet: Mapping[str, Floats] = field(default_factory=dict)
-
-    def quiet_change_s(self, effects: Effects) -> float:
-        changes = self.since_quiet.items()
-        return sum(
-            s[k] * slope for name, s in changes for k, slope in effects.get(name, {}).items()
-        )
 
 
 @dataclass(frozen=True)
 class Row:
     """A row with no finite `error` is only reported, and one with no `kind` only fitted.
 
-    Rows of one `site` are kept out together. `effects` holds the row's slopes on `flows` (by
-    approach, and then by counted turn), on `delay`, `running` and `friction` (seconds by link), and
-    on `dwell`, `boarding` and `slack` (by call). `shows_delay` marks evidence of the peak's delay,
-    and `has_slack` a timetable's time at the peak to or from the end of a line.
+    Rows of one `site` are kept out together. `effects` holds the row's slopes on `delay`, `running`
+    and `friction` (seconds by link), and on `dwell`, `boarding` and `slack` (by call).
+    `shows_delay` marks evidence of the peak's delay, and `planned` a time from the timetable.
+    `has_slack` marks such a time at the peak to or from the end of a line.
     """
 
     site: tuple[object, ...]
@@ -65,11 +56,14 @@ class Row:
     links: tuple[int, ...] = ()
     shows_delay: bool = False
     has_slack: bool = False
+    planned: bool = False
 
 
-def counted_turns(scenario: Scenario) -> list[tuple[int, int]]:
-    turns, counts = scenario.roads.turns, scenario.evidence.counts
-    return sorted({(a, b) for c in counts for a in c.links for b in c.onto if b in turns[a]})
+def slopes(rows: Sequence[Row], name: str, size: int) -> sparse.csr_array:
+    """Rows x links or calls: one of the rows' `effects`."""
+    cells = [(n, *cell) for n, row in enumerate(rows) for cell in row.effects.get(name, {}).items()]
+    row, column, slope = np.array(cells, float).reshape(-1, 3).T
+    return sparse.csr_array((slope, (row.astype(int), column.astype(int))), (len(rows), size))
 
 
 def possible(scenario: Scenario, time: RunTime) -> bool:
@@ -88,16 +82,9 @@ class Observations:
         self._scenario, self._lines = scenario, scenario.transit.lines
         self._first_call = np.cumsum([0, *(len(line.calls) for line in self._lines)]).tolist()
         self._buses = 3600 * np.array(scenario.transit.buses_per_s(len(scenario.roads.links)))
-        approaches = len(scenario.roads.links) + sum(
-            len(scenario.roads.exits[k]) for zone in scenario.demand.zones for k in zone.nodes
-        )
-        self._turn_rows = {turn: approaches + n for n, turn in enumerate(counted_turns(scenario))}
         self._calls_at: dict[int, list[tuple[int, int]]] = defaultdict(list)
         self._calls_on: dict[int, dict[int, float]] = defaultdict(dict)
-        self._turning: dict[tuple[int, int], float] = defaultdict(float)
         for number, line in enumerate(self._lines):
-            for turn in zip(line.links, line.links[1:], strict=False):
-                self._turning[turn] += 3600 / line.headway_s
             for place, call in enumerate(line.calls):
                 self._calls_at[call.stop].append((number, place))
                 if 0 <= (on := call.position - (call.back_m is not None)) < len(line.links):
@@ -111,7 +98,6 @@ class Observations:
             *(row for time in times for row in self._run_time(time)),
             *(row for time in evidence.bus_speeds for row in self._bus_speed(time)),
             *(self._dwell(each) for each in evidence.dwells if each.stop in self._calls_at),
-            *(row for count in evidence.counts for row in self._count(count)),
             *(row for time in evidence.car_times for row in self._car_time(time)),
         ]
 
@@ -155,11 +141,10 @@ class Observations:
         row = Row(("bus", way), time.seconds, chance_s, _unread, {}, "bus", name, links or waits)
         terminal = time.from_call == 0 or time.to_call == len(line.calls) - 1
         yield from self._bus_rows(
-            replace(row, has_slack=planned and terminal),
+            replace(row, has_slack=planned and terminal, planned=planned),
             time.free_seconds,
             read,
             self._bus_effects(links, waits, calls),
-            planned,
         )
 
     def _bus_speed(self, time: LinkTime) -> Iterator[Row]:
@@ -172,7 +157,6 @@ class Observations:
                 time.free_seconds,
                 lambda survey, _: float(survey.bus_link_s[links].sum()),
                 self._bus_effects(time.links, time.links, calls),
-                planned=False,
             )
 
     def _bus_effects(
@@ -194,7 +178,6 @@ class Observations:
         free_s: float | None,
         read: Callable[[Survey, Floats], float],
         effects: tuple[Effects, Effects],
-        planned: bool,
     ) -> Iterator[Row]:
         """Where the quiet hours are known, they and the rise over them are fitted apart.
 
@@ -205,22 +188,21 @@ class Observations:
             return read(state.peak, state.dwells_s[0])
 
         def quiet(state: State) -> float:
-            assert state.quiet
-            return read(state.quiet, state.dwells_s[1]) + state.quiet_change_s(effects[0])
+            return read(state.quiet, state.dwells_s[1])
 
         def error(seconds: float) -> float:
             share = _TIMETABLE_ERROR if planned else _MODEL_ERROR
             return math.hypot(row.error, share * max(seconds, running_s), _LEAST_ERROR_S)
 
-        always, at_peak = effects
+        (always, at_peak), planned = effects, row.planned
         running_s = sum(self._scenario.roads.links[link].free_flow_s for link in row.links)
-        shown = partial(Row, row.site, links=row.links, name=row.name)
+        shown = partial(Row, row.site, links=row.links, name=row.name, planned=planned)
         peaked = partial(shown, has_slack=row.has_slack)
+        both, seconds = {**always, **at_peak}, row.observed
         if free_s is None:
-            both, seconds = {**always, **at_peak}, row.observed
             yield peaked(seconds, error(seconds), peak, both, "bus", shows_delay=not planned)
             return
-        yield shown(row.observed, math.inf, peak, {}, "bus")
+        yield shown(row.observed, math.inf, peak, both, "bus")
         yield shown(free_s, error(free_s), quiet, always)
         # The model's errors in the two times largely cancel. A timetable's do not.
         rise_s = row.observed - free_s
@@ -238,32 +220,12 @@ class Observations:
             {"dwell": shares, "boarding": shares, "slack": shares},
         )
 
-    def _count(self, count: Flow) -> Iterator[Row]:
-        """Buses are among the vehicles counted."""
-        links, counted = list(count.links), count.vehicles_per_hour
-        turns = [(a, b) for a in links for b in count.onto if (a, b) in self._turn_rows]
-        if count.onto and not turns:
-            return
-
-        def read(state: State) -> float:
-            peak = state.peak
-            if not turns:
-                return float((peak.flows[links] + self._buses[links]).sum())
-            return sum(peak.turn_flows[peak.turns[t]] + self._turning[t] for t in turns)
-
-        chance = _COUNT_GEH * math.sqrt(max(counted, 50))
-        error = math.hypot(chance, _COUNT_ERROR * counted, count.spread / math.sqrt(count.days))
-        flows = dict.fromkeys([self._turn_rows[turn] for turn in turns] or links, 1.0)
-        name, shown = count.name or self._name(count.links), (*count.links, *count.onto)
-        yield Row(("count", *links), counted, error, read, {"flows": flows}, "count", name, shown)
-
     def _car_time(self, time: LinkTime) -> Iterator[Row]:
         links, roads = list(time.links), self._scenario.roads
         if not all(roads.links[link].lanes for link in links):
             return
 
-        def read(survey: Survey | None) -> float:
-            assert survey
+        def read(survey: Survey) -> float:
             running_s = sum(survey.scenario.roads.links[link].free_flow_s for link in links)
             return running_s + float(survey.delays_s[links].sum())
 
@@ -275,8 +237,7 @@ class Observations:
         effects, name = {"running": each, "delay": each}, self._name(time.links)
         yield shown(time.seconds, error(time.seconds), lambda s: read(s.peak), effects, "car", name)
         if free_s := time.free_seconds:
-            own = {"running": each}
-            yield shown(free_s, error(free_s), lambda s: read(s.quiet) + s.quiet_change_s(own), own)
+            yield shown(free_s, error(free_s), lambda s: read(s.quiet), {"running": each})
 
     def _name(self, links: tuple[int, ...]) -> str:
         link = self._scenario.roads.links[links[0]]

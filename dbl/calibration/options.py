@@ -1,6 +1,7 @@
-"""The `fit` config group, whose files explain each key."""
+"""What calibration is told: the `fit` config group, and what the user said of the demand."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from dbl.errors import require_positive, require_range
 from dbl.scenario import Settings
@@ -8,10 +9,12 @@ from dbl.scenario import Settings
 
 @dataclass(frozen=True)
 class FitOptions:
+    """The keys of conf/fit/default.yaml."""
+
     enabled: bool = True
     kept_out: float = 0.2
     seed: int = 0
-    rounds: int = 8
+    rounds: int = 4
     tolerance: float = 0.25
     max_delay_s: float = 180.0
 
@@ -25,3 +28,15 @@ class FitOptions:
     def acts_on(self, settings: Settings) -> bool:
         """Only the model of junctions has a place for what is fitted."""
         return self.enabled and settings.junctions
+
+
+class Freedom(NamedTuple):
+    """Whether the demand's `total` was given, or its level is to come from counts (`counted`).
+
+    A gravity model is drawn toward the flows that such streets usually carry. `usual` is then the
+    studied hours' traffic as a share of the peak hour's.
+    """
+
+    total: bool = False
+    counted: bool = False
+    usual: float | None = None

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from dbl.calibration.level import geh
+from dbl.arrays import Floats
 from dbl.calibration.observations import possible
-from dbl.calibration.options import FitOptions
+from dbl.calibration.options import FitOptions, Freedom
 from dbl.scenario import Fit, Match, Note, Scenario
 from dbl.scenario.fit import KINDS, error
 
@@ -17,13 +17,14 @@ MOST_WIDENING = 2.0
 
 
 def with_quality(
-    prior: Scenario, fitted: Scenario, matches: Sequence[Match], options: FitOptions, held: bool
+    prior: Scenario, fitted: Scenario, matches: Sequence[Match], options: FitOptions
 ) -> Scenario:
-    """`held` says that some step was refused for jamming the roads."""
+    """The fitted scenario with its `fit`, and notes on the errors and on what was changed."""
     fit = Fit(tuple(matches))
     errors = {kind: _judged(fit, kind) for kind in KINDS if fit.of(kind)}
     notes = [Note("read", _sentence(fit, kind)) for kind in errors]
-    notes.append(Note("assumed", _changes(prior, fitted)))
+    if errors.keys() - {"count"}:
+        notes.append(Note("assumed", _changes(prior, fitted)))
     if count := sum(not possible(prior, time) for time in prior.evidence.bus_times):
         text = f"The fit leaves out {count:,} of the bus times, which would break the speed limit."
         notes.append(Note("dropped", text))
@@ -33,10 +34,23 @@ def with_quality(
         notes.append(Note("caveat", "The model fits what was observed of the city poorly."))
     counts = fit.of("count")
     share = sum(m.fitted for m in counts) / max(sum(m.observed for m in counts), 1.0)
-    if counts and held and share < 0.9:
-        text = f"The simulated roads carry {share:.0%} of the counted flows, and jam with more."
+    if counts and share < 0.9:
+        text = f"The simulated roads carry {share:.0%} of the counted flows."
         notes.append(Note("caveat", text))
     return replace(fitted, fit=fit).with_notes(*notes)
+
+
+def level_note(scenario: Scenario, freedom: Freedom) -> Note:
+    """Where the total of trips came from."""
+    text = f"The demand has {scenario.demand.trips_per_hour:,.0f} trips an hour"
+    if freedom.total:
+        return Note("read", f"{text}, as given.")
+    if counts := len(scenario.evidence.counts):
+        return Note("read", f"{text}, estimated from {counts:,} count{'s' * (counts > 1)}.")
+    text += ", estimated from what such streets usually carry"
+    if freedom.usual and freedom.usual < 0.995:
+        text += f" at these hours ({freedom.usual:.0%} of the peak)"
+    return Note("assumed", f"{text}. Counts give the real level.")
 
 
 def poor_fit(fit: Fit | None) -> str:
@@ -49,6 +63,11 @@ def poor_fit(fit: Fit | None) -> str:
         f"Today is reproduced poorly: {which} are {_judged(fit, kind):.0%} off, so the draws "
         f"vary what is not known {fit.widening:.1f} times as widely."
     )
+
+
+def geh(simulated: Floats, counted: Floats) -> Floats:
+    """The GEH statistic of hourly flows."""
+    return np.sqrt(2 * (simulated - counted) ** 2 / np.maximum(simulated + counted, 1e-9))
 
 
 def geh_share(matches: Sequence[Match], stage: str) -> float:
@@ -99,11 +118,8 @@ def _sentence(fit: Fit, kind: str) -> str:
 
 def _changes(prior: Scenario, fitted: Scenario) -> str:
     links, lines = fitted.roads.links, fitted.transit.lines
-    before, after = (each.demand.trips_per_hour for each in (prior, fitted))
     speed = sum(k.free_flow_s for k in prior.roads.links) / sum(k.free_flow_s for k in links)
-    text = f"The fit has {after:,.0f} trips an hour"
-    text += f" in place of {before:,.0f}" * (round(after) != round(before))
-    text += f", and speeds at {speed:.0%} of those imported"
+    text = f"The fit has speeds at {speed:.0%} of those imported"
     if dwells_s := [call.dwell_s or 0.0 for line in lines for call in line.calls]:
         text += f". A mean stop takes {np.mean(dwells_s):.0f} s"
     buses = np.array(fitted.transit.buses_per_s(len(links)))

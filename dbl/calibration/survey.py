@@ -3,7 +3,7 @@
 One run says little of a line with a bus or two in that period: each meets its signals by luck.
 """
 
-from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,10 +12,9 @@ from numpy.typing import NDArray
 
 from dbl.arrays import Floats
 from dbl.engine import Evaluator, LineTrace, Outcome, Trace, traces_of
-from dbl.engine.results import PathFlows
 from dbl.scenario import Line, Scenario
 
-_FRAME_S = 300.0
+_FRAME_S = 3600.0
 # An assumed signal runs early or late by up to this share of its cycle.
 _OFFSET_SHARE = 0.25
 _RUN_STRIDE, _LINE_STRIDE = (5**0.5 - 1) / 2, 2**0.5 - 1
@@ -23,44 +22,24 @@ _RUN_STRIDE, _LINE_STRIDE = (5**0.5 - 1) / 2, 2**0.5 - 1
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """Arrays go by approach: the links, then the queues in which trips start. Flows are hourly.
+    """`flows` holds the cars an hour that leave each link, and `delays_s` their mean delay on it.
 
-    `trace` is the first run's, and so are the `paths` and the greens. `green_s` is an approach's
-    time of green in its `cycle_s`, and `phase` its place among those of a retimed signal, or else
-    -1. `backlog` is the growth in cars on their way, as a share of those that set out. `lines` hold
-    the buses of all runs.
+    `trace` is the first run's, and `lines` hold the buses of all runs.
     """
 
     scenario: Scenario
     trace: Trace
-    paths: PathFlows
     outcomes: tuple[Outcome, ...]
     flows: Floats
-    times_s: Floats
-    green_s: Floats
-    cycle_s: Floats
-    phase: NDArray[np.int64]
-    backlog: float
+    delays_s: Floats
     lines: tuple[LineTrace, ...]
 
-    @cached_property
-    def turns(self) -> dict[tuple[int | None, int | None], int]:
-        """The number of each of the paths' moves."""
-        return {move: number for number, move in enumerate(self.paths.moves)}
-
     @property
-    def turn_flows(self) -> Floats:
-        return self.paths.move_flows
-
-    @property
-    def gridlock(self) -> bool:
-        return any(outcome.gridlock for outcome in self.outcomes)
-
-    @cached_property
-    def delays_s(self) -> Floats:
-        """A car's time on each approach beyond free flow."""
-        free_s = [link.free_flow_s for link in self.scenario.roads.links]
-        return np.maximum(self.times_s - np.pad(free_s, (0, len(self.flows) - len(free_s))), 0)
+    def boarders(self) -> float:
+        """How many riders get on at a mean call."""
+        lines, window_s = self.scenario.transit.lines, 3600 * self.scenario.settings.window_hours
+        calls = sum(len(line.calls) * window_s / line.headway_s for line in lines)
+        return self.outcomes[0].bus_trips / calls if calls else 0.0
 
     def timed(self, from_s: Floats, to_s: Floats) -> Floats:
         """The times between two marks, of the buses that passed the first in the window."""
@@ -86,54 +65,45 @@ def survey(
     scenario: Scenario, runs: int = 1, plan: NDArray[np.bool_] | None = None, first: int = 0
 ) -> Survey:
     """`first` numbers the first run: surveys that share no number share no departures."""
-    base, settings = Evaluator(scenario.in_hours()), scenario.settings
-    plan = np.zeros(len(scenario.candidates), bool) if plan is None else plan
-    days = (_staggered(base.scenario, number) for number in range(first, first + runs))
-    traces = traces_of([(Evaluator(day, base=base), plan) for day in days], _FRAME_S)
-    paths, hours = traces[0].path_flows, settings.window_hours
-    assert paths
-    left = np.mean([trace.window_left for trace in traces], axis=0)
-    vehicle_s = np.mean([trace.window_vehicle_s for trace in traces], axis=0)
-    growth = np.mean([_growth(trace, scenario) for trace in traces], axis=0)
-    starts = np.array([link is None for link, _ in paths.moves])
-    started, waits_s = paths.move_flows[starts], paths.move_s[starts]
-    # A queue that grows evenly ends at twice its mean length.
-    backlog = growth.sum() + 2 * started @ waits_s / 3600
+    return surveys(Evaluator(scenario.in_hours()), (1.0,), runs, plan, first)[0]
+
+
+def surveys(
+    base: Evaluator,
+    levels: Sequence[float],
+    runs: int,
+    plan: NDArray[np.bool_] | None = None,
+    first: int = 0,
+) -> list[Survey]:
+    """One for each multiple of the base's trips, on its routes. Up to 16 runs share a pass."""
+    plan = np.zeros(len(base.scenario.candidates), bool) if plan is None else plan
+    days = [_staggered(base.scenario, k, n) for k in levels for n in range(first, first + runs)]
+    traces = traces_of([(Evaluator(day, base=base), plan) for day in days], _FRAME_S, base.threads)
+    return [_mean(base.scenario, traces[k : k + runs]) for k in range(0, len(traces), runs)]
+
+
+def _mean(scenario: Scenario, traces: Sequence[Trace]) -> Survey:
     return Survey(
         scenario,
         traces[0],
-        paths,
         tuple(trace.outcome for trace in traces),
-        np.append(left / hours, started),
-        np.append(vehicle_s / np.maximum(left + growth / 2, 1e-3), waits_s),
-        *_greens(traces[0], len(left) + len(started)),
-        backlog=float(backlog / max(started.sum() * hours, 1.0)),
-        lines=tuple(map(_joined, zip(*(trace.lines for trace in traces), strict=True))),
+        np.mean([trace.window_left for trace in traces], axis=0) / scenario.settings.window_hours,
+        np.mean([link_delays_s(trace, scenario) for trace in traces], axis=0),
+        tuple(map(_joined, zip(*(trace.lines for trace in traces), strict=True))),
     )
 
 
-def _growth(trace: Trace, scenario: Scenario) -> Floats:
-    """How many more cars each link holds at the end of the studied period than at its start."""
-    ends_s = scenario.settings.window_start_s, scenario.settings.horizon_s
-    first, last = (np.abs(trace.times_s - time_s).argmin() for time_s in ends_s)
-    held = trace.link_entered - trace.link_left
-    return held[last] - held[first]
+def link_delays_s(trace: Trace, scenario: Scenario) -> Floats:
+    """A car's mean time on each link beyond free flow, or 0 where none ran."""
+    assert trace.path_flows
+    paths, links = trace.path_flows, scenario.roads.links
+    on = np.array([len(links) if link is None else link for link, _ in paths.moves])
+    cars, spent_s = (np.bincount(on, paths.move_flows * k, len(links)) for k in (1, paths.move_s))
+    mean_s = (spent_s / np.maximum(cars, 1e-9))[: len(links)]
+    return np.maximum(mean_s - [link.free_flow_s for link in links], 0)
 
 
-def _greens(trace: Trace, size: int) -> tuple[Floats, Floats, NDArray[np.int64]]:
-    green_s, cycle_s, phase = np.ones(size), np.ones(size), np.full(size, -1)
-    for signal in trace.signals:
-        by_turn: dict[tuple[int, int | None], float] = defaultdict(float)
-        since_s = [(g.start_s - signal.greens[0].start_s) % signal.cycle_s for g in signal.greens]
-        for green, start_s in zip(signal.greens, since_s, strict=True):
-            by_turn[green.link, green.onward] += green.duration_s
-            phase[green.link] = sorted(set(since_s)).index(start_s) if signal.assumed else -1
-        for link, onward in sorted(by_turn, key=lambda key: (key[1] is None, by_turn[key])):
-            green_s[link], cycle_s[link] = by_turn[link, onward], signal.cycle_s
-    return np.minimum(green_s, cycle_s), cycle_s, phase
-
-
-def _staggered(scenario: Scenario, number: int) -> Scenario:
+def _staggered(scenario: Scenario, level: float, number: int) -> Scenario:
     """The same traffic, with each line moved in time so that even a rare one runs in the period.
 
     Assumed signals are moved too. A bus would else meet the same phases after its first red light.
@@ -159,6 +129,7 @@ def _staggered(scenario: Scenario, number: int) -> Scenario:
         scenario,
         roads=replace(scenario.roads, signals=signals),
         transit=replace(scenario.transit, lines=lines),
+        demand=scenario.demand.scaled(level),
         settings=replace(settings, route_rounds=0),
     )
 

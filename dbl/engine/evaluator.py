@@ -92,8 +92,18 @@ class Evaluator:
         return batch.astype(bool)
 
 
-# A run asks for its scenario's evaluator in several places, and should settle its traffic once.
-_modelled_day = lru_cache(maxsize=2)(Day)
+def _modelled_day(scenario: Scenario) -> Day:
+    """The import and the run ask for the same scenario's day, and should settle it only once."""
+    slot = _slot(scenario.in_hours().fingerprint)
+    if not slot:
+        slot.append(Day(scenario))
+    return slot[0]
+
+
+@lru_cache(maxsize=4)
+def _slot(fingerprint: str) -> list[Day]:
+    return []
+
 
 Jobs = Sequence[tuple[Evaluator, Plan]]
 

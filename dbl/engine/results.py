@@ -167,9 +167,10 @@ class Trace:
     tables are zones x zones, in persons who set out at any time in the run. `zone_times_s` holds
     two more, the times by car and on buses that travellers in the window chose by, or NaN.
 
-    Only the city model gives the last four: the `signals` as it timed them, the demand's profile
-    with its fall after the studied period, the cars on each path, and the share of each link's
-    friction that the plan acts on.
+    Only the city model gives the last five: the `signals` as it timed them, the demand's profile
+    with its fall after the studied period, the cars on each path, the share of each link's
+    friction that the plan acts on, and the cars an hour that each link could pass at its present
+    greens, mix of turns and gaps.
     """
 
     outcome: Outcome
@@ -189,6 +190,7 @@ class Trace:
     demand_profile: tuple[tuple[float, float], ...] = ()
     path_flows: PathFlows | None = None
     relief: Floats = field(default_factory=lambda: np.empty(0))
+    capacities: Floats = field(default_factory=lambda: np.empty(0))
 
     @cached_property
     def paths(self) -> tuple[Route, ...]:

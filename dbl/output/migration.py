@@ -6,6 +6,8 @@ from typing import Any
 # To retire a config key, add it here with the value that it had on the grids, and give its upgrade
 # step in CHANGELOG.md. Stored runs and project files then open without it.
 RETIRED_KEYS: dict[str, object] = {
+    "demand.congestion": None,
+    "demand.restraint": None,
     "ltm.green_loss": 0.0,
     "ltm.green_seed": 0,
     "ltm.route_s": 18.0,

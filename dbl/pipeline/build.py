@@ -3,11 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import asdict, fields, is_dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from dbl.calibration.options import FitOptions
+from dbl.calibration.options import FitOptions, Freedom
 from dbl.errors import require
 from dbl.files import expand_home, files_below
+from dbl.inputs.demand.daily import share_of_peak
+from dbl.inputs.demand.options import GravityOptions
 from dbl.inputs.models.options import ModelNetwork
 from dbl.inputs.options import FileNetwork, RoadImport
 from dbl.inputs.steps import announce
@@ -17,6 +19,9 @@ from dbl.pipeline.sources import MatrixDemand
 from dbl.scenario import Demand, Note, Scenario, Settings, Transit
 from dbl.scenario.grid import Grid, UniformDemand, grid_scenario
 from dbl.scenario.limits import check_size
+
+if TYPE_CHECKING:
+    from dbl.inputs.observations.periods import When
 
 # The keys that name a file or folder, whose content is then part of the cache's key.
 FILE_KEYS = (
@@ -92,7 +97,7 @@ def _build(
     fit: FitOptions,
     threads: int | None,
 ) -> Scenario:
-    from dbl.calibration.level import set_level
+    from dbl.calibration.fitting import calibrate
     from dbl.inputs.buses.kerb_stops import place_calls
     from dbl.inputs.candidates.finding import find_candidates
     from dbl.inputs.evidence.gather import with_evidence, with_timetable
@@ -144,14 +149,28 @@ def _build(
     )
     if not isinstance(network, Grid):
         scenario = with_evidence(scenario, imported, network)
-    if not isinstance(options, UniformDemand):
-        scenario = set_level(scenario, options, when, fit.acts_on(settings))
-    if scenario.evidence and fit.acts_on(settings):
-        from dbl.calibration.fitting import fit_scenario
-        from dbl.calibration.parameters import Freedom
-
-        scenario = fit_scenario(scenario, fit, Freedom.of(options, scenario), threads)
+    scenario, freedom = _with_level(scenario, options, when, imported.window_s)
+    scenario = calibrate(scenario, fit, freedom, threads)
     return scenario.with_notes(*count_unserved(scenario.roads, scenario.demand))
+
+
+def _with_level(
+    scenario: Scenario, options: Any, when: "When", window_s: tuple[int, int]
+) -> tuple[Scenario, Freedom]:
+    """Apply what the `demand` group says of the level, and tell calibration what is left open."""
+    from dbl.inputs.observations.counts import as_flows, read_counts
+
+    total, path = (getattr(options, key, None) for key in ("trips_per_hour", "counts"))
+    if total is not None:
+        require(scenario.demand.trips_per_hour, "the demand has no trips to scale")
+        demand = scenario.demand.scaled(total / scenario.demand.trips_per_hour)
+        scenario = replace(scenario, demand=demand)
+    if path is not None:
+        counts, notes = read_counts(Path(path), scenario.roads, when)
+        evidence = replace(scenario.evidence, counts=as_flows(counts, scenario.evidence.counts))
+        scenario = replace(scenario, evidence=evidence).with_notes(*notes)
+    usual = share_of_peak(window_s) if isinstance(options, GravityOptions) else None
+    return scenario, Freedom(total is not None, path is not None, usual)
 
 
 def _name_of(path: Path) -> str:

@@ -42,6 +42,8 @@ class Demand:
     level beyond them. `synthetic` marks trips that were modelled rather than given, and
     `level_assumed` a total that was neither given nor counted. Today's drivers turn as those on
     the `routes` to their destination do, and leave them as far as a plan changes the times.
+    `aversions_s` holds, by link, the seconds that drivers add to its time when they choose a route.
+    Calibration sets them, and they are negative on a link that drivers favour.
     """
 
     zones: tuple[Zone, ...]
@@ -50,6 +52,7 @@ class Demand:
     synthetic: bool = False
     level_assumed: bool = False
     routes: tuple[Route, ...] = ()
+    aversions_s: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         trips = np.array(self.trips_per_s, dtype=np.float64)

@@ -14,10 +14,9 @@ import numpy as np
 from scipy import stats
 
 import dbl
-from dbl.calibration.fitting import fit_scenario
+from dbl.calibration.fitting import calibrate
 from dbl.calibration.observations import possible
-from dbl.calibration.options import FitOptions
-from dbl.calibration.parameters import Freedom
+from dbl.calibration.options import FitOptions, Freedom
 from dbl.calibration.survey import survey
 from dbl.output.tables import Number, Table
 from dbl.output.terminal import new_console
@@ -70,9 +69,9 @@ def main():
     parser.add_argument("--folds", type=int, default=4)
     options = parser.parse_intermixed_args()
     prior = dbl.load_scenario(*overrides(options.folder), *options.overrides, "fit=none")
-    times, freedom = prior.evidence.bus_times, Freedom(level=True)
+    times, freedom = prior.evidence.bus_times, Freedom()
     start_s = time.process_time()
-    fitted = fit_scenario(prior, FitOptions(), freedom)
+    fitted = calibrate(prior, FitOptions(), freedom)
     spent_s = time.process_time() - start_s
     console = new_console()
     console.print(*(note.text for note in fitted.notes if note not in prior.notes), sep="\n")
@@ -84,7 +83,7 @@ def main():
         for fold in range(options.folds):
             shown = tuple(each for each, own in zip(times, folds, strict=True) if own != fold)
             part = replace(prior, evidence=replace(prior.evidence, bus_times=shown))
-            part = fit_scenario(part, FitOptions(kept_out=0, rounds=4), freedom)
+            part = calibrate(part, FitOptions(kept_out=0), freedom)
             blind[:, folds == fold] = measure(part, times)[:, folds == fold]
         rows.append(row("Fitted, kept out", blind, prior))
     title = f"{prior.name}: {len(times)} stretches, fitted in {spent_s:.0f} CPU-seconds"

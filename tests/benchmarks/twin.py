@@ -22,7 +22,7 @@ import numpy as np
 from dbl.app.config import compose, typed
 from dbl.app.runs.advising import corridors_of
 from dbl.app.runs.context import Context
-from dbl.calibration.level import geh
+from dbl.calibration.quality import geh
 from dbl.calibration.survey import survey
 from dbl.evaluation.verdict.headroom import uncounted_pinches
 from dbl.output.tables import Number, Table

@@ -9,11 +9,8 @@ import dbl
 from dbl.app.config import compose
 from dbl.app.config.run import digest
 from dbl.app.config.schema import plain
-from dbl.calibration import parameters
-from dbl.calibration.fitting import fit_scenario, kept_out
-from dbl.calibration.observations import Observations
-from dbl.calibration.options import FitOptions
-from dbl.calibration.parameters import Freedom
+from dbl.calibration.fitting import calibrate
+from dbl.calibration.options import FitOptions, Freedom
 from dbl.calibration.survey import survey
 from dbl.errors import InputError
 from dbl.scenario import Dwell, Evidence, Flow, LinkTime, RunTime
@@ -21,8 +18,12 @@ from tests.engine.networks import bus_line, road, small
 from tests.test_example_town import CITY, TOWN
 
 ALL = FitOptions(kept_out=0)
-OPEN = Freedom(level=True)
+OPEN = Freedom()
 CLOCK = {"junctions": True, "step_s": 4.0, "dwell_s": 20.0}
+
+
+def fit_scenario(scenario, options, freedom=OPEN):
+    return calibrate(scenario, options, freedom)
 
 
 def street(hops=3, cars=300, **evidence):
@@ -75,11 +76,9 @@ def test_longer_stops_at_the_peak_are_not_friction():
     assert frictions_s(boarding).mean() < 6
 
 
-def test_a_timetable_that_is_the_same_all_day_moves_no_traffic():
-    prior = street(bus_times=times([70] * 3, source="timetable"))
-    fitted = fit_scenario(prior, ALL, OPEN)
+def test_a_timetable_that_is_the_same_all_day_shows_no_friction():
+    fitted = fit_scenario(street(bus_times=times([70] * 3, source="timetable")), ALL)
     assert not frictions_s(fitted).any()
-    assert fitted.demand.trips_per_hour == pytest.approx(300)
 
 
 def test_one_wild_time_does_not_drag_the_rest():
@@ -114,17 +113,11 @@ def test_a_total_that_was_given_stays():
     assert survey(fitted).flows[1] == pytest.approx(450, rel=0.06)
 
 
-def test_a_network_too_large_for_pairs_gets_one_factor(monkeypatch):
-    monkeypatch.setattr(parameters, "MAX_SIZE", 0)
-    fitted = fit_scenario(fork({(0, 2): 300, (0, 3): 100}, Flow((0,), 800)), ALL, OPEN)
-    assert survey(fitted).flows[:3] == pytest.approx([800, 600, 200], rel=0.04)
-
-
 def test_a_count_past_the_capacity_does_not_jam_the_road():
     fitted = fit_scenario(fork({(0, 2): 400}, Flow((1,), 1700), veh_h=900.0), ALL, OPEN)
     today = survey(fitted)
-    assert 750 < fitted.demand.trips_per_hour < 1000
-    assert today.delays_s.max() < 200
+    assert today.flows[1] == pytest.approx(900, rel=0.03)
+    assert today.outcomes[0].car_trip_seconds < 40 + 1.2 * ALL.max_delay_s
     assert fitted.fit.widening > 1
     assert any("poorly" in text for text in fitted.caveats)
 
@@ -136,8 +129,9 @@ def test_a_turning_count_moves_drivers_to_the_other_way():
     fitted = fit_scenario(prior, ALL)
     assert survey(fitted).flows[1:3] == pytest.approx([480, 120], abs=35)
     # Odds of 4 to 1 take ln 4 / theta seconds.
-    first, second = (movement.penalty_s for movement in fitted.roads.movements)
-    assert second - first == pytest.approx(np.log(4) / 0.085, rel=0.25)
+    aversions_s = fitted.demand.aversions_s
+    apart_s = aversions_s[2] + aversions_s[4] - aversions_s[1] - aversions_s[3]
+    assert apart_s == pytest.approx(np.log(4) / 0.085, rel=0.25)
 
 
 def test_counts_further_down_two_ways_move_drivers_between_them():
@@ -148,15 +142,21 @@ def test_counts_further_down_two_ways_move_drivers_between_them():
 
 
 def test_what_is_kept_out_has_no_say_in_its_own_error():
-    options, seconds = FitOptions(seed=3), np.full(5, 50.0)
-    prior = street(5, bus_times=times(seconds, 40))
-    rows = Observations(prior).rows()
-    out = kept_out(rows, options)[[bool(row.kind) for row in rows]]
-    assert out.sum() == 1
-    other = street(5, bus_times=times(np.where(out, 90.0, seconds), 40))
-    (first,), (second,) = (fit_scenario(s, options).fit.of("bus", True) for s in (prior, other))
+    usual, slow = (street(6, bus_times=times([50] * 5 + [last], 40)) for last in (50, 90))
+    first, second = (fit_scenario(s, FitOptions()).fit.of("bus")[-1] for s in (usual, slow))
     assert first.blind == pytest.approx(second.blind, abs=0.5)
     assert second.fitted == pytest.approx(90, rel=0.15)
+
+
+def test_a_fit_that_predicts_the_times_kept_out_worse_is_not_used():
+    prior = street(6, bus_times=times([30, 50] * 3))
+    assert fit_scenario(prior, FitOptions()).transit == prior.transit
+    assert fit_scenario(prior, ALL).transit != prior.transit
+
+
+def test_a_timetable_cannot_more_than_double_the_time_at_a_stop():
+    fitted = fit_scenario(street(5, bus_times=times([100] * 5, source="timetable")), ALL)
+    assert 30 < fitted.transit.lines[0].calls[2].dwell_s <= 2 * 20 + 2**1.5 * 3
 
 
 def test_the_town_s_deliveries_are_found_and_the_fit_is_cached():

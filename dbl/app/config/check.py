@@ -99,11 +99,6 @@ _RULES = (
         ),
     ),
     _Rule(
-        ("demand.congestion",),
-        "beside demand.trips_per_hour or demand.counts",
-        lambda get: get("demand.trips_per_hour") or get("demand.counts"),
-    ),
-    _Rule(
         tuple(f"robust.{key}" for key in ("check_draws", "od_spread", "level_spread", "seed")),
         "by task=evaluate under robust=none, which simulates only the modelled day",
         lambda get: get("task.name") == "evaluate" and get("robust.measure") == "none",

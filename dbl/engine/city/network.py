@@ -90,6 +90,11 @@ class Day:
         self.scenario, self.signals = scenario, SignalTables(scenario.roads)
         self.base = base if base and base.network.serves(scenario, self.signals) else None
         self.network: Network = self.base.network if self.base else Network(scenario, self.signals)
+        roads = self.network.roads
+        self.penalty_s = self.network.paths.penalty_s.copy()  # by move
+        if aversions_s := scenario.demand.aversions_s:
+            links = roads.graph.links[roads.graph.owners]
+            self.penalty_s[: len(links)] += np.array(aversions_s)[links]
         self.through_loads = np.array([line.through_load for line in scenario.transit.lines])
         self.departures = self.network.buses.departures(scenario)
         self.today: Today | None = None

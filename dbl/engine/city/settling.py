@@ -31,7 +31,8 @@ class Traffic:
         self.runs, self.network, self.bus_shares = runs, runs[0].day.network, bus_shares
         self.trips_per_s = columns([run.day.trips_per_s for run in runs])
         theta = columns([run.day.scenario.settings.theta for run in runs])
-        self.routes = RouteChoice(self.network, shares, theta)
+        penalty_s = columns([run.day.penalty_s for run in runs])
+        self.routes = RouteChoice(self.network, shares, theta, penalty_s)
         self.today_flows: Floats | None = None
         self.tolls_s: Floats | float = 0.0
         # By how much today's bus shares differ from their logit, which a plan leaves as it is.

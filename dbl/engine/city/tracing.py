@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from dbl.arrays import Floats
+from dbl.engine.city import bottlenecks
 from dbl.engine.city.loading import CHECK_STEPS, Loading
 from dbl.engine.city.network import demand_factors
 from dbl.engine.city.settling import Planned
@@ -22,6 +23,7 @@ def traces(traffic: Planned, frame_s: float) -> list[Trace]:
     counts, ends = _count(loading, frames)
     traffic.measure(loading.finish())
     unstarted = loading.traffic["sources"]["queued"].sum(axis=0)
+    capacities = 3600 * bottlenecks.by_delay(loading)
     found, window = [], counts[settings.horizon_steps] - counts[settings.window_step]
     for number, (run, outcome) in enumerate(zip(traffic.runs, traffic.outcomes(), strict=True)):
         own = sorted({ends[number], *(frame for frame in frames if frame < ends[number])})
@@ -54,6 +56,7 @@ def traces(traffic: Planned, frame_s: float) -> list[Trace]:
             relief=network.roads.designs["relief"][
                 loading.links["design"][slots, number].astype(int)
             ],
+            capacities=capacities[slots, number],
         )
         found.append(trace)
     return found

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from dbl.calibration.survey import survey
+from dbl.engine import Trace
 from dbl.scenario import Scenario
 from dbl.scenario.candidates import CAR_LANES, TAPER_M
 
@@ -35,14 +36,23 @@ def uncounted_pinches(scenario: Scenario, lanes: Iterable[int]) -> list[Pinch]:
     for lane, candidate in chosen.items():
         own = []
         for index, (_, end) in zip(candidate.links, candidate.spans(scenario.roads), strict=True):
-            link, cycle_s = scenario.roads.links[index], today.cycle_s[index]
+            link, (green_s, cycle_s) = scenario.roads.links[index], _green(today.trace, index)
             saturation = (link.lanes - 1) * link.lane_capacity_veh_s
             beside_m = max((1 - end) * link.length_m - TAPER_M, 0) + link.flare_lanes * link.flare_m
-            each_cycle = saturation * today.green_s[index] + beside_m * link.jam_density_veh_m
+            each_cycle = saturation * green_s + beside_m * link.jam_density_veh_m
             capacity = 3600 * min(each_cycle / cycle_s, saturation)
             own.append(Pinch(int(lane), index, float(today.flows[index]), float(capacity)))
         found.append(max(own, key=_load))
     return sorted(found, key=_load, reverse=True)
+
+
+def _green(trace: Trace, link: int) -> tuple[float, float]:
+    """The green of the link's best served turn, and the cycle."""
+    for signal in trace.signals:
+        if own := [green for green in signal.greens if green.link == link]:
+            turns_s = (sum(g.duration_s for g in own if g.onward == k.onward) for k in own)
+            return min(max(turns_s), signal.cycle_s), signal.cycle_s
+    return 1.0, 1.0
 
 
 def _load(pinch: Pinch) -> float:

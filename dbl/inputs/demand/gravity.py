@@ -11,7 +11,7 @@ from dbl.errors import require
 from dbl.inputs.demand.activity import Activity, guess_activity, read_activity
 from dbl.inputs.demand.gateways import Gateway, find_gateways
 from dbl.inputs.demand.options import GravityOptions, is_morning
-from dbl.inputs.demand.restraint import Routes, restrain
+from dbl.inputs.demand.routes import Routes
 from dbl.inputs.demand.zones import Streets, centres_of, kmeans
 from dbl.inputs.options import RoadImport
 from dbl.inputs.roads.extent import extent
@@ -21,9 +21,8 @@ from dbl.scenario.limits import check_size
 HOME_BASED = 0.8  # of the morning's trips, those from a home to a job; the rest go the other way
 INBOUND = 0.6  # of the morning's trips with one end outside, those that come in
 GATEWAY_ZONES = 0.4  # the most that gateways take of `demand.zones`
-_PEAKS_H = ((6, 10), (15, 20))
 _MAX_THROUGH_DETOUR = 2.0
-# A first guess at the total in a square kilometre, from which the search for a level starts.
+# A first guess at the total in a square kilometre, from which calibration starts.
 _TRIPS_PER_LANE_KM = 400.0
 
 
@@ -50,25 +49,16 @@ def gravity_demand(options: GravityOptions, imported: RoadImport) -> tuple[Deman
     route_km = _route_km(roads, routes, zones)
     shares = _distribute(options, route_km, zones, starts, ends, gateways, external, evening)
     require(shares.any(), "demand=gravity found no two zones that a car can travel between")
-    if options.restraint:
-        shares = restrain(roads, routes, shares, options.restraint)
     shares /= shares.sum()
     lane_km = sum(link.length_m * link.lanes for link in roads.links) / 1000
     total = options.trips_per_hour or _TRIPS_PER_LANE_KM * lane_km / math.sqrt(
         max(area.area / 1e6, 1)
     )
     source = "the roads alone" if options.path is None else Path(options.path).name
-    count = len(inner)
     notes += [
         Note("caveat", f"The demand is synthetic: a gravity model from {source}, not a survey."),
-        Note(
-            "assumed",
-            f"{count:,} zones and {len(gateways):,} gateways: of the trips, "
-            f"{shares[:count, :count].sum():.0%} stay in the area, "
-            f"{shares[count:, :count].sum():.0%} come in, {shares[:count, count:].sum():.0%} go "
-            f"out and {shares[count:, count:].sum():.0%} pass through.",
-        ),
-        _pattern_note(sum(imported.window_s) / 2 / 3600 % 24, evening),
+        Note("assumed", f"The demand has {len(inner):,} zones and {len(gateways):,} gateways."),
+        _pattern_note(evening),
     ]
     if gateways and covered < 0.995:
         text = (
@@ -79,15 +69,9 @@ def gravity_demand(options: GravityOptions, imported: RoadImport) -> tuple[Deman
     return Demand(zones, shares * total / 3600, options.profile, synthetic=True), notes
 
 
-def _pattern_note(hour: float, evening: bool) -> Note:
-    text = "The trips are those of " + (
-        "an evening peak, the morning's reversed: most go from a job to a home"
-        if evening
-        else "a morning peak: most go from a home to a job"
-    )
-    if any(first <= hour <= last for first, last in _PEAKS_H):
-        return Note("assumed", f"{text}.")
-    return Note("caveat", f"{text}, though network.start and network.end lie off the peak.")
+def _pattern_note(evening: bool) -> Note:
+    way = "a job to a home, as after noon" if evening else "a home to a job, as in the morning"
+    return Note("assumed", f"Most trips go from {way}.")
 
 
 def _inner_zones(

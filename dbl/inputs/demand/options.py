@@ -15,11 +15,9 @@ class GravityOptions:
     zones: int = 40
     trips_per_hour: float | None = None
     counts: str | None = None
-    congestion: float = 1.5
     trip_km: float = 5.0
     external_share: float | None = None
     through_share: float = 0.3
-    restraint: float = 0.2
     seed: int = 0
     noise: float = 0.2
     profile: Profile = RAMP_PROFILE
@@ -30,12 +28,10 @@ class GravityOptions:
         if self.trips_per_hour is not None:
             require_positive("demand.trips_per_hour", self.trips_per_hour)
             require(self.counts is None, "give demand.trips_per_hour or demand.counts, not both")
-        require_range("demand.congestion", self.congestion, 1.01, 10)
         require_range("demand.trip_km", self.trip_km, 0.1)
         if self.external_share is not None:
             require_range("demand.external_share", self.external_share, 0, 1)
         require_range("demand.through_share", self.through_share, 0, 1)
-        require_range("demand.restraint", self.restraint, 0, 0.8)
         require_range("demand.seed", self.seed, 0)
         require_range("demand.noise", self.noise, 0, 2)
 

@@ -9,9 +9,9 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from dbl.engine.city.survey import survey
 
 import dbl
+from dbl.calibration.survey import survey
 
 TOWN = Path("docs/examples/town")
 DAYS = ("2025-05-13", "2025-05-14", "2025-05-15")

@@ -26,10 +26,6 @@ def findings(command):
         ("task=enumerate algo=ga1 max_evaluations=null", "algo is ignored by task=enumerate"),
         ("task=pareto tracking.experiment=x", "tracking.experiment is ignored by task=pareto"),
         ("robust=mean robust.tail=0.5", "robust.tail is ignored without robust=tail"),
-        (
-            "demand=gravity demand.congestion=2 demand.trips_per_hour=9",
-            "demand.congestion is ignored beside demand.trips_per_hour",
-        ),
     ],
 )
 def test_a_key_set_in_vain_is_named(command, expected):

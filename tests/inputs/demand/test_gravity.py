@@ -6,7 +6,7 @@ import pytest
 
 from dbl.errors import InputError
 from dbl.inputs.demand.gravity import balance
-from dbl.inputs.demand.restraint import Routes, restrain
+from dbl.inputs.demand.routes import Routes
 from dbl.pipeline.sources import GravityDemand
 from dbl.scenario import Zone
 from tests.inputs.road_sketches import network, said
@@ -14,7 +14,7 @@ from tests.inputs.towns import lon_lat, town
 
 
 def read(imported=None, **keys):
-    return GravityDemand(**{"zones": 12, "restraint": 0} | keys).read(imported or town())
+    return GravityDemand(**{"zones": 12} | keys).read(imported or town())
 
 
 def grid_file(folder, *rows, header="lon,lat,population,jobs"):
@@ -47,14 +47,12 @@ def test_an_evening_window_reverses_the_mornings_pattern(tmp_path):
         demand, notes = read(imported, noise=0, trips_per_hour=1000, **keys)
         return demand.trips_per_s * 3600, notes
 
-    (morning, early), (evening, late) = at(7), at(17)
+    morning, evening = at(7)[0], at(17)[0]
     assert evening[:8, 8:].sum() == pytest.approx(morning[8:, :8].sum())
     assert evening[8:, :8].sum() == pytest.approx(evening[:8, 8:].sum() * 2 / 3)
-    assert "a morning peak" in said(early, "assumed") and "an evening peak" in said(late, "assumed")
     there, back = (at(hour, path=path, external_share=0)[0] for hour in (7, 17))
     assert back.sum(axis=1) == pytest.approx(there.sum(axis=0))
     assert back.sum(axis=1) != pytest.approx(there.sum(axis=1), rel=0.1)
-    assert "off the peak" in said(at(12)[1], "caveat")
 
 
 def test_a_larger_area_keeps_more_of_its_trips():
@@ -68,7 +66,7 @@ def test_a_larger_area_keeps_more_of_its_trips():
 
 
 def test_the_seed_changes_the_trips_and_not_the_zones():
-    first, again, other = (read(seed=seed, restraint=0.2)[0] for seed in (1, 1, 2))
+    first, again, other = (read(seed=seed)[0] for seed in (1, 1, 2))
     assert (first.trips_per_s == again.trips_per_s).all()
     assert first.zones == other.zones
     assert not np.allclose(first.trips_per_s, other.trips_per_s)
@@ -146,14 +144,7 @@ def fork(**keys):
     return roads, Routes(roads, zones)
 
 
-def test_routes_load_their_links_and_obey_banned_turns():
-    trips = np.array([[0, 3.0, 5], [0, 0, 0], [0, 0, 0]])
+def test_routes_add_up_their_links_and_obey_banned_turns():
     _, routes = fork()
     assert routes.search(np.array([1.0, 2, 4]))[0, 1:] == pytest.approx([3, 5], abs=1e-3)
-    assert routes.load(trips).tolist() == [8, 3, 5]
     assert np.isinf(fork(banned=["abd"])[1].search(np.ones(3))[0, 2])
-
-
-def test_restraint_takes_its_share_from_the_pair_behind_a_bottleneck():
-    kept = restrain(*fork(), np.array([[0, 1.0, 1], [0, 0, 0], [0, 0, 0]]), 0.2)
-    assert kept[0, 1:] == pytest.approx([1, 0.6], abs=0.05)

@@ -19,7 +19,8 @@ SPARE_ODDS = 0.1
 class RouteChoice:
     """At first drivers choose by a path-size logit on the paths' costs, unless routes are given."""
 
-    def __init__(self, network: Network, shares: Floats, theta: Floats) -> None:
+    def __init__(self, network: Network, shares: Floats, theta: Floats, penalty_s: Floats) -> None:
+        self._penalty_s = penalty_s
         self._network, paths, settings = network, network.paths, network.settings
         count, trees = len(paths.ends), paths.trees
         self._moves = make(kernel.Move, len(paths.move_link), link=paths.move_link)
@@ -109,7 +110,7 @@ class RouteChoice:
         paths = self._network.paths
         if self._compared_s is None:
             self._choice["usual"][:] = paths.sizes[:, None]
-            cost_s = move_s + paths.penalty_s[:, None]
+            cost_s = move_s + self._penalty_s
         else:
             cost_s = move_s - self._compared_s
         self._moves["measured_s"] = self._moves["cost_s"] = cost_s
