@@ -6,7 +6,7 @@ from itertools import pairwise
 from xml.etree.ElementTree import Element
 
 from dbl.scenario import Green, Signal
-from dbl.sumo.editing import EditedNet
+from dbl.sumo.editing import EditedNet, take_turns
 from dbl.sumo.layout import Layout, edge_id, is_stub
 from dbl.sumo.programs import add
 from dbl.sumo.turns import edges_of, movements_of
@@ -87,6 +87,13 @@ def _set_right_of_way(
     minor |= circle if micro else set()
     for turn in turns:
         turn.set("state", ("Oo" if signalled else "Mm")[turn in minor])
+    # Where a road narrows, its lanes take turns. Otherwise a queue would starve the kerb lane.
+    for a, b in sorted(guessed, key=lambda pair: turns.index(pair[0])) * (micro and not signalled):
+        waited_for = {other for turn, other in rules.yields if turn in (a, b)}
+        if _edges(a) == _edges(b) and waited_for == {b}:
+            rules.yields.add((b, a))
+            for turn in (a, b):
+                take_turns(turn)
     return minor
 
 

@@ -17,6 +17,14 @@ from dbl.inputs.sumo.net import Net, joins_roads
 
 # SUMO reads a network in one pass, so each kind must come after those that it refers to.
 _ORDER = ("location", "type", "edge", "tlLogic", "junction", "connection")
+# Drivers fall into line this far before a merge. At SUMO's 100 m they do so while they are still
+# pulling away from the signal before it, and two lanes pass fewer cars than one.
+MERGE_SIGHT_M = 30
+
+
+def take_turns(turn: Element) -> None:
+    """Have a turn merge like a zip with the one that it gives way to."""
+    turn.attrib |= {"state": "Z", "visibility": str(MERGE_SIGHT_M)}
 
 
 def permit(lane: Element, kinds: list[str] | None) -> None:

@@ -7,12 +7,10 @@ fetches nothing. `overflow` stands for what whole cars do anyway, and is left ou
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 from pathlib import Path
 from xml.etree import ElementTree as ET
-
-import numpy as np
 
 from dbl.arrays import Floats
 from dbl.errors import require
@@ -68,6 +66,7 @@ class Traffic:
 def export(folder: Path, layout: Layout, traffic: Traffic, setup: Setup) -> Path:
     """Write the files, and return the path of the configuration."""
     micro = setup.model == "micro"
+    layout = replace(layout, micro=micro)
     # Cars that follow one another would collide at a junction where nobody gives way.
     net = write_network(folder / NETWORK, layout, setup.give_way or micro, AMBER_S * micro)
     places, scenario = _places(layout, micro), layout.scenario
@@ -133,7 +132,7 @@ def _add_vehicle_types(root: ET.Element, layout: Layout, micro: bool) -> None:
     """Drivers are all alike, and a bus takes the road space and headway of `bus_pcu` cars."""
     links = layout.scenario.roads.links
     # In the mesoscopic model, tau is a factor on the time gap of the link.
-    tau = float(np.median([layout.gap_s(link) for link in range(len(links))])) if micro else 1.0
+    tau = layout.usual_gap_s if micro else 1.0
     bus_pcu = max(layout.scenario.settings.bus_pcu, 1.0 if micro else MIN_BUS_PCU)
     for name, kind, pcu in (("car", "passenger", 1.0), ("bus", "bus", bus_pcu)):
         attributes = {

@@ -6,6 +6,7 @@ along a link, `e<i>` is its last section and those before are `part<i>_<k>`. A s
 fast edge out of a node or into it, which the scenario does not have.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -14,10 +15,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dbl.scenario import Scenario
+from dbl.scenario.roads import Point
 from dbl.sumo.works import Work, works_of
 
 MIN_LENGTH_M = 1.0
 MIN_GAP_S = 0.1
+# Bends this near a link's end are left out. Where a dual carriageway was joined into one node, they
+# would have the road meet it from the side, and SUMO would take the wrong turns for left turns.
+STRAIGHT_END_M = 25.0
+# The slow section that limits a link's capacity holds this many queued cars.
+METER_CARS = 2
 
 
 def edge_id(link: int) -> str:
@@ -61,7 +68,7 @@ def with_capacity(scenario: Scenario, factor: float) -> Scenario:
 class Section:
     """A stretch of a link with the same lanes. Lane 0 is at the kerb, and is any bus lane.
 
-    Today's car lane k is lane k + `shift` here.
+    Today's car lane k is lane k + `shift` here. `speed_m_s` is that of the cars' lanes.
     """
 
     id: str
@@ -70,6 +77,7 @@ class Section:
     bus_lane: bool
     cars: int
     shift: int
+    speed_m_s: float
 
     @property
     def car_lanes(self) -> range:
@@ -82,8 +90,14 @@ class Section:
 
 @dataclass(frozen=True, eq=False)
 class Layout:
+    """In the `micro` model, drivers keep one time gap on every road.
+
+    So there, a link of low capacity ends with a section that is slow enough to pass no more.
+    """
+
     scenario: Scenario
     plan: NDArray[np.bool_]
+    micro: bool = False
 
     @cached_property
     def works(self) -> dict[int, Work]:
@@ -96,7 +110,9 @@ class Layout:
     def _sections(self, index: int) -> tuple[Section, ...]:
         link, work = self.scenario.roads.links[index], self.works.get(index, Work("none"))
         backs_m = {link.flare_m * bool(link.flare_lanes), work.end_m}
-        cuts_m = [link.length_m - back_m for back_m in sorted(backs_m, reverse=True)]
+        meter_m_s = self._meter_m_s(index)
+        meter_m = METER_CARS * self.spacing_m if meter_m_s else 0.0
+        cuts_m = sorted({link.length_m - back_m for back_m in (*backs_m, meter_m)})
         cuts_m = [cut_m for cut_m in cuts_m if MIN_LENGTH_M < cut_m < link.length_m - MIN_LENGTH_M]
         found = []
         for place, (start_m, end_m) in enumerate(pairwise([0.0, *cuts_m, link.length_m])):
@@ -111,9 +127,22 @@ class Layout:
                     design in ("take", "kerb") or (link.bus_lane and design != "remove"),
                     cars + {"take": -1, "remove": 1}.get(design, 0),
                     int(link.bus_lane or design == "kerb"),
+                    meter_m_s if back_m < meter_m else link.speed_m_s,
                 )
             )
         return tuple(found)
+
+    def _meter_m_s(self, index: int) -> float:
+        """The speed at which the usual time gap gives a link's capacity, or 0 if it is near."""
+        link = self.scenario.roads.links[index]
+        spare_s = 1 / link.lane_capacity_veh_s - self.usual_gap_s
+        needed = self.micro and spare_s > 1.5 * self.spacing_m / link.speed_m_s
+        return self.spacing_m / spare_s if needed else 0.0
+
+    def course(self, link: int) -> list[Point]:
+        first, *bends, last = self.scenario.roads.geometry(link)
+        far = (p for p in bends if min(math.dist(p, first), math.dist(p, last)) > STRAIGHT_END_M)
+        return [first, *far, last]
 
     @cached_property
     def signalled(self) -> frozenset[int]:
@@ -167,6 +196,10 @@ class Layout:
     def spacing_m(self) -> float:
         """The road that a queued car takes. SUMO has one figure for the whole network."""
         return float(np.median([1 / link.jam_density_veh_m for link in self.scenario.roads.links]))
+
+    @cached_property
+    def usual_gap_s(self) -> float:
+        return float(np.median([*map(self.gap_s, range(len(self.scenario.roads.links)))]))
 
     def gap_s(self, link: int) -> float:
         """The time gap that gives the link its capacity, and with it its backward wave speed."""

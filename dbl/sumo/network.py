@@ -113,15 +113,15 @@ def _nodes(layout: Layout, give_way: bool) -> ET.Element:
             add(root, "node", {"id": f"end{index}", "x": node.x + 15, "y": node.y + 15})
     for link, sections in enumerate(layout.sections):
         for section in sections[:-1]:
-            x, y = _shape(roads, link, section)[-1]
+            x, y = _shape(layout, link, section)[-1]
             add(root, "node", {"id": f"after_{section.id}", "x": x, "y": y, "type": "unregulated"})
     return root
 
 
-def _shape(roads: Roads, link: int, section: Section) -> list[tuple[float, ...]]:
-    length_m = roads.links[link].length_m or 1.0
+def _shape(layout: Layout, link: int, section: Section) -> list[tuple[float, ...]]:
+    length_m = layout.scenario.roads.links[link].length_m or 1.0
     shares = section.start_m / length_m, section.end_m / length_m
-    return list(substring(shapely.LineString(roads.geometry(link)), *shares, True).coords)
+    return list(substring(shapely.LineString(layout.course(link)), *shares, True).coords)
 
 
 def _ranks(roads: Roads) -> list[int]:
@@ -154,14 +154,14 @@ def _edges(layout: Layout) -> ET.Element:
                 "name": link.name,
             }
             if link.shape and link.length_m:
-                points = _shape(roads, index, section)
+                points = _shape(layout, index, section)
                 attributes["shape"] = " ".join(f"{x:.2f},{y:.2f}" for x, y in points)
             edge = add(root, "edge", attributes)
             if section.bus_lane:
                 add(edge, "lane", {"index": 0, "allow": "bus"})
             for lane in section.car_lanes:
                 allowed = "passenger" if section.bus_lane else "passenger bus"
-                add(edge, "lane", {"index": lane, "allow": allowed})
+                add(edge, "lane", {"index": lane, "allow": allowed, "speed": section.speed_m_s})
             add(edge, "param", {"key": "origId", "value": link.id})
     stub = {"type": _type_id(0.0), "speed": STUB_SPEED_M_S, "length": layout.spacing_m}
     for node in range(len(roads.nodes)):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from xml.etree import ElementTree as ET
 
-from dbl.scenario import Movement, Roads
+from dbl.scenario import Movement
 from dbl.sumo.layout import Layout, Section, entry_id, exit_id
 from dbl.sumo.programs import add
 
@@ -38,10 +38,13 @@ def connections(layout: Layout, give_way: bool) -> ET.Element:
             movement = given.get((last.id, first.id))
             kept = movement.lanes if movement else ()
             turning = (give_way or kept) and len(turns) > 1
-            bends[last.id, first.id] = bend = _bend(roads, link, onward) if turning else 0.0
+            bends[last.id, first.id] = bend = _bend(layout, link, onward) if turning else 0.0
             lanes = _lanes_now(last, kept) if kept else _outer(last.car_lanes, bend)
+            pairs = _pairs(lanes, first.car_lanes, bend)
+            # In the micro model a turn keeps to its side, or it would merge with the opposite one.
+            kept_side = layout.micro and abs(bend) > STRAIGHT_RAD
             joins[last.id].update(
-                (first.id, *pair) for pair in _pairs(lanes, first.car_lanes, bend)
+                (first.id, *p) for p in pairs[: len(lanes) if kept_side else None]
             )
     for node, feeds in layout.exit_lanes.items():
         for to_lane, (edge, lane) in enumerate(feeds):
@@ -80,12 +83,13 @@ def _lanes_now(section: Section, today: tuple[int, ...]) -> list[int]:
     return sorted(now | ({lanes[0]} if 0 in today else set()))
 
 
-def _bend(roads: Roads, link: int, onward: int) -> float:
+def _bend(layout: Layout, link: int, onward: int) -> float:
     """The angle of a turn in radians, positive to the left. A U-turn is a left turn."""
-    if roads.links[link].tail == roads.links[onward].head:
+    links = layout.scenario.roads.links
+    if links[link].tail == links[onward].head:
         return math.pi
-    (ax, ay), (bx, by) = roads.geometry(link)[-2:]
-    (cx, cy), (dx, dy) = roads.geometry(onward)[:2]
+    (ax, ay), (bx, by) = layout.course(link)[-2:]
+    (cx, cy), (dx, dy) = layout.course(onward)[:2]
     return math.remainder(math.atan2(dy - cy, dx - cx) - math.atan2(by - ay, bx - ax), math.tau)
 
 

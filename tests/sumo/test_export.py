@@ -49,13 +49,14 @@ def test_one_signal_gives_the_uniform_delay(tmp_path, model, tolerance):
     assert theirs.cars_left_over == 0
 
 
-def test_each_link_has_its_own_capacity(tmp_path):
+@pytest.mark.parametrize(("model", "tolerance"), [("ltm", 2), ("micro", 8)])
+def test_each_link_has_its_own_capacity(tmp_path, model, tolerance):
     scenario = street(0, offsets_s=(0, 0))
     links = list(scenario.roads.links)
     links[1] = replace(links[1], lane_capacity_veh_s=450 / 3600)
     scenario = replace(scenario, roads=replace(scenario.roads, links=tuple(links), signals=()))
-    arrival_s = times(tmp_path, scenario, np.arange(0.0, 600, 2)).car_arrival_s
-    assert ((arrival_s >= 300) & (arrival_s < 700)).sum() == pytest.approx(100, abs=2)
+    arrival_s = times(tmp_path, scenario, np.arange(0.0, 600, 2), setup=Setup(model)).car_arrival_s
+    assert ((arrival_s >= 300) & (arrival_s < 700)).sum() == pytest.approx(100, abs=tolerance)
 
 
 def test_a_bus_lane_frees_the_bus_and_halves_the_cars_capacity(tmp_path):

@@ -174,3 +174,11 @@ def test_priority_moves_the_end_of_a_green_by_no_more_than_its_limit(tmp_path):
     )
     assert today_s - planned_s == pytest.approx([0, 30, 10], abs=3)
     assert later_s == car_s
+
+
+def test_a_jog_into_the_middle_of_a_junction_does_not_change_its_turns(tmp_path):
+    scenario = crossing(shape=((-100, -8), (0, -8)))
+    drive(tmp_path, scenario, [(WEST, EAST, [0])], Setup("micro"))
+    turns = ET.parse(tmp_path / NETWORK).iterfind("connection[@from='e0']")
+    sides = {turn.get("to"): turn.get("dir") for turn in turns}
+    assert [sides[f"e{OUT + arm}"] for arm in (SOUTH, EAST, NORTH)] == ["r", "s", "l"]

@@ -8,14 +8,11 @@ import numpy as np
 import shapely
 from shapely.ops import substring
 
-from dbl.sumo.editing import EditedNet, set_shape, shape_of
+from dbl.sumo.editing import EditedNet, set_shape, shape_of, take_turns
 
 # An edge that is cut keeps its id at its end. The part before it gets this ending.
 FIRST_PART = "#dbl"
 LANE_WIDTH_M = 3.2
-# Drivers fall into line this far before a merge. At SUMO's 100 m they do so while they are still
-# pulling away from the signal before it, and two lanes pass fewer cars than one.
-MERGE_SIGHT_M = 30
 _POSITIONS = ("pos", "startPos", "endPos")
 
 
@@ -63,7 +60,7 @@ def zip_lanes(net: EditedNet, first: str, closing: int, beside: int) -> None:
     merging.set("toLane", str(beside))
     pair = merging, turns[beside]
     for turn in pair:
-        turn.attrib |= {"state": "Z", "visibility": str(MERGE_SIGHT_M)}
+        take_turns(turn)
     junction = net.junctions[first]
     junction.set("type", "zipper")
     ordered = sorted(turns, key=lambda turn: int(turn.attrib["fromLane"]))

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import dbl
 from dbl.scenario import Scenario
+from tests.benchmarks import places
 from tests.benchmarks.referee.towns import LAYOUTS, TRAFFIC_S, Town
 
 # Towns come in runs of eight. The first run is for development, the second is held out, and so on.
@@ -79,7 +80,28 @@ def _cities(data):
             replace(costly, lanes=6),
             ways_round=False,
         ),
+        Case("example", "cities", _example, replace(costly, lanes=4, pool_seeds=2, seeds=4)),
+        Case(
+            "porto-alegre",
+            "cities",
+            lambda: places.overrides(data.resolve() / "porto_alegre"),
+            replace(costly, lanes=6),
+        ),
     ]
+
+
+def _example():
+    files = {
+        "network.path": "town.osm",
+        "network.gtfs": "gtfs",
+        "network.ridership": "ridership.csv",
+        "network.observed": "arrivals.csv",
+        "network.candidates.table": "edits.csv",
+        "demand.path": "population.csv",
+    }
+    town = places.ROOT / "docs/examples/town"
+    paths = (f"{key}='{town / name}'" for key, name in files.items())
+    return "network=osm", "network.date=2025-05-13", *paths
 
 
 def _kerbs(scenario):

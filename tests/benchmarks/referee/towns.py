@@ -14,8 +14,8 @@ from xml.etree import ElementTree as ET
 
 import numpy as np
 
+from dbl.sumo.editing import MERGE_SIGHT_M
 from dbl.sumo.own.copy import Model, Trial
-from dbl.sumo.own.reshape import MERGE_SIGHT_M
 from dbl.sumo.own.run import run_trial
 from dbl.sumo.programs import NO_SCHEMAS, add, run_program, write_config, write_xml
 from tests.benchmarks.referee.store import digest
