@@ -9,12 +9,15 @@ import numpy as np
 
 from dbl.app.runs.context import Context
 from dbl.app.runs.recording import new_record
+from dbl.appraisal.street.along import FEWEST_CARS, gaining_streets
 from dbl.calibration.quality import fit_summary, poor_fit
+from dbl.engine import traces_of
 from dbl.evaluation.corridors.ranking import Ranked, rank_corridors
 from dbl.evaluation.draws import CHECK_STREAM, CORRIDOR_STREAM, assumptions
 from dbl.evaluation.memory import Plan
 from dbl.evaluation.problem import candidate_rules
 from dbl.evaluation.verdict.bus_delay import claim_of
+from dbl.evaluation.verdict.drivers import REROUTED
 from dbl.evaluation.verdict.edge_trips import edge_gain
 from dbl.evaluation.verdict.finalists import finalist
 from dbl.evaluation.verdict.headroom import uncounted_pinches
@@ -123,9 +126,24 @@ def _with_verdict(context: Context, run: Run, held_out: HeldOut) -> Run:
         with_edge = replace(gain, hours=tuple(np.add(gain.hours, edge[0] if edge else 0)))
         if edge and with_edge.verdict != gain.verdict:
             remarks.append(words.edge_sentence(edge, options.edge_elasticity))
+    if scenario.settings.junctions:
+        remarks.append(_routes_remark(context, held_out))
     remarks += filter(None, [poor_fit(scenario.fit)])
     verdict = Verdict(
         held_out.verdict, held_out, shortlisted, words.objection(held_out), claim, edge
     )
     fit = fit_summary(scenario.fit) if scenario.fit else None
     return replace(run, verdict=verdict, remarks=tuple(remarks), fit=fit)
+
+
+def _routes_remark(context: Context, held_out: HeldOut) -> str:
+    """How well today's routes are settled, and where rerouting drivers go on the modelled day."""
+    scenario, today, streets = context.scenario, context.today, []
+    rerouted = held_out.overall.gains.get(REROUTED)
+    if rerouted and rerouted.diverted_cars_per_hour >= FEWEST_CARS:
+        job = (context.evaluator, held_out.plan)
+        (planned,) = traces_of([job], scenario.settings.horizon_s, rerouting=True)
+        added = (planned.window_left - today.window_left) / scenario.settings.window_hours
+        streets = gaining_streets(scenario.roads, added, [])
+    assert today.path_flows
+    return words.routes_sentence(today.path_flows.gap, streets)

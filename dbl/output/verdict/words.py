@@ -8,6 +8,7 @@ from dbl.evaluation.verdict.held_out import HeldOut
 from dbl.output.case.words import ends, money
 from dbl.scenario import Scenario
 
+STREETS_SHOWN = 5
 DRIVERS = {FIXED: "with today's routes fixed", REROUTED: "with drivers rerouting"}
 
 
@@ -94,6 +95,15 @@ def claim_sentences(claim: Claim) -> list[str]:
             f"{100 * USUAL[0]:.0f} to {USUAL[1]:.0%} of real lanes."
         )
     return said
+
+
+def routes_sentence(gap: float, streets: list[tuple[str, float]]) -> str:
+    """`streets` are those that gain cars when drivers reroute, each with its cars an hour."""
+    text = f"Today's routes are settled to a gap of {gap:.1%} of the time in cars."
+    if streets:
+        named = ", ".join(f"{name} ({cars:,.0f})" for name, cars in streets[:STREETS_SHOWN])
+        text += f" When drivers reroute, these streets gain most cars an hour: {named}."
+    return text
 
 
 def edge_sentence(hours: Interval, elasticity: float) -> str:
