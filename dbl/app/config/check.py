@@ -103,11 +103,6 @@ _RULES = (
         "by task=evaluate under robust=none, which simulates only the modelled day",
         lambda get: get("task.name") == "evaluate" and get("robust.measure") == "none",
     ),
-    _Rule(
-        ("case.measure",),
-        "without objective=net_benefit",
-        lambda get: get("objective") != "net_benefit",
-    ),
     _Rule(("robust.tail",), "without robust=tail", lambda get: get("robust.measure") != "tail"),
     _Rule(
         ("robust.draws",),
