@@ -18,9 +18,9 @@ from dbl.search.rivals import Rivals
 
 MIX = "mix"
 # The mix is chosen on this many draws, which play no part in judging it.
-MIX_DRAWS = 16
-# A change to the mix must gain this many hours, and there are at most so many changes.
-LEAST_HOURS, MOST_CHANGES = 0.05, 8
+MIX_DRAWS = 8
+# Each part of the mix must gain this many hours. It is improved in at most so many rounds.
+LEAST_HOURS, ROUNDS = 0.05, 2
 
 
 class Option(NamedTuple):
@@ -55,11 +55,12 @@ def design_options(
 
 
 def best_mix(sampler: Sampler, options: Sequence[Option], cost_hours: Floats) -> Plan:
-    """From the best of the options, change one stretch at a time for as long as that gains.
+    """From the best of the options, try changing each stretch, and then the best changes together.
 
     `cost_hours` is what each candidate must save to be worth building.
     """
-    sampler, rivals = search_sampler(sampler), Rivals(exclusions(sampler.scenario.candidates))
+    sampler, exclusive = search_sampler(sampler), exclusions(sampler.scenario.candidates)
+    rivals = Rivals(exclusive)
     none = np.zeros_like(options[0].plan)
     lanes = np.flatnonzero(np.any([option.plan for option in options], axis=0))
 
@@ -70,9 +71,17 @@ def best_mix(sampler: Sampler, options: Sequence[Option], cost_hours: Floats) ->
 
     plans = [none, *(option.plan for option in options)]
     best = plans[scores(plans).argmax()]
-    for _ in range(MOST_CHANGES):
+    for _ in range(ROUNDS):
         plans = [best, *rivals.flips(best, lanes)]
-        if not (winner := scores(plans).argmax()):
+        gains = scores(plans)[1:] - scores([best])
+        combined, changed = [best], np.zeros_like(none)
+        for number in np.argsort(-gains, kind="stable")[: (gains > 0).sum()]:
+            change = plans[number + 1] ^ best
+            # Of several changes to one stretch, only the best is made.
+            if not (changed & change).any():
+                combined.append(combined[-1] ^ change)
+                changed |= change | exclusive[change].any(axis=0)
+        if not (winner := scores(combined).argmax()):
             break
-        best = plans[winner]
+        best = combined[winner]
     return best

@@ -28,6 +28,9 @@ from dbl.scenario import Scenario
 
 # The draws on which minutes, queues and flows along the street are measured.
 TRACED_DRAWS = 8
+# Unless they are given, the check's draws are halved until links x options x draws is below this,
+# but not below so many.
+MOST_WORK, FEWEST_DRAWS = 250_000, 32
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,11 @@ def run(options: StreetStudy, context: Context) -> None:
     offered = design_options(scenario, directions, np.array(rules, dtype=str) != "forbidden")
     if not offered:
         raise InputError(f"{street.title} has no option: {_why_none(scenario, directions)}")
+    if "robust.check_draws" not in _given(context):
+        draws, work = own.robust.check_draws, len(scenario.roads.links) * len(offered)
+        while draws * work > MOST_WORK and draws >= 2 * FEWEST_DRAWS:
+            draws //= 2
+        own = own.variant(f"robust.check_draws={draws}", folder=context.folder)
     try:
         with context.progress("Trying the options", 1) as bar:
             traced = min(own.case.traced_draws, TRACED_DRAWS)
@@ -119,10 +127,8 @@ def _placed_table(context: Context) -> list[str]:
 def _study_keys(options: StreetStudy, context: Context) -> list[str]:
     """Add signal priority to the designs and off-peak hours to the day, unless they are given."""
     network, case, keys = context.values["network"], context.case, []
-    project, typed = split_project(context.overrides)
-    given = set(map(key_of, (*typed, *(project.settings if project else ()))))
     in_city = context.values["ltm"].get("junctions") and "candidates" in network
-    if in_city and "network.candidates.designs" not in given:
+    if in_city and "network.candidates.designs" not in _given(context):
         designs = ",".join(dict.fromkeys((*network["candidates"]["designs"], "priority")))
         keys.append(f"network.candidates.designs=[{designs}]")
     if context.options.objective == "net_benefit":
@@ -133,6 +139,12 @@ def _study_keys(options: StreetStudy, context: Context) -> list[str]:
         if options.off_peak_hours and (end <= midday.window_s[0] or start >= midday.window_s[1]):
             keys.append(f"case.periods.midday.hours={options.off_peak_hours:g}")
     return keys
+
+
+def _given(context: Context) -> set[str]:
+    """The keys that the command line or the project sets."""
+    project, typed = split_project(context.overrides)
+    return set(map(key_of, (*typed, *(project.settings if project else ()))))
 
 
 def _why_none(scenario: Scenario, directions: list[Direction]) -> str:
