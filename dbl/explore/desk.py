@@ -49,7 +49,7 @@ LIMITS = {
     "budget_cost": "Most cost",
     "max_car_rise_percent": "Most car slowing",
 }
-EXPORTS = "exports"
+EXPORTS, _UNFINISHED = "exports", ".unfinished"
 EXPORTED = ("report.html", "plan.csv", "plan.geojson", "plan.gpkg", "corridors.csv", "options.csv")
 
 
@@ -227,7 +227,7 @@ class Desk:
             write_text(copy, plan_text(self.city.scenario, loaded.plan))
         shown = ["task=report", *(_override(key, each[0]) for key, each in plans.items())]
         copies = (f"{key}={quoted(str(each[1]))}" for key, each in plans.items())
-        context = self._job("export", shown, *copies, folder=folder)
+        context = self._job("export", shown, *copies, target=target)
         self._start(context, partial(self._exported, folder, target))
 
     def study(self, street: str) -> None:
@@ -235,8 +235,10 @@ class Desk:
         self._require_idle()
         target = self.city.folder / EXPORTS / file_stem(f"Study of {street}"[:MAX_NAME])
         keys = ("task=street", f"task.street={quoted(street)}", "task.area=project")
-        context = self._job("study", keys, folder=(folder := self._staging()))
-        self._start(context, partial(self._exported, folder, target))
+        folder = self._staging()
+        self._start(
+            self._job("study", keys, target=target), partial(self._exported, folder, target)
+        )
 
     def cancel(self) -> None:
         if self.job:
@@ -310,7 +312,15 @@ class Desk:
     def _require_room(self, held: Plan, keep: bool) -> None:
         """Refuse a search whose limits are already broken by the lanes that it must keep."""
         scenario = self.city.scenario
-        costs = np.array([cost or 0 for cost in lane_costs(scenario, self.city.context.prices)])
+        known = lane_costs(scenario, self.city.context.prices)
+        costs = np.array([cost or 0 for cost in known])
+        for lane, cost, rule in zip(scenario.candidates, known, self.city.rules, strict=True):
+            needs_one = lane.design == "take" and rule != "forbidden"
+            require(
+                self.limits["budget_cost"] is None or cost is not None or not needs_one,
+                f"{lane.name or lane.id} has no cost, which \u201cMost cost\u201d needs. Give the "
+                "costs under 1 Check, or use \u201cMost lane-km\u201d.",
+            )
         streets = ", ".join(street.name for street in by_street(scenario, held.nonzero()[0]))
         free = keep and (held & (np.array(self.city.rules) == "free")).any()
         remedy = "untick \u201cKeep the lanes that are on\u201d" if free else "set some to Free"
@@ -325,7 +335,7 @@ class Desk:
 
     def _staging(self) -> Path:
         """An export is made apart, so that one that is cancelled leaves the last one whole."""
-        folder = self.city.folder / EXPORTS / ".unfinished"
+        folder = self.city.folder / EXPORTS / _UNFINISHED
         shutil.rmtree(folder, ignore_errors=True)
         return folder
 
@@ -358,16 +368,17 @@ class Desk:
         require(not busy, "a search, an export or a study is under way: wait for it, or cancel it")
 
     def _job(
-        self, kind: str, shown: Sequence[str], *more: str, folder: Path | None = None
+        self, kind: str, shown: Sequence[str], *more: str, target: Path | None = None
     ) -> JobContext:
         """`shown` are the overrides of the same command in a terminal, which `more` may replace."""
         self._require_idle()
         city = self.city
         like = city.context.variant(*{key_of(text): text for text in (*shown, *more)}.values())
-        folder = folder or city.folder / "outputs" / run_folder(like.values)
+        folder = city.folder / "outputs" / run_folder(like.values)
+        folder = target.with_name(_UNFINISHED) if target else folder
         self.job = Job(kind, self.command(*shown))
         imported = partial(city.imported, city.inputs)
-        return JobContext(like, folder, self.job, imported, city.simulations)
+        return JobContext(like, folder, self.job, imported, city.simulations, target)
 
     def _start(self, context: JobContext, finish: Callable[[Job], None]) -> None:
         job = self.job

@@ -69,11 +69,18 @@ class JobContext(Context):
         job: Job,
         imported: Callable[[], Scenario],
         simulations: Simulations,
+        destination: Path | None = None,
     ) -> None:
         super().__init__(
             like.config, folder, overrides=like.overrides, config_dirs=like.config_dirs, quiet=True
         )
         self._job, self._imported, self._simulations = job, imported, simulations
+        self._destination = destination
+
+    @property
+    def shown_folder(self) -> Path:
+        """Files that name the folder give the one to which they will be moved."""
+        return self._destination or super().shown_folder
 
     @cached_property
     def scenario(self) -> Scenario:

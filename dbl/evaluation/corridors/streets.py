@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from dbl.scenario import Scenario
-from dbl.scenario.candidates import LANE_FORMS
 
 
 @dataclass(frozen=True)
@@ -32,11 +31,6 @@ def named_street(scenario: Scenario, lane: int) -> str:
         if link.name:
             metres[link.name] += round(link.length_m)
     return metres.most_common(1)[0][0] if metres else ""
-
-
-def only_lanes(scenario: Scenario, lanes: Iterable[int]) -> bool:
-    """Whether their length is all new bus lane."""
-    return all(scenario.candidates[lane].form in (*LANE_FORMS, "jump") for lane in lanes)
 
 
 def by_street(scenario: Scenario, lanes: Iterable[int]) -> list[Street]:

@@ -84,7 +84,6 @@ def write_report(
             background=background,
             options=options,
             answer=answer,
-            effect=view.held_out_effect(findings),
             passed_over=passed_over,
             reproduced=today_view(findings, background.corridors),
             unknowns=wording.unknowns(findings),

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -44,15 +44,6 @@ def effect(today: Case, case: Case) -> Effect:
         cars[0] - cars[1],
         buses[0] - buses[1],
     )
-
-
-def held_out_effect(findings: Findings) -> Effect | None:
-    """The plan's effect as a mean over the check's draws."""
-    if (held_out := findings.held_out) is None:
-        return None
-    today = replace(findings.today, outcome=held_out.today)
-    found = effect(today, replace(findings.planned, outcome=held_out.planned))
-    return replace(found, saved=(findings.time_gain or held_out.gain).mean)
 
 
 def travel_rows(findings: Findings) -> list[dict[str, Any]]:
