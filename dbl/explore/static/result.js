@@ -64,5 +64,5 @@ function showInterval(drawn) {
   byId("spread").replaceChildren(intervalChart(drawn, range));
   const count = drawn.verdict ? counted(drawn.draws, "day") : `${drawn.draws} of ${desk.draws} days`;
   const jams = drawn.new_jams ? `; it gridlocks ${drawn.new_jams}` : "";
-  byId("draws").textContent = `Mostly ${intervalText(drawn)} h. Chance of a gain ${drawn.chance}, on ${count}${jams}`;
+  byId("draws").textContent = `Mostly ${intervalText(drawn)} h; chance ${drawn.chance}, on ${count}${jams}`;
 }
