@@ -63,3 +63,7 @@ def test_a_gamble_is_dropped_so_that_the_sure_part_of_the_plan_pays():
 def test_where_rerouting_only_helps_no_other_version_gets_a_rerouted_run():
     city = City([(3, 4, 1)] * 8, runs=set())
     assert chosen(city).plan.all() and len(city.runs) == 2
+
+
+def test_a_sure_scrap_does_not_push_a_large_unproven_plan_off_the_shortlist():
+    assert chosen(City([(0.5, 0.5, 0.1), (30, 30, 60)])).plan.all()

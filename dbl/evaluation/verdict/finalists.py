@@ -5,6 +5,7 @@ versions of itself on common draws. Rerouted runs cost the most, so a version ge
 could still win.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -12,8 +13,8 @@ import numpy as np
 
 from dbl.arrays import Floats
 from dbl.engine import Evaluator
-from dbl.evaluation.draws import CORRIDOR_STREAM
-from dbl.evaluation.gain import Gain
+from dbl.evaluation.draws import CHECK_STREAM, CORRIDOR_STREAM
+from dbl.evaluation.gain import LEAST_CHANCE, Gain
 from dbl.evaluation.memory import CachedEvaluator, Plan, flipped
 from dbl.evaluation.robust import MeanEvaluator
 from dbl.evaluation.sampling import Sampler
@@ -25,10 +26,11 @@ from dbl.search import Problem
 
 # The most versions of a plan that meet in one round, and the most rounds.
 VERSIONS, ROUNDS = 10, 3
-# A safer plan must gain on this share of the draws that choose it, which flatter it a little.
-SAFE_CHANCE = 0.85
-# So many safer plans at most are tried under every kind of drivers.
-SAFE_TRIES = 3
+# At most so many parts of an unproven plan are checked, in an order that other draws have set.
+PARTS_CHECKED = 5
+# A part that keeps less than this share of the plan's gain is no substitute for it. The plan is
+# then more use as a shortlist, with what to measure to prove it.
+LEAST_SHARE = 0.1
 
 
 def finalist(
@@ -48,11 +50,12 @@ def finalist(
     if (pruned := versions.pruned(best.plan)).dropped:
         best = Recommendation(pruned.plan, evaluator.evaluate(pruned.plan), pruned)
     checked = check(best.plan)
-    if checked.verdict != "unproven" or (safer := versions.safer(best.plan)) is None:
+    if checked.verdict != "unproven":
         return best
-    if check(safer).verdict != "pays":
-        return best
-    return replace(best, plan=safer, outcome=evaluator.evaluate(safer), riskier=checked)
+    for part in versions.promising_parts(best.plan, LEAST_SHARE * checked.judged.gain.mean):
+        if versions.may_pay(part) and check(part).verdict == "pays":
+            return replace(best, plan=part, outcome=evaluator.evaluate(part), riskier=checked)
+    return best
 
 
 class Versions:
@@ -78,18 +81,29 @@ class Versions:
         dropped = tuple(np.flatnonzero(plan & ~kept).tolist())
         return Pruned(kept, dropped, 0.0, float(after - before), len(self._means))
 
-    def safer(self, plan: Plan) -> Plan | None:
-        """The part of the plan that gains most among those that nearly always gain, if any."""
+    def promising_parts(self, plan: Plan, least_hours: float) -> Iterator[Plan]:
+        """Parts of the plan that are likely to gain, those with the largest mean gain first."""
         base = self._problem.base
         alone = [flipped(base, stretch) for stretch in self._stretches(plan)[:VERSIONS]]
-        parts = self._distinct([*self._steadier(plan), *alone], plan, base)
+        one_less = [flipped(plan, [lane]) for lane in np.flatnonzero(plan & ~base)]
+        # A rare, large loss may show on none of these draws, so a small plan is tried without
+        # each of its lanes.
+        one_less = one_less if len(one_less) <= PARTS_CHECKED else []
+        parts = self._distinct([*self._steadier(plan), *alone, *one_less], plan, base)
         gains = self._gains(self._cheapest, base, parts)
-        likely = [k for k, gain in enumerate(gains) if _is_safe(gain)]
-        for k in sorted(likely, key=lambda k: -gains[k].mean)[:SAFE_TRIES]:
-            part = self._without_losers(parts[k])
-            if all(_is_safe(self._gains(each, base, [part])[0]) for each in self._samplers):
-                return part
-        return None
+        likely = [
+            (gain.mean, k)
+            for k, gain in enumerate(gains)
+            if gain.chance >= LEAST_CHANCE and gain.mean > max(least_hours, 0)
+        ]
+        for _, k in sorted(likely, reverse=True)[:PARTS_CHECKED]:
+            yield self._without_losers(parts[k])
+
+    def may_pay(self, plan: Plan) -> bool:
+        """Whether it passes the cheaper half of the check, which spares the other if it fails."""
+        options, plans = self._options, [self._problem.base, plan]
+        before, after = self._cheapest.table(CHECK_STREAM, options.check_draws, plans)
+        return Gain.between(before, after, options.jam_share).verdict == "pays"
 
     def _without_losers(self, plan: Plan) -> Plan:
         problem = self._problem
@@ -143,10 +157,6 @@ class Versions:
         options = self._options
         first, *rest = sampler.table(CORRIDOR_STREAM, options.corridor_draws, [before, *plans])
         return [Gain.between(first, after, options.jam_share) for after in rest]
-
-
-def _is_safe(gain: Gain) -> bool:
-    return gain.mean_is_positive and gain.chance >= SAFE_CHANCE
 
 
 def _steadiness(hours: Floats) -> float:
