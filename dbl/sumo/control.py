@@ -66,7 +66,8 @@ def _set_right_of_way(
             rules.isolate(turn)
     stated = {(a, b) for a in turns for b in turns if _edges(b) in given.get(_edges(a), ())}
     # Where every turn waits for another, as at a roundabout drawn as a point, SUMO's drivers would
-    # wait for ever. They slow down instead, and give way only to cars already in the junction.
+    # wait for ever. They give way only to cars already in the junction, and a city's export limits
+    # the entries' capacity instead.
     roads = [turn for turn in turns if not any(map(is_stub, _edges(turn)))]
     circle = set() if signalled or not set(roads) <= {a for a, _ in stated} else set(roads)
     stated = {(a, b) for a, b in stated if a not in circle}

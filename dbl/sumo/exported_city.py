@@ -1,13 +1,14 @@
 """A scenario of the city model that is exported to SUMO, with the engine's routes and signals."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from dbl.engine.results import Trace
-from dbl.scenario import Scenario
+from dbl.scenario import Link, Roads, Scenario
 from dbl.search.space import Bits
 from dbl.sumo.cars import Cars, profile_area, zone_of_links
 from dbl.sumo.drivers import Drivers, Route, Ways, chance
@@ -16,6 +17,11 @@ from dbl.sumo.layout import Layout, edge_id, link_of, origin_id, with_capacity
 from dbl.sumo.measures import Measures, window_of
 from dbl.sumo.paired_run import buses_of, sumo_measures
 from dbl.sumo.works import GATE, works_of
+
+# The Highway Capacity Manual's single-lane roundabout entry passes 1,380 exp(-0.00102 q) cars an
+# hour, where q an hour circle past it.
+ENTRY_VEH_H, ENTRY_DECAY = 1380.0, 0.00102
+USUAL_LANE_VEH_H = 1800.0
 
 
 @dataclass(frozen=True)
@@ -48,11 +54,35 @@ class ExportedCity:
 
     def run(self, folder: Path, plan: Bits, seed: int, drivers: Drivers) -> Measures:
         scenario, trace = self.scenario, self.trace(plan)
-        timed = replace(scenario, roads=replace(scenario.roads, signals=trace.signals))
+        links = with_roundabout_entries(scenario.roads, trace.turn_flows)
+        timed = replace(scenario, roads=replace(scenario.roads, links=links, signals=trace.signals))
         layout = Layout(with_capacity(timed, self.capacity_factor), plan)
         cars, routes = cars_on_paths(scenario, trace, drivers, seed)
         traffic = Traffic(cars, buses_of(scenario, trace), routes, seed)
         return sumo_measures(folder, layout, trace, traffic, self.setup, self.resume)
+
+
+def with_roundabout_entries(
+    roads: Roads, flows: Mapping[tuple[int | None, int | None], float]
+) -> tuple[Link, ...]:
+    """The links, of which those into a roundabout have the capacity of its entry.
+
+    A roundabout is a node without a signal at which every turn gives way. SUMO's drivers cannot do
+    so at a point, and pass freely. The entry is limited instead, by the cars an hour that circle
+    past it. A lane of less than the usual capacity loses the same share.
+    """
+    foes = {(each.link, each.onward): each.yields_to for each in roads.movements}
+    turns = [(link, onward) for link, onwards in enumerate(roads.turns) for onward in onwards]
+    others = {roads.links[turn[0]].head for turn in turns if not foes.get(turn)}
+    others |= {signal.node for signal in roads.signals}
+    links = list(roads.links)
+    for index, link in enumerate(roads.links):
+        if roads.turns[index] and link.head not in others:
+            circling = {foe for onward in roads.turns[index] for foe in foes[index, onward]}
+            circling_veh_h = sum(flows.get(foe, 0.0) for foe in circling)
+            share = ENTRY_VEH_H * math.exp(-ENTRY_DECAY * circling_veh_h) / USUAL_LANE_VEH_H
+            links[index] = replace(link, lane_capacity_veh_s=link.lane_capacity_veh_s * share)
+    return tuple(links)
 
 
 def cars_on_paths(
