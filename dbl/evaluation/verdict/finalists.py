@@ -85,7 +85,7 @@ class Versions:
         """Parts of the plan that are likely to gain, those with the largest mean gain first."""
         base = self._problem.base
         alone = [flipped(base, stretch) for stretch in self._stretches(plan)[:VERSIONS]]
-        one_less = [flipped(plan, [lane]) for lane in np.flatnonzero(plan & ~base)]
+        one_less = [flipped(plan, lane) for lane in np.argwhere(plan & ~base).tolist()]
         # A rare, large loss may show on none of these draws, so a small plan is tried without
         # each of its lanes.
         one_less = one_less if len(one_less) <= PARTS_CHECKED else []
