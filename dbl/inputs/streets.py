@@ -98,10 +98,21 @@ def street_along(drawn: Any, roads: Sequence[Road]) -> Street:
 
 
 def links_on(roads: Roads, line: Any, name: str = "") -> set[int]:
-    """The links, in either direction, that lie mostly on a street's line."""
-    locator = Locator(roads)
+    """The links, in either direction, that lie mostly on a street's line.
+
+    A busway that runs beside it is part of it, though maps often give that another name.
+    """
+    locator, band, axis = Locator(roads), line.buffer(DRAWN_M), axis_of(line)
+    busways = {
+        index
+        for index in (index for index, link in enumerate(roads.links) if not link.lanes)
+        if (course := shapely.LineString(roads.geometry(index))).intersects(band)
+        if min((course & band).length, abs(advance_m(roads, [index], axis))) > 0.7 * course.length
+    }
     covers = (locator.cover(each, name) for each in (line, line.reverse()))
-    return {link for cover in covers for link in cover.metres if cover.holds(roads, [link])}
+    return busways | {
+        link for cover in covers for link in cover.metres if cover.holds(roads, [link])
+    }
 
 
 def axis_of(line: Any) -> Any:

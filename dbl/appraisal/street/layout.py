@@ -66,7 +66,7 @@ def cross_streets(roads: Roads, street: str) -> dict[int, str]:
     """For each node, the name of the widest other road that meets there."""
     names: dict[int, list[str]] = defaultdict(list)
     for link in sorted(roads.links, key=lambda link: -link.lanes):
-        for node in (link.tail, link.head) if link.name not in ("", street) else ():
+        for node in (link.tail, link.head) if link.lanes and link.name not in ("", street) else ():
             names[node].append(link.name)
     return {node: own[0] for node, own in names.items()}
 

@@ -1,5 +1,6 @@
 """Every option for a street, judged on the same draws and priced at the same prices."""
 
+import copy
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -27,7 +28,9 @@ from dbl.inputs.streets import Street
 from dbl.scenario import Scenario, Year
 
 # The draws that are traced with drivers rerouting, to see where the cars go.
-REROUTED_DRAWS = 2
+REROUTED_DRAWS = 1
+# In a hurried study, an option that clearly loses on each of so many draws meets no more.
+FIRST_DRAWS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +84,7 @@ def study_street(
     options: Sequence[Option],
     year: Year,
     traced_draws: int,
-    threads: int | None,
+    hurried: bool,
     progress: Callable[[float], None],
 ) -> Study:
     scenario, none = sampler.scenario, np.zeros_like(options[0].plan)
@@ -95,9 +98,18 @@ def study_street(
         bounds = tuple(each.bound for each in directions if mix[list(each.lanes)].any())
         options = [*options, Option(MIX, bounds, mix)]
     plans = [none, *(option.plan for option in options)]
-    others = [Sampler(period.scenario, sampler.options, threads) for period in year.others]
-    for done, each in enumerate((sampler, *others), 1):
-        check_outcomes(each, plans, partial(_share_of, progress, done, len(others) + 3))
+    others = (Sampler(each.scenario, sampler.options, sampler.threads) for each in year.others)
+    # One sampler for each period of the day, for all the draws and for the first few.
+    full = [sampler, *others]
+    few = [_with_draws(each, FIRST_DRAWS) for each in full]
+    lost = [False] * len(plans)
+    if hurried:
+        for each in few:
+            check_outcomes(each, plans)
+        lost[1:] = (_clearly_loses(check_plan(few[0], plan)) for plan in plans[1:])
+    kept = [plan for plan, out in zip(plans, lost, strict=True) if not out]
+    for done, each in enumerate(full, 1):
+        check_outcomes(each, kept, partial(_share_of, progress, done, len(full) + 2))
     traced_draws = min(traced_draws, sampler.options.check_draws)
     traces = _traces(search_sampler(sampler), plans, traced_draws)
     rerouted = _traces(sampler.with_rerouting(True), plans, REROUTED_DRAWS)
@@ -105,18 +117,19 @@ def study_street(
     judged = [
         Judged(
             option,
-            check_plan(sampler, option.plan),
+            check_plan(own[0], option.plan),
             {
-                hours: business_case(sampler, own, option.plan, 0, others=others)
-                for hours, own in _years(scenario, year, option).items()
+                hours: business_case(own[0], its_year, option.plan, 0, others=own[1:])
+                for hours, its_year in _years(scenario, year, option).items()
             },
             along(scenario, directions, option.plan, traces[number]),
             cars[number] - cars[0],
         )
         for number, option in enumerate(options, 1)
+        for own in [few if lost[number] else full]
     ]
     leading = max(judged, key=lambda each: _rank(each, priced))
-    causes = sampler.causes(CHECK_STREAM, sampler.options.check_draws)
+    causes = sampler.causes(CHECK_STREAM, leading.held_out.gain.draws)
     found = Study(
         *(scenario, street, directions, year, along(scenario, directions, none, traces[0])),
         *(judged, leading, priced, traced_draws, *_traffic_range(sampler, leading)),
@@ -124,6 +137,17 @@ def study_street(
     )
     progress(1)
     return found
+
+
+def _with_draws(sampler: Sampler, draws: int) -> Sampler:
+    """The same draws and results, of which the check takes only the first so many."""
+    fewer = copy.copy(sampler)
+    fewer.options = replace(sampler.options, check_draws=draws)
+    return fewer
+
+
+def _clearly_loses(held_out: HeldOut) -> bool:
+    return not held_out.gain.wins and (held_out.gain.interval or (0, 0, 0))[2] < 0
 
 
 def _share_of(progress: Callable[[float], None], done: int, stages: int, share: float) -> None:

@@ -33,6 +33,7 @@ def write_tables(study: Study, folder: Path, shown: Path, command: str) -> None:
         path = shown / "plans" / f"{letter}.csv"
         for hours in judged.cases:
             keys = [f"plan={path}", f"case.peak_only={str(hours == 'peak only').lower()}"]
+            keys.append(f"robust.check_draws={judged.held_out.gain.draws}")
             more = {"plan": f"plans/{path.name}", "command": f"{command} {shlex.join(keys)}"}
             options.append(option_row(study, judged, hours) | more)
     about = " ".join((*study.scenario.caveats, *study.scenario.credits))
@@ -56,6 +57,7 @@ def option_row(study: Study, judged: Judged, hours: str) -> Row:
         "hours": hours,
         "lane_km": study.scenario.lane_km(plan),
         "verdict": held_out.verdict,
+        "draws": held_out.gain.draws,
         **gain_figures("gain", held_out.gain),
         **{f"{kind}_gain_hours": gain.mean for kind, gain in held_out.overall.gains.items()},
         "rider_hours": held_out.gain.rider_hours,

@@ -6,7 +6,7 @@ from string import ascii_uppercase
 import numpy as np
 
 from dbl.appraisal.street.options import MIX
-from dbl.appraisal.street.study import Judged, Study
+from dbl.appraisal.street.study import FIRST_DRAWS, Judged, Study
 from dbl.evaluation.verdict.drivers import FIXED, REROUTED
 from dbl.output.answer import Answer, chance, window
 from dbl.output.case.words import break_even_cost, rough
@@ -29,6 +29,17 @@ def name(judged: Judged) -> str:
 
 def answer(study: Study, judged: Judged, hours: str | None = None) -> Answer:
     return Answer(study.scenario, judged.held_out, judged.cases[hours or judged.best_hours])
+
+
+def chance_of(judged: Judged) -> str:
+    gain = judged.held_out.gain
+    return f"{gain.wins} in {gain.draws}" if gain.draws <= FIRST_DRAWS else chance(gain.chance)
+
+
+def own_lane_share(study: Study) -> float:
+    """The share of the buses' way along the street on which they have a lane today."""
+    links = [study.scenario.roads.links[k] for each in study.directions for k in each.bus_path]
+    return sum(k.length_m for k in links if k.bus_lane) / (sum(k.length_m for k in links) or 1)
 
 
 def recommended(study: Study) -> bool:
@@ -118,8 +129,9 @@ def summary(study: Study) -> list[str]:
     for judged in (None, *study.judged):
         along = judged.along if judged else study.today
         title = f"{letter(study, judged)} {name(judged)}" if judged else f"  {NOTHING}"
-        gain = judged and judged.held_out.gain
-        saved = f"{number(gain.mean, 1):>12}{chance(gain.chance):>10}" if gain else " " * 22
+        saved = " " * 22
+        if judged:
+            saved = f"{hours(judged.held_out.gain.mean):>12}{chance_of(judged):>10}"
         times_s = ([each.bus_s.sum() for each in along], [each.car_s.sum() for each in along])
         minutes = "".join(f"{number(np.sum(own) / 60, 1):>10}" for own in times_s)
         lines.append(f"  {title:38}{saved}{minutes}")

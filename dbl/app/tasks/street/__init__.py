@@ -1,5 +1,6 @@
 """task=street: the options for one street side by side, and a brief on them."""
 
+import re
 import shlex
 from dataclasses import dataclass, replace
 
@@ -63,8 +64,9 @@ def run(options: StreetStudy, context: Context) -> None:
     offered = design_options(scenario, directions, np.array(rules, dtype=str) != "forbidden")
     if not offered:
         raise InputError(f"{street.title} has no option: {_why_none(scenario, directions)}")
-    if "robust.check_draws" not in _given(context):
-        draws, work = own.robust.check_draws, len(scenario.roads.links) * len(offered)
+    draws, work = own.robust.check_draws, len(scenario.roads.links) * len(offered)
+    hurried = draws * work > MOST_WORK and "robust.check_draws" not in _given(context)
+    if hurried:
         while draws * work > MOST_WORK and draws >= 2 * FEWEST_DRAWS:
             draws //= 2
         own = own.variant(f"robust.check_draws={draws}", folder=context.folder)
@@ -72,13 +74,14 @@ def run(options: StreetStudy, context: Context) -> None:
         with context.progress("Trying the options", 1) as bar:
             traced = min(own.case.traced_draws, TRACED_DRAWS)
             study = study_street(
-                own.sampler, street, directions, offered, own.year, traced, own.threads, bar.update
+                own.sampler, street, directions, offered, own.year, traced, hurried, bar.update
             )
     finally:
         own.close()
     for case in (case for each in study.judged for case in each.cases.values()):
         case["inputs"] = case_inputs(own, case)
-    given = [text for text in own.overrides if key_of(text).partition(".")[0] != "task"]
+    own_keys = r"task(\..*)?|robust\.check_draws|case\.peak_only"
+    given = [text for text in own.overrides if not re.fullmatch(own_keys, key_of(text))]
     command = shlex.join(["dbl", *given, "task=evaluate"])
     write_tables(study, context.folder, context.shown_folder, command)
     write_brief(study, context.folder, period(own.values["network"], scenario), command)
