@@ -53,7 +53,9 @@ def test_from_the_example_to_a_report_that_the_command_line_agrees_with(browser,
         page.locator("#size", has_text="0.0 km").wait_for()
         page.get_by_role("button", name="Redo").click()
         page.locator("#result:not(.pending)", has_text="on 10 days").wait_for()
-        assert "gain" in page.locator("#bus-note").inner_text()
+        riders = session.request.get(link + "state").json()["score"]["drawn"]["bus_hours"]
+        said = float(page.locator("#bus-note").inner_text().split()[2])
+        assert said == pytest.approx(abs(riders), abs=0.5)
 
         page.get_by_role("button", name="Search", exact=True).click()
         page.locator("#job:not(.running):visible").wait_for()
