@@ -6,8 +6,6 @@ The terminal, the report and the street brief all take these sentences from here
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
 from dbl.evaluation.effects.travellers import bus_hours, car_hours
 from dbl.evaluation.gain import LEAST_CHANCE
 from dbl.evaluation.memory import percent_change
@@ -96,9 +94,7 @@ class Answer:
         if self.scenario.year and self.case:
             sure = self.case["periods"][0]["window_hours_saved"]["low"] > 0
         else:
-            ends, what = (gain.range, "saving") if mean >= 0 else (-np.flip(gain.range), "loss")
-            low, high = (hours(end, like=mean) for end in ends)
-            detail += f" On four days in five, the {what} is {low} to {high} hours."
+            detail += f" On four days in five, {_outcomes(gain.range, mean)}."
             sure = held_out.overall.verdict == "pays"
         if abs(mean) < LEAST_HOURS:
             return Finding("unsure", "makes almost no difference to travel time", "")
@@ -167,6 +163,15 @@ class Answer:
         if (rise := held_out.capped_rise_percent) is not None:
             said.append(f"Car journeys lengthen by {rise:.2g}%, which is past the limit set.")
         return said
+
+
+def _outcomes(ends: tuple[float, float], like: float) -> str:
+    low, high = (hours(abs(end), like=like) for end in ends)
+    if ends[0] > -LEAST_HOURS:
+        return f"they save {low} to {high} hours"
+    if ends[1] < LEAST_HOURS:
+        return f"they lose {high} to {low} hours"
+    return f"it lies between a loss of {low} hours and a saving of {high}"
 
 
 def answer_of(run: Run, scenario: Scenario) -> Answer | None:

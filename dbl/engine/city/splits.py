@@ -40,7 +40,10 @@ def _buses_by_turn(network: Network) -> Floats:
     roads, buses = network.roads, network.buses
     legs, links = buses.legs, roads.links
     kerb_lanes = roads.designs["kerb_lane"][links["design_from"][legs["link"]]]
-    at_kerb = roads.uses["turn"][roads.lanes["use_from"][kerb_lanes]]
+    # A lane with no turn, as on a busway, may point past the last use. Its buses count for none.
+    at_kerb = np.append(roads.uses["turn"], 0)[roads.lanes["use_from"][kerb_lanes]]
+    if not len(roads.turns):
+        return np.zeros(0)
     per_s = buses.leg_buses_per_s * (links["turn_to"] > links["turn_from"])[legs["link"]]
     return add_up(np.where(legs["turn"] == NONE, at_kerb, legs["turn"]), per_s, len(roads.turns))
 
