@@ -269,7 +269,7 @@ def _varied_signals(
     own = rng.normal(size=(len(roads.signals), 2))
     for signal, (split, offset) in zip(roads.signals, own.tolist(), strict=True):
         varied, spread = signal, unknowns.spread("signals", signal.assumed, scenario.fit)
-        if spread and signal.greens:
+        if spread and signal.greens and not signal.stages:
             varied = _retimed(signal, spread, overall, split, offset)
             if signal.assumed and scenario.settings.junctions:
                 # Such a split follows the flows, which would undo the change.

@@ -5,7 +5,7 @@ from dbl.scenario.demand import Demand, Route, Zone
 from dbl.scenario.evidence import Dwell, Evidence, Flow, LinkTime, Load, RunTime
 from dbl.scenario.fit import Fit, Match
 from dbl.scenario.prices import Prices
-from dbl.scenario.roads import Green, Link, Movement, Node, Roads, Signal
+from dbl.scenario.roads import Green, Link, Movement, Node, Roads, Signal, Stage
 from dbl.scenario.scenario import Note, Period, Scenario, Year
 from dbl.scenario.settings import Settings
 from dbl.scenario.transit import Call, Line, Stop, Transit
@@ -35,6 +35,7 @@ __all__ = [
     "Scenario",
     "Settings",
     "Signal",
+    "Stage",
     "Stop",
     "Transit",
     "Year",

@@ -13,6 +13,7 @@ from dbl.scenario.roads import Roads
 RULES = ("free", "forced", "forbidden")
 # What each design does to the number of car lanes along a link.
 CAR_LANES = {"take": -1, "setback": -1, "kerb": 0, "gate": 0, "priority": 0, "remove": 1}
+CAR_LANES |= {"track": -1, "transitway": -1}
 DESIGNS = tuple(CAR_LANES)
 # Each form that a design takes, in words. A queue jump is a form of `kerb`.
 FORMS = {
@@ -23,9 +24,12 @@ FORMS = {
     "gate": "bus gate",
     "priority": "signal priority",
     "remove": "lane removed",
+    "track": "tram lane",
+    "transitway": "tram and bus lane",
 }
-# The forms that are a new lane along a street.
-LANE_FORMS = ("take", "setback", "kerb")
+# The forms that are a new lane for buses along a street, and those that reserve a tram's lane.
+LANE_FORMS = ("take", "setback", "kerb", "transitway")
+TRACK_FORMS = ("track", "transitway")
 # Cars need this much of a setback to move into it, so none of them queue there.
 TAPER_M = 15.0
 # Drivers go this far out of their way before they pass a bus gate.
@@ -45,6 +49,8 @@ class Candidate:
     - gate: only cars with no other way may use the links.
     - priority: the signals at the links' ends hold or hasten the green for a bus.
     - remove: an existing bus lane goes to cars.
+    - track: the lane with the rails is kept for trams.
+    - transitway: it is kept for trams and buses.
 
     Candidates that share a link exclude each other, though priority goes with any other design.
     Where a plan has both, the link goes to the first. `rule` binds searches only.
@@ -166,7 +172,10 @@ def check_candidates(candidates: Sequence[Candidate], roads: Roads, junctions: b
             if design == "remove":
                 require(link.bus_lane and link.lanes, f"{where} has no bus lane beside its cars")
             elif design not in ("gate", "priority"):
-                require(not link.bus_lane, f"{where} has a bus lane already")
+                if design in TRACK_FORMS:
+                    require(link.track in ("inner", "kerb"), f"{where} has no rails among its cars")
+                else:
+                    require(not link.bus_lane, f"{where} has a bus lane already")
                 require(link.lanes + CAR_LANES[design] >= 1, f"{where} would leave cars no lane")
             require(use not in taken, f"{where} is part of another candidate")
             taken.add(use)

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 
-from dbl.errors import require, require_positive, require_range
+from dbl.errors import require, require_choice, require_positive, require_range
 
 Point = tuple[float, float]
+TRACKS = ("", "inner", "kerb", "reserved")
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,6 +35,8 @@ class Link:
     has the ids of the later ones in `joined_ids`, and of the nodes between in `joined_nodes`.
     A `side_road` is a service road that buses use. No through car takes it, so it is simulated as
     a busway, but it is no bus lane.
+
+    `track` says where a tram's rails lie: in the cars' `inner` or `kerb` lane, or `reserved`.
     """
 
     id: str
@@ -57,6 +61,7 @@ class Link:
     joined_ids: tuple[str, ...] = ()
     joined_nodes: tuple[str, ...] = ()
     side_road: bool = False
+    track: str = ""
 
     def __post_init__(self) -> None:
         require_range(f"link {self.id}: length", self.length_m, 0)
@@ -64,6 +69,8 @@ class Link:
         require_range(f"link {self.id}: lanes", self.lanes, 0 if self.bus_lane else 1)
         require_positive(f"link {self.id}: capacity", self.lane_capacity_veh_s)
         require_positive(f"link {self.id}: jam density", self.jam_density_veh_m)
+        if self.track:
+            require_choice(f"link {self.id}: track", self.track, TRACKS)
         if self.flare_lanes or self.friction_s:
             for name in ("flare_lanes", "flare_m", "friction_s"):
                 require_range(f"link {self.id}: {name}", getattr(self, name), 0)
@@ -122,11 +129,40 @@ class Movement:
 
 
 @dataclass(frozen=True, slots=True)
+class Stage:
+    """A part of an actuated signal's cycle: a green as planned, and the change that follows it.
+
+    The green lasts from `min_s` to `max_s`, and ends once its queues have left and no vehicle has
+    come for `gap_s`. A stage that `skips` is left out of a cycle in which nobody waits for it.
+    One that is `coordinated` ends at its planned time, and so takes what the others leave.
+    """
+
+    green_s: float
+    change_s: float
+    min_s: float
+    max_s: float
+    gap_s: float = 3.0
+    skips: bool = False
+    coordinated: bool = False
+
+    def __post_init__(self) -> None:
+        require_positive("a stage's green", self.green_s)
+        require_positive("a stage's minimum green", self.min_s)
+        require_range("a stage's maximum green", self.max_s, self.min_s)
+        require_range("a stage's change", self.change_s, 0)
+        require_range("a stage's gap", self.gap_s, 0)
+
+
+@dataclass(frozen=True, slots=True)
 class Signal:
-    """A fixed-time plan whose cycle starts at `offset_s`. An unlisted approach is never held.
+    """A plan whose cycle starts at `offset_s`. An unlisted approach is never held.
 
     `assumed` marks a plan that the import made up, which draws then vary, and whose splits follow
     the flows. `favour` is then a factor on what its first phase would get by them.
+
+    An actuated signal has `stages`, which fill its cycle and stretch the greens that lie in them.
+    The nodes of one `controller` have the same stages, and change together. With `priority`,
+    buses and trams have that today.
     """
 
     node: int
@@ -135,12 +171,22 @@ class Signal:
     offset_s: float = 0.0
     assumed: bool = False
     favour: float = 1.0
+    stages: tuple[Stage, ...] = ()
+    controller: str = ""
+    priority: bool = False
 
     def __post_init__(self) -> None:
         require_positive("signal cycle", self.cycle_s)
         for green in self.greens:
             require_positive("signal green", green.duration_s)
             require_range("signal green", green.duration_s, 0, self.cycle_s)
+        if self.stages:
+            staged_s = sum(stage.green_s + stage.change_s for stage in self.stages)
+            require(abs(staged_s - self.cycle_s) < 1e-3, "a signal's stages must fill its cycle")
+
+    @property
+    def stage_starts_s(self) -> list[float]:
+        return [0.0, *accumulate(stage.green_s + stage.change_s for stage in self.stages[:-1])]
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,13 @@ from dbl.scenario.roads import Roads
 
 @dataclass(frozen=True, slots=True)
 class Stop:
+    """`berths` is how many vehicles can call at once, or 0 if that is not known."""
+
     id: str
     x: float
     y: float
     name: str = ""
+    berths: int = 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,6 +55,7 @@ class Line:
     With `departures_s`, buses enter at those times instead, and again after as many headways as
     there are departures. `route` and `destination` are what the bus shows, where that is known.
     With `fixed_dwells`, a call's own `dwell_s` is every bus's, and not a mean over their headways.
+    A `tram` keeps to each link's `track`, and otherwise counts as a bus.
     """
 
     id: str
@@ -66,6 +70,7 @@ class Line:
     route: str = ""
     destination: str = ""
     fixed_dwells: bool = False
+    tram: bool = False
 
     def __post_init__(self) -> None:
         require(self.links, f"bus line {self.id} runs on no link")

@@ -7,7 +7,7 @@ import numpy as np
 
 from dbl.arrays import Floats
 from dbl.engine.arrays import Ints, Records, runs
-from dbl.engine.city.kernels.layout import NEVER_S, NONE, Bus, Call, Leg, Line
+from dbl.engine.city.kernels.layout import NEVER_S, NONE, Bus, Call, Leg, Line, Stop
 from dbl.engine.city.road_tables import RoadTables
 from dbl.engine.city.signal_tables import SignalTables
 from dbl.engine.records import make
@@ -18,6 +18,10 @@ from dbl.scenario import Scenario
 RIDE_S = 900.0
 # An assumption: riders from outside stay on for this many stops, so each stop renews that share.
 STOPS_A_RIDE = 12
+# The room that a waiting bus takes, and how many buses' worth of green a tram uses.
+BUS_M, TRAM_BUSES = 14.5, 2.0
+# A stop of unknown length has this many berths, or enough for its timetable to use this share.
+LEAST_BERTHS, BERTH_USE = 2, 0.5
 _LINE_KEY_S = 1e7
 
 
@@ -29,6 +33,8 @@ class BusTables:
         self.lines = lines = make(Line, len(service))
         lines["leg_from"], lines["leg_to"] = runs([len(line.links) for line in service])
         lines["call_from"], lines["call_to"] = runs([len(line.calls) for line in service])
+        lines["tram"] = [line.tram for line in service]
+        lines["pcu"] = self._settings.bus_pcu * np.where(lines["tram"], TRAM_BUSES, 1.0)
         turns = [turn for k in service for turn in zip(k.links, (*k.links[1:], -1), strict=True)]
         self.legs = legs = make(
             Leg,
@@ -39,10 +45,12 @@ class BusTables:
         )
         self.call_line = np.repeat(np.arange(len(lines)), lines["call_to"] - lines["call_from"])
         self._lay_out_calls(scenario)
+        self._lay_out_stops(scenario, signals)
         self._time_rides(tables.links["free_s"][legs["link"]] + signals.red_wait_s[legs["timing"]])
         self.leg_buses_per_s = np.array(
             [1 / line.headway_s for line in service for _ in line.links]
         )
+        self.timing_flows = np.bincount(legs["timing"], self.leg_buses_per_s, len(signals.signal))
         flows = scenario.transit.buses_per_s(len(scenario.roads.links))
         self.buses_per_s = np.append(np.array(flows)[graph.links], 0.0)
 
@@ -63,6 +71,24 @@ class BusTables:
         self._plain = np.array([call.dwell_s is None for call in calls], bool)
         fixed = np.array([line.fixed_dwells for line in service], bool)[self.call_line]
         self._renews = np.array([call.boards for call in calls], bool) & (self._plain | ~fixed)
+
+    def _lay_out_stops(self, scenario: Scenario, signals: SignalTables) -> None:
+        """Each side of the road has berths of its own."""
+        transit, calls = scenario.transit, self.calls
+        places: dict[tuple[int, int], int] = {}
+        calls["stop"] = [
+            places.setdefault((call.stop, line.links[max(call.position - 1, 0)]), len(places))
+            for line in transit.lines
+            for call in line.calls
+        ]
+        calls["timing"] = self.legs["timing"][calls["leg"] - 1] * calls["on_link"]
+        calls["room"] = calls["back_m"] // BUS_M
+        green = (signals.total_green_s / signals.cycle_s)[calls["timing"]]
+        busy = np.bincount(calls["stop"], self._dwell_s / green / calls["headway_s"], len(places))
+        assumed = np.maximum(np.ceil(busy / BERTH_USE), LEAST_BERTHS)
+        berths = [transit.stops[stop].berths or assumed[k] for (stop, _), k in places.items()]
+        times_s = dict.fromkeys(("entered_s", "leaves_s", "free_s", "green_s"), NEVER_S)
+        self.stops = make(Stop, len(places), berths=berths, **times_s)
 
     def _time_rides(self, leg_s: Floats) -> None:
         lines, calls = self.lines, self.calls

@@ -8,13 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from dbl.arrays import Floats
-from dbl.engine.arrays import Records
+from dbl.engine.arrays import Records, copied
 from dbl.engine.city.kernels.layout import Design, Lane, Use
 from dbl.engine.records import make
 from dbl.scenario import Link, Settings
-from dbl.scenario.candidates import CAR_LANES, GATE_S, TAPER_M
+from dbl.scenario.candidates import CAR_LANES, GATE_S, LANE_FORMS, TAPER_M, TRACK_FORMS
 
 UNBOUNDED = 1e9
+# What a design says to a vehicle with a lane of its own all along, and to one with none.
+_OWN_WAY = {"queue_share": 0.0, "lane_from_m": math.inf, "bypass": True, "bus_lane": True}
+_AMONG_CARS = {"queue_share": 1.0, "lane_from_m": -1.0, "bypass": False, "bus_lane": False}
 
 # Turns, each with its lanes and the most of its cars that each takes. No lanes means all.
 Served = Sequence[tuple[int, dict[int, float]]]
@@ -45,6 +48,7 @@ class DesignTables:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._designs: list[dict[str, float]] = []
+        self._for_trams: dict[int, dict[str, float]] = {}
         self._forms: list[tuple[float, ...]] = []
         self._lanes: dict[tuple[tuple[tuple[int, float], ...], bool], int] = {}
 
@@ -57,7 +61,7 @@ class DesignTables:
         return len(self._designs)
 
     def add_busway(self) -> int:
-        return self._add_design(lane_from_m=math.inf, bypass=True, bus_lane=True, capacity=1.0)
+        return self._add_design(**_OWN_WAY, capacity=1.0)
 
     def add_link(
         self, link: Link, turns: Served, waves: float, stop: bool, measure: Measure | None = None
@@ -67,7 +71,7 @@ class DesignTables:
         settings, design = self._settings, measure.design if measure else ""
         change = CAR_LANES.get(design, 0)
         from_m, to_m = measure[1:] if measure else (link.length_m, 0.0)
-        has_lane = design in ("take", "setback", "kerb") or (link.bus_lane and design != "remove")
+        has_lane = design in LANE_FORMS or (link.bus_lane and design != "remove")
         along, today = link.lanes + change, link.lanes + link.flare_lanes
         at_line, flare_m = today + change, link.flare_m if link.flare_lanes else math.inf
         if to_m:
@@ -87,27 +91,35 @@ class DesignTables:
         )
         stored = max(min(flare_m, link.length_m) * link.jam_density_veh_m, 1.0)
         flare_steps = min(max(stored / lane_veh, 1.0), waves) * (at_line > along)
-        lanes = _lanes_by_turn(turns, today, at_line)
+        inner = design in TRACK_FORMS and link.track != "kerb"
+        lanes = _lanes_by_turn(turns, today, at_line, inner)
         per_lane = lane_veh * (1 + crowding * (not to_m) / at_line)
         kerb_lane = self._add_lanes(lanes, at_line, stop, per_lane, min(stored, UNBOUNDED))
         relieved = (from_m - to_m) / link.length_m if link.length_m else 1.0
+        way = {
+            "relief": relieved * (1 - crowding) * (design not in ("", "remove", "track")),
+            "queue_share": crowding if whole and not to_m else 1.0,
+            "jump_veh": from_m * link.jam_density_veh_m if has_lane and not whole else 0.0,
+            "lane_from_m": math.inf if whole else from_m if has_lane else -1.0,
+            "lane_to_m": to_m,
+            "bypass": whole,
+            "bus_lane": whole and not to_m,
+        }
+        if design in TRACK_FORMS or link.track == "reserved":
+            self._for_trams[len(self._designs)] = _OWN_WAY | {"relief": design in TRACK_FORMS}
+        elif link.track == "inner" or (link.track and design == "kerb"):
+            self._for_trams[len(self._designs)] = _AMONG_CARS | {"relief": design == "gate"}
         return self._add_design(
+            **way,
             capacity=capacity,
             storage=max(paved_m * link.jam_density_veh_m, capacity * waves),
             tightest=stored if at_line > along or (len(turns) > 1 and at_line > 1) else math.inf,
             toll_s=GATE_S * (design == "gate"),
-            relief=relieved * (1 - crowding) * (design not in ("", "remove")),
-            queue_share=crowding if whole and not to_m else 1.0,
-            jump_veh=from_m * link.jam_density_veh_m if has_lane and not whole else 0.0,
-            lane_from_m=math.inf if whole else from_m if has_lane else -1.0,
-            lane_to_m=to_m,
             flare_veh=max(at_line * stored, capacity * flare_steps),
             flare_steps=flare_steps,
             randomness=settings.overflow * (at_line > along),
             car_lanes=along,
             line_lanes=at_line,
-            bypass=whole,
-            bus_lane=whole and not to_m,
             kerb_lane=kerb_lane,
         )
 
@@ -155,14 +167,22 @@ class DesignTables:
         designs["free_flow"] = least
         return designs, lanes, uses, forms
 
+    def as_trams_find(self, designs: Records) -> Records:
+        """A tram keeps to its rails, so a bus lane serves it only if they lie in that lane."""
+        found = copied(designs)
+        for index, way in self._for_trams.items():
+            for name, value in (way | {"jump_veh": 0.0, "lane_to_m": 0.0}).items():
+                found[name][index] = value
+        return found
 
-def _lanes_by_turn(turns: Served, today: int, count: int) -> Served:
-    """Lanes come and go at the kerb, and the new kerb lane serves what the old one did."""
+
+def _lanes_by_turn(turns: Served, today: int, count: int, inner: bool) -> Served:
+    """Lanes come and go at the kerb, or at the `inner` side. The next takes over their turns."""
     found = []
     for turn, given in turns:
         moved: dict[int, float] = defaultdict(float)
         for lane, most in (given or dict.fromkeys(range(today), 1.0)).items():
-            moved[max(min(lane, today - 1) + count - today, 0)] += most
+            moved[min(max(lane + (count - today) * (not inner), 0), count - 1)] += most
         if count > today and (0 in given or not given):
             moved[0] = moved[1]
         found.append((turn, {lane: min(most, 1.0) for lane, most in moved.items()}))

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from dbl.arrays import Floats
 from dbl.engine.arrays import Records, add_up, copied, runs
 from dbl.engine.city import splits
+from dbl.engine.city.controller_tables import set_mean_timings
 from dbl.engine.city.design_tables import UNBOUNDED
 from dbl.engine.city.kernels import layout
 from dbl.engine.city.kernels.layout import NEVER_S, NONE
@@ -138,6 +139,7 @@ class Loading:
             layout.Traffic,
             links=links,
             designs=roads.designs,
+            tram_designs=roads.tram_designs,
             lanes=self.lanes,
             uses=uses,
             choices=roads.choices,
@@ -150,6 +152,8 @@ class Loading:
             timings=self.timings,
             windows=self.windows,
             signals=self._signals(),
+            **network.controllers.started(columns([day.signals.offset_s for day in days])),
+            stops=copied(network.buses.stops),
             lines=network.buses.lines,
             legs=network.buses.legs,
             calls=network.buses.calls_with(self._through_loads, boarding_per_s),
@@ -165,7 +169,6 @@ class Loading:
             tracing=tracing,
             step_s=settings.step_s,
             gap_s=settings.gap_s,
-            bus_pcu=settings.bus_pcu,
             priority_s=settings.priority_s,
             bus_lane_headway_s=3600 / (settings.bus_lane_buses_per_hour or math.inf),
             window_from_s=settings.window_step * settings.step_s,
@@ -189,12 +192,13 @@ class Loading:
 
     def _signals(self) -> Records:
         form, legs = self.network.signals, self.network.buses.legs
-        times_s = dict.fromkeys(("from_s", "to_s", "next_s"), NEVER_S)
+        times_s = dict.fromkeys(("from_s", "to_s", "next_s", "kept_s"), NEVER_S)
         signals = make(layout.Signal, len(form.adapts), **times_s)
         counts = np.bincount(form.signal, minlength=len(signals))
         signals["timing_from"], signals["timing_to"] = runs(counts)
         leg, run = np.nonzero(self.links["priority"][legs["link"]])
-        signals["priority"][form.signal[legs["timing"][leg]], run] = 1
+        signals["shifts"][form.signal[legs["timing"][leg]], run] = 1
+        signals["shifts"][self.network.controllers.numbers] = 1
         return signals
 
     @property
@@ -257,6 +261,8 @@ class Loading:
         self.advance_to(settings.horizon_steps)
         while not self.over:
             self.advance_to(min(self.step + CHECK_STEPS, settings.max_steps))
+        steps = settings.horizon_steps - settings.window_step
+        set_mean_timings(self.traffic["controllers"], self.timings, steps, settings.step_s)
         calls, buses, links = self.traffic["calls"], self.traffic["buses"], self.links
         hop_s = calls["hop_s"].astype(np.float64) / np.maximum(calls["hops"], 1)
         delayed = links["delayed"].sum(axis=0, dtype=np.float64)

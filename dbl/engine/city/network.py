@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from dbl.arrays import Floats
 from dbl.engine.city.bus_tables import BusTables
+from dbl.engine.city.controller_tables import ControllerTables
 from dbl.engine.city.modes import Modes
 from dbl.engine.city.road_tables import RoadTables
 from dbl.engine.city.routes.path_set import PathSet
@@ -23,6 +24,7 @@ class Network:
         self.scenario, self.settings, self.signals = scenario, scenario.settings, signals
         self.roads = RoadTables(scenario, signals)
         self.buses = BusTables(scenario, self.roads, signals)
+        self.controllers = ControllerTables(signals, self.roads, self.buses.timing_flows)
         settings = scenario.settings
         middles_s = (np.arange(settings.max_steps) + 0.5) * settings.step_s
         self.demand_s = demand_factors(scenario, middles_s) * settings.step_s
@@ -52,7 +54,7 @@ def _shared(scenario: Scenario) -> tuple[object, ...]:
     return (
         *(roads.nodes, roads.links, roads.movements, roads.banned_turns, scenario.candidates),
         *(demand.zones, demand.routes, demand.profile, transit.stops),
-        [(line.links, line.calls, line.headway_s, line.fixed_dwells) for line in transit.lines],
+        [(k.links, k.calls, k.headway_s, k.fixed_dwells, k.tram) for k in transit.lines],
         replace(
             scenario.settings, theta=1.0, friction_removed=0.0, rerouting=False, route_rounds=0
         ),

@@ -31,6 +31,7 @@ class RoadTables:
         self.links, waves = _links(graph, settings)
         tables, self.changes = _designs(scenario, graph, self.links, waves)
         self.designs, self.lanes, self.uses, self.forms = tables.tables(self.turns)
+        self.tram_designs = tables.as_trams_find(self.designs)
         self.ring_size = _rings(self.links, self.designs)
         self.choices = np.argsort(self.uses["turn"], kind="stable").astype(np.int32)
         counts = np.bincount(self.uses["turn"], minlength=len(self.turns))
@@ -56,6 +57,8 @@ class RoadTables:
         differs = yields[used] | (turns["timing"][used] != lanes["timing"][self.uses["lane"]])
         lanes["mixed"] = np.logical_or.reduceat(differs, lanes["use_from"])
         self.links["plain"] = np.bincount(owners, yields | held, len(self.links)) == 0
+        favoured = [green.link for plan in signals.plans if plan.priority for green in plan.greens]
+        self.links["priority"][self.graph.slots[favoured]] = 1
         self.links["major"][owners[self.foes["turn"]]] = True
 
     def designs_under(self, plan: NDArray[np.bool_]) -> tuple[Ints, Ints]:

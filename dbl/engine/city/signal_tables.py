@@ -19,16 +19,18 @@ class SignalTables:
 
     `signal`, `cycle_s` and `protected` go by timing. `start_s`, `green_s` and `window_protected`
     go by window, which is one green of a timing. `adapts` marks the signals whose splits follow
-    the flows: their timings are phases, one after another.
+    the flows: their timings are phases, one after another. Signal n has the plan `plans[n - 1]`,
+    in which the nodes of one controller are joined.
     """
 
     def __init__(self, roads: Roads) -> None:
-        self._signals = roads.signals
+        self._signals, self.plans = roads.signals, _joined(roads.signals)
         self._of_link: dict[int, int] = {}
         self._of_turn: dict[tuple[int, int | None], int] = {}
         self._timings: list[tuple[int, float, Windows]] = [(0, 1.0, ((0.0, 1.0, False),))]
-        self.adapts = np.array([False, *(self._add(s, n) for n, s in enumerate(roads.signals, 1))])
-        self.favour = np.array([1.0, *(signal.favour for signal in roads.signals)])
+        self.adapts = np.array([False, *(self._add(s, n) for n, s in enumerate(self.plans, 1))])
+        self.favour = np.array([1.0, *(signal.favour for signal in self.plans)])
+        self.offset_s = np.array([0.0, *(signal.offset_s for signal in self.plans)])
         signal, cycle_s, windows = zip(*self._timings, strict=True)
         self.signal, self.cycle_s = np.array(signal), np.array(cycle_s)
         self.window_from, self.window_to = runs(list(map(len, windows)))
@@ -36,6 +38,7 @@ class SignalTables:
             [window for each in windows for window in each]
         ).T
         self.protected = np.minimum.reduceat(self.window_protected, self.window_from) > 0
+        self.ever_protected = np.maximum.reduceat(self.window_protected, self.window_from) > 0
         self.total_green_s = np.minimum(np.add.reduceat(self.green_s, self.window_from), cycle_s)
 
     def timing_of(self, link: int, onward: int | None) -> int:
@@ -51,6 +54,8 @@ class SignalTables:
         """Whether two differ at most in their times."""
         arrays = ("signal", "window_to", "protected", "adapts")
         same = all(np.array_equal(getattr(self, name), getattr(other, name)) for name in arrays)
+        controls = [[(s.stages, s.priority) for s in each.plans] for each in (self, other)]
+        same = same and controls[0] == controls[1]
         return same and (self._of_link, self._of_turn) == (other._of_link, other._of_turn)
 
     def as_timed(self, start_s: Floats, green_s: Floats) -> tuple[Signal, ...]:
@@ -61,9 +66,10 @@ class SignalTables:
             from_s = (float(start_s[window]) - signal.offset_s) % signal.cycle_s
             return replace(green, start_s=from_s, duration_s=float(green_s[window]))
 
+        adapting = {plan.node for plan, k in zip(self.plans, self.adapts[1:], strict=True) if k}
         return tuple(
-            replace(each, greens=tuple(timed(each, g) for g in each.greens)) if adapts else each
-            for each, adapts in zip(self._signals, self.adapts[1:], strict=True)
+            replace(s, greens=tuple(timed(s, g) for g in s.greens)) if s.node in adapting else s
+            for s in self._signals
         )
 
     def _add(self, signal: Signal, number: int) -> bool:
@@ -89,9 +95,20 @@ class SignalTables:
             self._of_link[link] = indices[served[link, onward]]
             if onward is not None:
                 self._of_turn[link, onward] = indices[served[link, onward]]
-        if not signal.assumed or len(distinct) < 2 or any(len(each) > 1 for each in distinct):
+        if signal.stages or not signal.assumed:
+            return False
+        if len(distinct) < 2 or any(len(each) > 1 for each in distinct):
             return False
         return all(a[0][0] + a[0][1] <= b[0][0] + 1e-6 for a, b in pairwise(distinct))
+
+
+def _joined(signals: tuple[Signal, ...]) -> list[Signal]:
+    plans: dict[str | int, Signal] = {}
+    for number, signal in enumerate(signals):
+        first = plans.setdefault(signal.controller or number, signal)
+        if first is not signal:
+            plans[signal.controller] = replace(first, greens=first.greens + signal.greens)
+    return list(plans.values())
 
 
 def _seconds(windows: Windows) -> float:

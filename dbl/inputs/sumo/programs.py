@@ -6,27 +6,16 @@ from collections import defaultdict
 from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
 
+from dbl.inputs.sumo.actuation import Phase, nema_phases, stages_of, stated_gap_s, tour
 from dbl.inputs.sumo.config import Config
 from dbl.inputs.sumo.elements import Item
+from dbl.scenario import Stage
 
 OFF = "off"
+FOLLOW_TRAFFIC = ("actuated", "delay_based", "NEMA")
 _STATES = frozenset("rugGyYsoO")
 # A timetable that repeats is followed for this many switches.
 _MOST_SWITCHES = 2000
-
-
-@dataclass(frozen=True, slots=True)
-class Phase:
-    """`state` has a letter for each light, and `next` the numbers of the phases that may follow.
-
-    Under actuated control the phase lasts from `min_s` to `max_s`.
-    """
-
-    duration_s: float
-    state: str
-    min_s: float
-    max_s: float
-    next: tuple[int, ...]
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,11 +43,17 @@ class Program:
         order = list(starts_s)[list(starts_s).index(at) :]
         first = order.index(min(order))
         cycle = tuple(self.phases[number] for number in order[first:] + order[:first])
+        if self.type == "actuated":
+            cycle = tour(self.phases, min(order))
         return replace(self, cycle=cycle, offset_s=starts_s[min(order)])
 
     @property
     def cycle_s(self) -> float:
         return sum(phase.duration_s for phase in self.cycle)
+
+    @property
+    def stages(self) -> tuple[Stage, ...]:
+        return stages_of(self.cycle) if self.type in FOLLOW_TRAFFIC else ()
 
 
 class Programs:
@@ -81,7 +76,9 @@ class Programs:
             return
         own, name = self._loaded[item.text("id")], item.get("programID")
         if listed := item.children("phase"):
-            phases = tuple(_phase(each, number, len(listed)) for number, each in enumerate(listed))
+            gap_s = stated_gap_s(item)
+            phases = tuple(_phase(each, k, len(listed), gap_s) for k, each in enumerate(listed))
+            phases = nema_phases(item) if item.get("type") == "NEMA" else phases
         elif name == OFF or name in own:
             phases = ()
         else:
@@ -132,7 +129,7 @@ class Programs:
         return [(-math.inf, first), *switches]
 
 
-def _phase(item: Item, number: int, count: int) -> Phase:
+def _phase(item: Item, number: int, count: int, gap_s: float) -> Phase:
     duration_s, state = item.seconds("duration"), item.text("state")
     if duration_s < 0.001:
         raise item.error("duration must be above 0")
@@ -144,4 +141,4 @@ def _phase(item: Item, number: int, count: int) -> Phase:
             raise item.error(f"there is no next phase {after[:20]}")
     min_s = item.seconds("minDur", duration_s)
     max_s = item.seconds("maxDur", math.inf if "minDur" in item else duration_s)
-    return Phase(duration_s, state, min_s, max_s, tuple(map(int, following)))
+    return Phase(duration_s, state, min_s, max_s, tuple(map(int, following)), gap_s)

@@ -10,7 +10,7 @@ from dbl.inputs.sumo import driving
 from dbl.inputs.sumo.elements import Item
 from dbl.inputs.sumo.net import speed_m_s
 from dbl.inputs.sumo.period import Period
-from dbl.inputs.sumo.programs import Program, Programs
+from dbl.inputs.sumo.programs import FOLLOW_TRAFFIC, Program, Programs
 from dbl.inputs.sumo.roads import Layout
 from dbl.inputs.tables.text import counted
 from dbl.inputs.tables.usage import some
@@ -54,7 +54,10 @@ def add_signals(
                 never.append((link, onward))
             for start_s, duration_s, protected in spans or [(0.0, cycle_s, False)]:
                 greens.append(Green(link, start_s, min(duration_s, cycle_s), onward, protected))
-        signals.append(Signal(node, cycle_s, tuple(greens), (program.offset_s - begin_s) % cycle_s))
+        signal = Signal(node, cycle_s, tuple(greens), (program.offset_s - begin_s) % cycle_s)
+        if stages := program.stages:
+            signal = replace(signal, stages=stages, controller=name)
+        signals.append(signal)
     ids = {(a, b): (roads.links[a].id, roads.links[b].id) for a, b in never}
     closed = {turn for turn in never if ids[turn] not in layout.driven}
     roads = replace(roads, signals=tuple(signals), banned_turns=roads.banned_turns | closed)
@@ -116,14 +119,11 @@ def _notes(
 ) -> list[Note]:
     notes = []
     if used:
-        notes.append(
-            Note("read", f"Signal programs: {len(used):,}, at {counted(nodes, 'junction')}.")
-        )
-    if adaptive := sorted(name for name, program in used.items() if program.type != "static"):
-        text = (
-            f"Actuated signals run on fixed times, with each phase's stated "
-            f"duration as its mean: {some(adaptive)}."
-        )
+        actuated = sum(bool(program.stages) for program in used.values())
+        text = f"Signal programs: {len(used):,}, at {counted(nodes, 'junction')}."
+        notes.append(Note("read", text + f" Of them, {actuated:,} are actuated." * bool(actuated)))
+    if others := sorted(k for k in used if used[k].type not in ("static", *FOLLOW_TRAFFIC)):
+        text = f"Signals of other types run on their phases' stated durations: {some(others)}."
         notes.append(Note("caveat", text))
     if switched:
         text = (

@@ -35,7 +35,7 @@ _READ = {
     "interval": "begin end",
     "taz": "edges",
     "tlLogic": "type programID offset",
-    "phase": "duration state next minDur maxDur",
+    "phase": "duration state next minDur maxDur vehext yellow red",
     "WAUT": "refTime startProg period",
     "wautSwitch": "time to",
     "wautJunction": "wautID junctionID",
@@ -79,7 +79,7 @@ _SERIOUS = re.compile(
     r"rerouter|variableSpeedSign|calibrator|vaporizer|tram|taxi ride|stop in a lane.*"
     r"|vehicle that.*|car-following.*|carFollowing.*|.*rerouting\.(probability|device)"
     r"|option (mesosim|load-state|max-num-vehicles|max-depart-delay|random-depart-offset"
-    r"|weight-files)"
+    r"|weight-files)|phase (early|final)Target|phase (earliest|latest)End"
 )
 
 

@@ -34,6 +34,33 @@ def _is_studied(traffic: Traffic, bus: Bus, ride_s: float) -> bool:
 
 
 @kernel
+def _use_berth(traffic: Traffic, call: Call, run: int, time_s: float, dwell_s: float) -> float:
+    """When a bus that reaches its stop at `time_s` leaves it.
+
+    It pulls up behind the last bus, or waits for the stop to empty if that one has the last berth.
+    Unless it is in a bay, it cannot leave before that bus. It keeps its berth through a red if the
+    buses before it fill the road up to the signal.
+    """
+    stop = traffic.stops[call.stop, run]
+    if time_s >= stop.free_s:
+        stop.used = 0.0
+    elif stop.used >= stop.berths:
+        stop.used, stop.entered_s = 0.0, stop.free_s
+    stop.used += 1.0
+    leaves_s = max(time_s, stop.entered_s) + dwell_s
+    if call.blocks:
+        leaves_s = max(leaves_s, stop.leaves_s)
+    stop.leaves_s = stop.free_s = leaves_s
+    green_s = next_green(traffic, call.timing, run, leaves_s)
+    if green_s > leaves_s:
+        stop.waiting = stop.waiting + 1.0 if leaves_s < stop.green_s else 1.0
+        stop.green_s = green_s
+        if stop.waiting > call.room:
+            stop.free_s = green_s + stop.waiting * HEADWAY_S
+    return leaves_s
+
+
+@kernel
 def _make_call(traffic: Traffic, bus: Bus) -> None:
     """Serve the bus's next stop. A bus after a long gap finds more riders, so buses bunch."""
     call = traffic.calls[bus.call, bus.run]
@@ -44,7 +71,8 @@ def _make_call(traffic: Traffic, bus: Bus) -> None:
         traffic.log[bus.call_log + bus.call] = bus.ready_s
     headways = (bus.ready_s - call.served_s) / call.headway_s if call.served_s >= 0.0 else 1.0
     call.served_s = bus.hop_start_s = bus.ready_s
-    bus.ready_s += call.dwell_s + call.boarding_s * (min(max(headways, 0.0), MOST_HEADWAYS) - 1.0)
+    dwell_s = call.dwell_s + call.boarding_s * (min(max(headways, 0.0), MOST_HEADWAYS) - 1.0)
+    bus.ready_s = _use_berth(traffic, call, bus.run, bus.ready_s, dwell_s)
     bus.call += 1
 
 
@@ -230,8 +258,7 @@ def _exit_s(
     exit_s = next_green(traffic, leg.timing, bus.run, exit_s)
     timing = traffic.timings[leg.timing, bus.run]
     if exit_s >= end_s:
-        # Priority for another bus may yet move the green.
-        return end_s if traffic.signals[timing.signal, bus.run].priority else exit_s
+        return end_s if traffic.signals[timing.signal, bus.run].shifts else exit_s
     exit_s = _gap_found_s(traffic, bus, leg, exit_s, end_s)
     if design.bus_lane and 0.0 <= exit_s < end_s:
         link.lane_free_s = exit_s + traffic.bus_lane_headway_s * timing.green_s / timing.cycle_s
@@ -241,7 +268,7 @@ def _exit_s(
 @kernel
 def _leave_link(traffic: Traffic, bus: Bus, leg: Leg, link: Link, design: Design) -> None:
     if link.queuing and bus.lane != NONE and not design.bus_lane:
-        traffic.lanes[bus.lane, bus.run].owed += traffic.bus_pcu
+        traffic.lanes[bus.lane, bus.run].owed += traffic.lines[bus.line].pcu
     if _is_studied(traffic, bus, leg.ride_s):
         bus.counted_s += bus.ready_s - bus.leg_start_s - link.padding_s
     bus.hop_start_s += link.padding_s
@@ -259,7 +286,8 @@ def _drive(traffic: Traffic, bus: Bus, end_s: float) -> float:
             continue
         leg = traffic.legs[bus.leg]
         link = traffic.links[leg.link, bus.run]
-        design = traffic.designs[int(link.design)]
+        designs = traffic.tram_designs if traffic.lines[bus.line].tram else traffic.designs
+        design = designs[int(link.design)]
         to_go = min((end_s - bus.ready_s) / traffic.step_s, 1.0)
         if bus.state == LEAVING:
             _enter(traffic, bus, leg, link, design, to_go)

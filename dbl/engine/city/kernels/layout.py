@@ -184,6 +184,7 @@ class Timing:
     ending: Runs  # 1 if a green ends in this step
     after: Runs  # the share of the step that follows that end
     favoured: Runs  # 1 if the last priority made it green
+    green_steps: Runs  # in the studied period; counted only at an actuated signal
 
 
 class Window:
@@ -196,11 +197,67 @@ class Signal:
     timing_from: int
     timing_to: int
 
-    priority: Runs  # 1 if any of its approaches has priority for buses
+    shifts: Runs  # 1 if its greens can move: it is actuated, or gives priority to buses
     from_s: Runs  # the favoured timings are green from this time
     to_s: Runs  # to this,
     shift_s: Runs  # and the others red for the same time, this much later
     next_s: Runs  # when it will grant priority again
+    kept_s: Runs  # until then it cuts no green short, since a bus is about to use it
+
+
+class Controller:
+    """What times an actuated signal."""
+
+    stage_from: int
+    stage_to: int
+    timing_from: int
+    timing_to: int
+    anchor_shift: int  # from a window's index to that of its anchor
+
+    offset_s: Runs
+    cycle_s: Runs  # if every stage lasts as long as it last did
+    stage: Runs  # the present one
+    began_s: Runs  # when that began
+    seen_s: Runs  # up to when its traffic has been watched
+    waited: Runs  # the share of its wait for a gap that has passed
+    cycles: Runs  # that ended in the studied period
+
+
+class Stage:
+    """A green and the change after it, as the scenario's `Stage` says."""
+
+    detector_from: int
+    detector_to: int
+    skips: int
+    green_s: float
+    change_s: float
+    min_s: float
+    max_s: float
+    gap_s: float
+    buses_per_s: float  # that have green in it
+    fills_s: float  # the coordinated cycle that it completes, or else 0
+    ends_s: float  # when its green then ends, in that cycle
+
+    start_s: Runs  # in the cycle
+    share: Runs  # the chance that it was called, by which its times are scaled
+    more_s: Runs  # by how much its green is longer than planned
+
+
+class Detector:
+    lane: int
+    link: int
+
+
+class Anchor:
+    """The two ends of a window: so far into a stage, plus a part of what that stage gains."""
+
+    from_stage: int
+    to_stage: int
+    wraps: int  # 1 if the cycle ends between them
+    from_s: float
+    to_s: float
+    from_part: float
+    to_part: float
 
 
 class Line:
@@ -208,6 +265,8 @@ class Line:
     leg_to: int
     call_from: int
     call_to: int
+    tram: int
+    pcu: float  # the cars' worth of green that each of its vehicles uses
 
 
 class Leg:
@@ -219,7 +278,23 @@ class Leg:
     ride_s: float  # when the ride that it is part of starts, after the bus's departure
 
 
+class Stop:
+    """A row of berths, which buses take from the front and leave in order."""
+
+    berths: int
+
+    used: Runs  # the berth of the last bus, counted from 1
+    entered_s: Runs  # when the last bus that had to wait got in
+    leaves_s: Runs  # when the last bus is ready to leave
+    free_s: Runs  # when it has made way
+    green_s: Runs  # the green that the last buses have waited for,
+    waiting: Runs  # and how many they are
+
+
 class Call:
+    stop: int
+    timing: int  # of the signal after it
+    room: int  # the buses that can wait between the stop and that signal
     leg: int  # the first after it
     on_link: int  # the stop is along the link before that leg, and not at its start
     blocks: int  # it has no bay
@@ -270,6 +345,7 @@ class Run:
 class Traffic:
     links: Table[Link]
     designs: Table[Design]
+    tram_designs: Table[Design]  # the same, as trams find them
     lanes: Table[Lane]
     uses: Table[Use]
     choices: Table[int]  # the uses, by turn
@@ -282,8 +358,13 @@ class Traffic:
     timings: Table[Timing]
     windows: Table[Window]
     signals: Table[Signal]
+    controllers: Table[Controller]
+    stages: Table[Stage]
+    detectors: Table[Detector]
+    anchors: Table[Anchor]
     lines: Table[Line]
     legs: Table[Leg]
+    stops: Table[Stop]
     calls: Table[Call]
     buses: Table[Bus]
     log: Table[float]  # when buses reached each leg and call; kept only for a trace
@@ -294,11 +375,11 @@ class Traffic:
     node_count: int
     bus_count: int
     timing_count: int
+    controller_count: int
     step_count: int
     tracing: int
     step_s: float
     gap_s: float
-    bus_pcu: float
     priority_s: float
     bus_lane_headway_s: float
     window_from_s: float

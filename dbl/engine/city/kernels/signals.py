@@ -94,11 +94,14 @@ def next_green(traffic: Traffic, index: int, run: int, time_s: float) -> float:
 def ask_priority(traffic: Traffic, index: int, run: int, now_s: float, due_s: float) -> None:
     """Hold the green for a bus that would just miss it, or else start the next one early.
 
-    A signal grants one request a cycle, and cannot change what has already been shown.
+    The first call wins, and no green is cut short while a bus is about to use it. After a grant
+    the signal recovers: it runs the next cycle as planned, so that the other roads' queues clear.
     """
     timing = traffic.timings[index, run]
     signal, most_s = traffic.signals[timing.signal, run], traffic.priority_s
     green_s = _timed_green(traffic, timing, run, due_s)
+    if green_s == due_s:
+        signal.kept_s = max(signal.kept_s, due_s + 1.0)
     if green_s == due_s or due_s < signal.next_s:
         return
     ended_s = -math.inf
@@ -108,11 +111,12 @@ def ask_priority(traffic: Traffic, index: int, run: int, now_s: float, due_s: fl
     if ended_s >= now_s - EDGE_S and due_s + 1.0 - ended_s <= most_s:
         from_s, to_s, shift_s, shown_s = ended_s, due_s + 1.0, CHANGE_S, ended_s - 1.0
     else:
-        from_s = max(green_s - most_s, due_s, now_s + CHANGE_S, ended_s + LEAST_GREEN_S)
+        from_s = max(now_s, signal.kept_s) + CHANGE_S
+        from_s = max(from_s, green_s - most_s, due_s, ended_s + LEAST_GREEN_S)
         to_s, shift_s, shown_s = green_s, -CHANGE_S, green_s + 1.0
     if to_s > from_s:
         signal.from_s, signal.to_s, signal.shift_s = from_s, to_s, shift_s
-        signal.next_s = max(from_s + timing.cycle_s - 2 * most_s, to_s + CHANGE_S)
+        signal.next_s = to_s + timing.cycle_s + most_s
         for other in span(signal.timing_from, signal.timing_to):
             each = traffic.timings[other, run]
             each.favoured = 1.0 if _timed_green(traffic, each, run, shown_s) == shown_s else 0.0

@@ -1,5 +1,6 @@
 """The time loop of the city model."""
 
+from dbl.engine.city.kernels.actuation import actuate
 from dbl.engine.city.kernels.buses import move_buses, schedule
 from dbl.engine.city.kernels.layout import Traffic
 from dbl.engine.city.kernels.nodes import cross_node
@@ -21,6 +22,7 @@ def _define_loop() -> CompiledLoop:
             schedule(traffic, index, traffic.buses[index].depart_s, 0)
         for step in range(start, stop):
             traffic.demand_so_far_s += traffic.steps[step].demand_s
+            actuate(traffic, step)
             set_greens(traffic, step * traffic.step_s)
             for index in span(0, traffic.node_count):
                 cross_node(traffic, traffic.nodes[index], step)
