@@ -52,7 +52,7 @@ class RoadImport:
     service day. `timetable` is set if reading the roads took it. `transit` and `demand` are set
     if the files hold their own, and `settings` if they set the studied period. `bays` has the ends
     of each link's bus bays, in metres before its end. `later_legs` are the ids of the lines whose
-    buses have already run another line.
+    buses have already run another line. With `shows_rails`, the files say where trams run.
     """
 
     roads: Roads
@@ -72,6 +72,7 @@ class RoadImport:
     timetable: "Timetable | None" = None
     transit: Transit | None = None
     later_legs: frozenset[str] = frozenset()
+    shows_rails: bool = False
     demand: Demand | None = None
     settings: Settings | None = None
     bays: Mapping[int, Sequence[tuple[float, float]]] = field(default_factory=dict)

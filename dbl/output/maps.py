@@ -15,7 +15,7 @@ from dbl.scenario.candidates import FORMS, first_designs
 
 # How far a lane is drawn to the right of its street, as a share of the map's width.
 _SHIFT = 0.0045
-FORM_COLOURS = dict(zip(FORMS, (COLOURS[k] for k in (1, 4, 0, 3, 6, 6, 7)), strict=True))
+FORM_COLOURS = dict(zip(FORMS, (COLOURS[k] for k in (1, 4, 0, 3, 6, 6, 7, 2, 5)), strict=True))
 
 
 def draw_map(

@@ -20,6 +20,12 @@ FORMS = {
     "gate": ("a bus gate", "bus gates", "Street closed to through cars"),
     "priority": ("signal priority", "signal priority", "Signals that favour buses"),
     "remove": ("a bus lane removed", "bus lanes removed", "Bus lane given back to cars"),
+    "track": ("a tram lane", "tram lanes", "The lane with the rails is kept for trams"),
+    "transitway": (
+        "a tram and bus lane",
+        "tram and bus lanes",
+        "The lane with the rails is kept for trams and buses",
+    ),
 }
 
 
@@ -98,13 +104,18 @@ def losses(scenario: Scenario, plan: Plan) -> list[tuple[str, str]]:
         lost = f"{counted(spaces, 'parking space')}, and {kerb}," if spaces else kerb
         found.append(("Shops and residents", f"lose {lost} on {_streets(scenario, lanes)}."))
     for designs, who, what in (
-        (("take", "setback"), "Drivers", "lose a lane on {}."),
+        (("take", "setback", "track", "transitway"), "Drivers", "lose a lane on {}."),
         (("gate",), "Drivers", "can no longer pass through {}."),
         (("priority",), "Drivers on cross streets", "wait longer when a bus comes along {}."),
         (("remove",), "Bus riders", "lose their lane on {}."),
     ):
         if lanes := having(*designs):
             found.append((who, what.format(_streets(scenario, lanes))))
+    rails = {k for line in scenario.transit.lines if line.tram for k in line.links}
+    rails = {k for k in rails if scenario.roads.links[k].track == "inner"}
+    if lanes := [k for k in having("take", "setback") if rails & {*scenario.candidates[k].links}]:
+        streets = _streets(scenario, lanes)
+        found.append(("Tram riders", f"share their lane with more cars on {streets}."))
     return found
 
 

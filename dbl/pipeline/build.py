@@ -103,6 +103,7 @@ def _build(
     from dbl.inputs.evidence.gather import with_evidence, with_timetable
     from dbl.inputs.observations.periods import When
     from dbl.inputs.roads.paths import count_unserved
+    from dbl.inputs.roads.signal_table import with_signal_table
 
     when = When()
     if isinstance(network, Grid):
@@ -118,6 +119,9 @@ def _build(
     else:
         name = network.name or _name_of(Path(network.path).resolve())
         imported = with_timetable(network.read_for(settings), network)
+        if network.signals.table:
+            roads, found = with_signal_table(imported.roads, Path(network.signals.table))
+            imported = replace(imported, roads=roads, notes=(*imported.notes, *found))
         settings = imported.settings or settings
         when = When.of(network, imported.timetable.timezone if imported.timetable else "")
         check_size(steps=settings.max_steps)

@@ -27,9 +27,10 @@ FORMS = {
     "track": "tram lane",
     "transitway": "tram and bus lane",
 }
-# The forms that are a new lane for buses along a street, and those that reserve a tram's lane.
-LANE_FORMS = ("take", "setback", "kerb", "transitway")
+# The forms that reserve a tram's lane, those that give buses a lane along a street, and both.
 TRACK_FORMS = ("track", "transitway")
+BUS_LANE_FORMS = ("take", "setback", "kerb", "transitway")
+LANE_FORMS = (*BUS_LANE_FORMS, "track")
 # Cars need this much of a setback to move into it, so none of them queue there.
 TAPER_M = 15.0
 # Drivers go this far out of their way before they pass a bus gate.
@@ -150,7 +151,7 @@ def bus_lane_links(roads: Roads, candidates: Sequence[Candidate], plan: ArrayLik
     for candidate in (candidates[number] for number in np.flatnonzero(plan).tolist()):
         if candidate.design == "remove":
             links.difference_update(candidate.links)
-        elif candidate.design in LANE_FORMS:
+        elif candidate.design in BUS_LANE_FORMS:
             links.update(candidate.links)
     return links
 

@@ -7,7 +7,7 @@ from itertools import accumulate
 from dbl.errors import require, require_choice, require_positive, require_range
 
 Point = tuple[float, float]
-TRACKS = ("", "inner", "kerb", "reserved")
+TRACKS = ("", "inner", "kerb")
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,7 +36,8 @@ class Link:
     A `side_road` is a service road that buses use. No through car takes it, so it is simulated as
     a busway, but it is no bus lane.
 
-    `track` says where a tram's rails lie: in the cars' `inner` or `kerb` lane, or `reserved`.
+    `track` says where a tram's rails lie: in the `inner` or the `kerb` lane. Without one, a tram
+    runs beside the road on a track of its own.
     """
 
     id: str
@@ -109,6 +110,7 @@ class Movement:
     A `speed_m_s` through the junction below the link's lowers the saturation flow. Drivers weigh
     the turn as `penalty_s` longer than it is. `lane_shares`, where given, is the most of the turn's
     cars that each of its `lanes` takes: drivers shun a lane that they would soon have to leave.
+    Cars that pull away slowly need gaps that are `extra_gap_s` longer than `ltm.gap_s`.
     """
 
     link: int
@@ -118,6 +120,7 @@ class Movement:
     speed_m_s: float | None = None
     penalty_s: float = 0.0
     lane_shares: tuple[float, ...] = ()
+    extra_gap_s: float = 0.0
 
     def __post_init__(self) -> None:
         if self.speed_m_s is not None:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from itertools import pairwise
 
-from dbl.errors import require, require_range
+from dbl.errors import require, require_positive, require_range
 from dbl.scenario.roads import Roads
 
 
@@ -56,6 +56,9 @@ class Line:
     there are departures. `route` and `destination` are what the bus shows, where that is known.
     With `fixed_dwells`, a call's own `dwell_s` is every bus's, and not a mean over their headways.
     A `tram` keeps to each link's `track`, and otherwise counts as a bus.
+
+    With nothing in its way, a bus drives at `speed_factor` times the speed of the cars. It loses
+    `restart_s` more than a car does in pulling away from a queue.
     """
 
     id: str
@@ -71,11 +74,15 @@ class Line:
     destination: str = ""
     fixed_dwells: bool = False
     tram: bool = False
+    speed_factor: float = 1.0
+    restart_s: float = 0.0
 
     def __post_init__(self) -> None:
         require(self.links, f"bus line {self.id} runs on no link")
         require_range(f"bus line {self.id}: headway in seconds", self.headway_s, 5)
         require_range(f"bus line {self.id}: load", self.through_load, 0)
+        require_positive(f"bus line {self.id}: speed factor", self.speed_factor)
+        require_range(f"bus line {self.id}: time lost in pulling away", self.restart_s, 0)
         positions = [0, *(call.position for call in self.calls), len(self.links)]
         require(positions == sorted(positions), f"bus line {self.id}: stops are out of order")
         finite = all(map(math.isfinite, self.departures_s))

@@ -34,12 +34,13 @@ columns:                   # the operator's own headings in stop times and posit
 match_radius_m: 60         # a GTFS stop or shape farther than this from a road is not on it
 signals:
   cycle_s: 90              # of the default plan, for signals whose timings are not given
+  table: null              # your timings and bus priority: task=inspect writes signals.csv to fill in
 candidates:
   min_buses_per_hour: 4    # a street with fewer, in one direction, gets no candidate
   min_m: 100               # shorter pieces are not worth building
   max_m: 800               # longer streets are cut at junctions into several candidates
   table: null              # an edited copy of the candidates.csv that task=inspect writes
-  designs: [take, setback, kerb]  # and on request gate, priority, remove: see docs/designs.md
+  designs: [take, setback, kerb, track, transitway]  # on request also gate, priority, remove
   setback_m: 85            # how far short of a signal a lane with a setback ends
   cut_at: null             # a GIS file with a line along a street: candidates are cut where it ends
   jump_m: 85               # the length of a queue jump

@@ -26,6 +26,7 @@ class Inspect:
 def run(options: Inspect, context: Context) -> None:
     from dbl.evaluation.effects.bus_times import bus_times
     from dbl.inputs.candidates.table import write_candidate_table
+    from dbl.inputs.roads.signal_table import write_signal_table
     from dbl.output import import_view
 
     folder = context.folder
@@ -39,14 +40,16 @@ def run(options: Inspect, context: Context) -> None:
     context.say(text)
     write_text(folder / "import.txt", text + "\n")
     import_view.write_network_tables(scenario, folder)
-    table = folder / "candidates.csv"
-    # Running the same command again must not undo edits made to the table where it lies.
-    fresh = table.with_stem("candidates.new") if table.exists() else table
-    write_candidate_table(scenario, fresh)
-    if fresh != table and fresh.read_bytes() == table.read_bytes():
-        fresh.unlink()
-    elif fresh != table:
-        context.say(f"\n{table.name} differs from this import and was kept; see {fresh.name}.")
+    writers = {"candidates": write_candidate_table, "signals": write_signal_table}
+    for name, write in writers.items():
+        table = folder / f"{name}.csv"
+        # Running the same command again must not undo edits made to a table where it lies.
+        fresh = table.with_stem(f"{name}.new") if table.exists() else table
+        write(scenario, fresh)
+        if fresh != table and fresh.read_bytes() == table.read_bytes():
+            fresh.unlink()
+        elif fresh != table:
+            context.say(f"\n{table.name} differs from this import and was kept; see {fresh.name}.")
     if options.figures:
         import_view.write_import_map(scenario, folder / "import.png")
     if options.simulate:

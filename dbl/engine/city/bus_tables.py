@@ -34,6 +34,8 @@ class BusTables:
         lines["leg_from"], lines["leg_to"] = runs([len(line.links) for line in service])
         lines["call_from"], lines["call_to"] = runs([len(line.calls) for line in service])
         lines["tram"] = [line.tram for line in service]
+        lines["pace"] = [1 / line.speed_factor for line in service]
+        lines["restart_s"] = [line.restart_s for line in service]
         lines["pcu"] = self._settings.bus_pcu * np.where(lines["tram"], TRAM_BUSES, 1.0)
         turns = [turn for k in service for turn in zip(k.links, (*k.links[1:], -1), strict=True)]
         self.legs = legs = make(

@@ -53,9 +53,14 @@ class ControllerTables:
                 )
                 lanes += own
         self._controllers = _records(layout.Controller, controllers)
-        self._stages, self._anchors = _records(layout.Stage, stages), _records(layout.Anchor, anchors)
+        self._stages, self._anchors = (
+            _records(layout.Stage, stages),
+            _records(layout.Anchor, anchors),
+        )
         self._stages["share"] = 1.0
-        self._detectors = make(layout.Detector, len(lanes), lane=lanes, link=roads.lane_links[lanes])
+        self._detectors = make(
+            layout.Detector, len(lanes), lane=lanes, link=roads.lane_links[lanes]
+        )
 
     def _anchor(self, signal: Signal, window: int, first_stage: int) -> dict[str, Any]:
         """A moment stays in its stage's minimum green or in its change, and else is stretched."""
@@ -95,8 +100,12 @@ class ControllerTables:
         for lane in np.unique(roads.uses["lane"][np.isin(timing, list(shown))]).tolist():
             own = timing[roads.lanes["use_from"][lane] : roads.lanes["use_to"][lane]]
             own = own[signals.total_green_s[own] < signals.cycle_s[own] - _SAME_S].tolist()
-            alone = roads.designs["line_lanes"][roads.links["design_from"][roads.lane_links[lane]]] == 1
-            if all(k in shown and (alone or shown[k] or not signals.ever_protected[k]) for k in own):
+            alone = (
+                roads.designs["line_lanes"][roads.links["design_from"][roads.lane_links[lane]]] == 1
+            )
+            if all(
+                k in shown and (alone or shown[k] or not signals.ever_protected[k]) for k in own
+            ):
                 found.append(lane)
         return found
 

@@ -12,7 +12,7 @@ from dbl.engine.arrays import Records, copied
 from dbl.engine.city.kernels.layout import Design, Lane, Use
 from dbl.engine.records import make
 from dbl.scenario import Link, Settings
-from dbl.scenario.candidates import CAR_LANES, GATE_S, LANE_FORMS, TAPER_M, TRACK_FORMS
+from dbl.scenario.candidates import BUS_LANE_FORMS, CAR_LANES, GATE_S, TAPER_M, TRACK_FORMS
 
 UNBOUNDED = 1e9
 # What a design says to a vehicle with a lane of its own all along, and to one with none.
@@ -71,7 +71,7 @@ class DesignTables:
         settings, design = self._settings, measure.design if measure else ""
         change = CAR_LANES.get(design, 0)
         from_m, to_m = measure[1:] if measure else (link.length_m, 0.0)
-        has_lane = design in LANE_FORMS or (link.bus_lane and design != "remove")
+        has_lane = design in BUS_LANE_FORMS or (link.bus_lane and design != "remove")
         along, today = link.lanes + change, link.lanes + link.flare_lanes
         at_line, flare_m = today + change, link.flare_m if link.flare_lanes else math.inf
         if to_m:
@@ -105,9 +105,9 @@ class DesignTables:
             "bypass": whole,
             "bus_lane": whole and not to_m,
         }
-        if design in TRACK_FORMS or link.track == "reserved":
+        if design in TRACK_FORMS or not link.track:
             self._for_trams[len(self._designs)] = _OWN_WAY | {"relief": design in TRACK_FORMS}
-        elif link.track == "inner" or (link.track and design == "kerb"):
+        elif link.track == "inner" or design == "kerb":
             self._for_trams[len(self._designs)] = _AMONG_CARS | {"relief": design == "gate"}
         return self._add_design(
             **way,
@@ -170,9 +170,10 @@ class DesignTables:
     def as_trams_find(self, designs: Records) -> Records:
         """A tram keeps to its rails, so a bus lane serves it only if they lie in that lane."""
         found = copied(designs)
-        for index, way in self._for_trams.items():
-            for name, value in (way | {"jump_veh": 0.0, "lane_to_m": 0.0}).items():
-                found[name][index] = value
+        rows, ways = list(self._for_trams), self._for_trams.values()
+        for name in ("relief", *_OWN_WAY):
+            found[name][rows] = [way[name] for way in ways]
+        found["jump_veh"][rows] = found["lane_to_m"][rows] = 0.0
         return found
 
 

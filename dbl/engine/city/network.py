@@ -55,6 +55,7 @@ def _shared(scenario: Scenario) -> tuple[object, ...]:
         *(roads.nodes, roads.links, roads.movements, roads.banned_turns, scenario.candidates),
         *(demand.zones, demand.routes, demand.profile, transit.stops),
         [(k.links, k.calls, k.headway_s, k.fixed_dwells, k.tram) for k in transit.lines],
+        [(line.speed_factor, line.restart_s) for line in transit.lines],
         replace(
             scenario.settings, theta=1.0, friction_removed=0.0, rerouting=False, route_rounds=0
         ),

@@ -55,8 +55,9 @@ def _rate(link: Link, speed_m_s: float | None) -> float:
 def _conflict(roads: Roads, movement: Movement, foe: Movement) -> tuple[float, float]:
     """A car that joins a stream minds mostly one lane of it, and needs time to gather speed."""
     if foe.onward != movement.onward:
-        return 1.0, 0.0
+        return 1.0, movement.extra_gap_s
     joined = roads.links[movement.onward]
     speed_m_s = min(joined.speed_m_s, foe.speed_m_s or roads.links[foe.link].speed_m_s)
     slower_m_s = max(speed_m_s - (movement.speed_m_s or speed_m_s), 0.0)
-    return min(joined.lanes, roads.links[foe.link].lanes) ** -0.5, slower_m_s / MERGING_M_S2
+    extra_s = movement.extra_gap_s + slower_m_s / MERGING_M_S2
+    return min(joined.lanes, roads.links[foe.link].lanes) ** -0.5, extra_s

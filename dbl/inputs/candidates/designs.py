@@ -7,7 +7,7 @@ from typing import Any
 
 from dbl.inputs.candidates.stretches import length_m
 from dbl.inputs.roads.options import CandidateOptions
-from dbl.scenario import Candidate, Link, Roads
+from dbl.scenario import Candidate, Link, Roads, Transit
 from dbl.scenario.candidates import FORMS, GATE_S
 
 # Less lane than this would not hold a bus.
@@ -21,18 +21,33 @@ def has_room(link: Link) -> bool:
 
 
 def other_designs(
-    roads: Roads, takes: Sequence[Candidate], others: Sequence[Candidate], options: CandidateOptions
+    roads: Roads,
+    transit: Transit,
+    takes: Sequence[Candidate],
+    others: Sequence[Candidate],
+    options: CandidateOptions,
 ) -> list[Candidate]:
     """Design by design, for the stretches that can give a lane and for the `others`."""
     timed = {green.link for signal in roads.signals for green in signal.greens}
+    plain = timed - {k.link for signal in roads.signals if signal.priority for k in signal.greens}
+    buses, trams = (
+        {k for line in transit.lines if line.tram == tram for k in line.links}
+        for tram in (False, True)
+    )
+    rails = {k for k in trams if _can_reserve(roads.links[k])}
+    inner = {
+        k for k in rails & buses if roads.links[k].track == "inner" and not roads.links[k].bus_lane
+    }
     every = [*takes, *others]
     long = [stretch for stretch in every if length_m(roads, stretch.links) >= options.min_m]
     offers: dict[str, Iterable[Candidate | None]] = {
         "setback": (_setback(roads, s, timed, options.setback_m) for s in takes),
         "kerb": (each for s in every for each in _at_the_kerb(roads, s, timed, options)),
         "gate": (_variant(s, "gate", s.links) for s in long if _can_close(roads, s.links)),
-        "priority": (_variant(s, "priority", [k for k in s.links if k in timed]) for s in every),
+        "priority": (_variant(s, "priority", [k for k in s.links if k in plain]) for s in every),
         "remove": (_variant(s, "remove", _beside_cars(roads, s)) for s in others),
+        "track": (_variant(s, "track", [k for k in s.links if k in rails]) for s in long),
+        "transitway": (_variant(s, "transitway", [k for k in s.links if k in inner]) for s in long),
     }
     wanted = (offers[design] for design in offers if design in options.designs)
     return [candidate for offer in wanted for candidate in offer if candidate]
@@ -43,6 +58,13 @@ def _variant(stretch: Candidate, form: str, links: Sequence[int], **more: Any) -
         return None
     name, design = f"{stretch.name} ({FORMS[form]})", "kerb" if form == "jump" else form
     return Candidate(f"{stretch.id}:{form}", tuple(links), name, design=design, **more)
+
+
+def _can_reserve(link: Link) -> bool:
+    """Whether cars have a lane with rails in it, and another besides."""
+    return link.lanes > 1 and (
+        link.track == "inner" or (link.track == "kerb" and not link.bus_lane)
+    )
 
 
 def _beside_cars(roads: Roads, stretch: Candidate) -> list[int]:

@@ -25,8 +25,9 @@ def find_candidates(
 
     Those that take a lane come first. The other designs need a model with `junctions`.
     """
+    usual = CandidateOptions().designs
     require(
-        junctions or options.designs in (("take",), CandidateOptions().designs),
+        junctions or options.designs in (("take",), usual, usual[:3]),
         "network.candidates.designs other than take need ltm.junctions=true",
     )
     flows = transit.buses_per_s(len(roads.links))
@@ -59,7 +60,7 @@ def find_candidates(
     if junctions:
         others = _other_stretches(roads, transit, takes, busy)
         others = [piece for each in others for piece in cut(roads, each, ends)]
-        designs = other_designs(roads, takes, others, options)
+        designs = other_designs(roads, transit, takes, others, options)
     candidates = takes if "take" in options.designs else []
     if edits:
         designs = edits.with_design_rules(takes, designs)
@@ -67,8 +68,22 @@ def find_candidates(
             cause = "network.candidates.designs leaves out take"
             require(take.rule != "forced", f"{options.table}: {take.id} is forced, but {cause}")
         notes = edits.notes + edits.edited_facts(transit)
-    candidates = [*candidates, *designs]
+    candidates = _of_some_use([*candidates, *designs], roads, transit)
     return roads, tuple(candidates), _summary(roads, transit, candidates, served, options) + notes
+
+
+def _of_some_use(candidates: list[Candidate], roads: Roads, transit: Transit) -> list[Candidate]:
+    """A lane at the kerb does nothing on a street of trams whose rails lie elsewhere."""
+    runs = [(line.tram, link) for line in transit.lines for link in line.links]
+    at_kerb = {link for tram, link in runs if not tram or roads.links[link].track == "kerb"}
+    elsewhere = {link for _, link in runs} - at_kerb
+    return [
+        each
+        for each in candidates
+        if each.design not in ("take", "setback", "kerb")
+        or each.rule == "forced"
+        or not elsewhere.issuperset(each.links)
+    ]
 
 
 def _links_along(roads: Roads, path: Path) -> set[int]:

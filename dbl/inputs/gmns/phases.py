@@ -1,5 +1,6 @@
 """The phases of a timing plan, laid out in rings and barriers, and the greens that they give."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -10,10 +11,14 @@ from dbl.inputs.tables.table import Table
 
 _LONGEST_PHASE_S = 3600.0
 _SAME_MOMENT_S = 1e-6
+_USUAL_GAP_S = 3.0
 
 
 class Phase(NamedTuple):
-    """A ring, barrier or position that is not stated is -1."""
+    """A ring, barrier or position that is not stated is -1.
+
+    An actuated phase may end after `min_s`, once no vehicle has come for `gap_s`.
+    """
 
     id: str
     number: int
@@ -22,6 +27,8 @@ class Phase(NamedTuple):
     position: int
     green_s: float
     clearance_s: float
+    min_s: float = math.inf
+    gap_s: float = 0.0
 
 
 class Window(NamedTuple):
@@ -31,7 +38,7 @@ class Window(NamedTuple):
 
 
 def read_phases(table: Table, plans: Table) -> dict[int, list[Phase]]:
-    """The phases of each plan's row. An actuated phase runs to its maximum, as in the peak."""
+    """The phases of each plan's row. An actuated phase is laid out at its maximum."""
     least_s, most_s, extension_s, walk_s, flashing_s = (
         table.numbers(key, np.nan, 0, _LONGEST_PHASE_S)
         for key in ("min_green", "max_green", "extension", "walk_time", "ped_clearance")
@@ -47,6 +54,8 @@ def read_phases(table: Table, plans: Table) -> dict[int, list[Phase]]:
         table.integers("position", -1).tolist(),
         greens_s.tolist(),
         table.numbers("clearance", 0, 0, _LONGEST_PHASE_S).tolist(),
+        np.where(least_s < most_s, least_s, math.inf).tolist(),
+        np.where(extension_s > 0, extension_s, _USUAL_GAP_S).tolist(),
     )
     owners = table.lookup("timing_plan_id", plans.ids("timing_plan_id"), "a known timing plan")
     found = defaultdict(list)

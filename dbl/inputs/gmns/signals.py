@@ -1,4 +1,4 @@
-"""GMNS timing plans as fixed-time signals, with a green for each approach and for each turn.
+"""GMNS timing plans as signals, with a green for each approach and for each turn.
 
 `rtor` gives no green, and a `permitted` turn gives way. Phases that miss the cycle length are tried
 in NEMA order, and then scaled to it.
@@ -17,9 +17,10 @@ from dbl.inputs.gmns.plans import plans_in_force
 from dbl.inputs.gmns.tables import GmnsFolder, references, stated
 from dbl.inputs.models.files import some_of
 from dbl.inputs.models.options import GmnsOptions
+from dbl.inputs.roads.stages import TimedPhase, stages_of
 from dbl.inputs.tables.table import Table
 from dbl.inputs.tables.text import counted
-from dbl.scenario import Green, Link, Note, Signal
+from dbl.scenario import Green, Link, Note, Signal, Stage
 
 Served = Mapping[str, Sequence[Movement]]
 # For each pair of links, the start and length of each green, and whether it is protected.
@@ -114,8 +115,10 @@ def read_signals(
             by_turn |= {
                 turn: own for turn, own in turns.items() if links[turn[0]].head not in signals
             }
+        stages = _stages(listed, windows, cycle_s, bool(cycles_s[row]), offsets.get(own))
         for node, greens in at_node.items():
-            signals.setdefault(node, Signal(node, cycle_s, tuple(greens), offset_s % cycle_s))
+            timing = (node, cycle_s, tuple(greens), offset_s % cycle_s)
+            signals.setdefault(node, Signal(*timing, stages=stages, controller=plan * bool(stages)))
     if signals:
         timed = counted(len(signals), "signal")
         text = f"Timing plans at {network.start}: {some_of(found['used'])}, for {timed}."
@@ -173,6 +176,27 @@ def _timing(
             windows, cycle_s, remark = standard, standard_s, "reordered"
     stretch = stated_s / cycle_s
     return {k: Window(*(t * stretch for t in w)) for k, w in windows.items()}, stated_s, remark
+
+
+def _stages(
+    phases: Sequence[Phase],
+    windows: Mapping[str, Window],
+    cycle_s: float,
+    keeps_cycle: bool,
+    coordination: _Coordination | None,
+) -> tuple[Stage, ...]:
+    """In a stated cycle, the coordinated phase, or else the longest, takes what the others leave."""
+    shown = [phase for phase in phases if phase.id in windows and windows[phase.id].green_s]
+    if not shown:
+        return ()
+    named = coordination.phase if coordination and coordination.phase >= 0 else None
+    main = max(shown, key=lambda phase: (phase.number == named, windows[phase.id].green_s))
+    timed = []
+    for phase in shown:
+        window = windows[phase.id]
+        limits_s = (min(phase.min_s, window.green_s), window.green_s, phase.gap_s)
+        timed.append(TimedPhase(*window, *limits_s, keeps_cycle and phase is main))
+    return stages_of(timed, cycle_s)
 
 
 def _greens(

@@ -18,7 +18,9 @@ from dbl.inputs.buses.course import Leg
 from dbl.inputs.buses.fitting import Fit, due, fit_patterns, metres, times_at
 from dbl.inputs.buses.guessed_loads import guess_load, guess_notes
 from dbl.inputs.buses.summary import match_notes, why_no_buses
+from dbl.inputs.buses.trams import tram_notes
 from dbl.inputs.gtfs.timetable import Pattern, Timetable, Window, read_timetable
+from dbl.inputs.gtfs.wording import some
 from dbl.inputs.observations.periods import When
 from dbl.inputs.observations.ridership import Label, read_loads, with_loads
 from dbl.inputs.options import FileNetwork, RoadImport
@@ -27,6 +29,8 @@ from dbl.scenario import Call, Line, Note, Stop, Transit
 
 # A round figure for `network.through_load`. Without that key, each line's load is estimated.
 DEFAULT_THROUGH_LOAD = 25.0
+# A bus reaches 12 m/s at about 1 m/s², and a car at 2, so the bus loses this much more.
+RESTART_S = 3.0
 
 # A call's stop, its position on the line, and whether riders may board and alight
 _Place = tuple[int, int, bool, bool]
@@ -64,11 +68,12 @@ def read_gtfs(
     )
     fits = fit_patterns(timetable, imported, window, network.match_radius_m)
     when = f"from {clock_text(window[0])} to {clock_text(window[1])} on {timetable.day}"
-    if not any(fit.legs for fit in fits):
+    trams, left_out = _trams_in_traffic(timetable, imported, window, network.match_radius_m)
+    if not any(fit.legs for fit in fits + trams):
         feeds, cause = ", ".join(map(str, network.feeds)), why_no_buses(timetable, imported.roads)
         raise InputError(f"{feeds}: no bus runs on these roads {when}: {cause}")
     stop_xy = metres(timetable.stops.lonlat, crs)
-    transit, runs = _lines(fits, timetable, stop_xy, window)
+    transit, runs = _lines(fits + trams, timetable, stop_xy, window)
     buses = sum(len(run.entries_s) for run in runs)
     read = (
         f"{buses:,} bus runs {when} make {len(runs):,} lines of "
@@ -78,7 +83,30 @@ def read_gtfs(
         transit = _joined(transit, own, network)
     transit, load_notes = _with_riders(transit, runs, own_labels, timetable, network)
     notes = [*timetable.notes, Note("read", read), *match_notes(fits, timetable), *load_notes]
-    return transit, notes
+    return transit, [*notes, *tram_notes(transit.lines, imported.roads), *left_out]
+
+
+def _trams_in_traffic(
+    timetable: Timetable, imported: RoadImport, window: Window, radius_m: float
+) -> tuple[list[Fit], list[Note]]:
+    """The trams' passages through the area on which they share a lane with cars."""
+    if not timetable.trams:
+        return [], []
+    links = imported.roads.links
+    fits = fit_patterns(replace(timetable, patterns=[*timetable.trams]), imported, window, radius_m)
+    kept = [
+        fit._replace(legs=[leg for leg in fit.legs if any(links[k].track for k in leg.links)])
+        for fit in fits
+    ]
+    apart = {fit.pattern.route for fit in fits} - {fit.pattern.route for fit in kept if fit.legs}
+    names = some(route.label for route in apart)
+    note = Note("dropped", f"Trams that keep to a track of their own: {names}.")
+    if not imported.shows_rails:
+        text = (
+            f"Trams are left out, since the network does not show where their rails lie: {names}."
+        )
+        note = Note("caveat", text)
+    return kept, [note] if apart else []
 
 
 def _lines(
@@ -130,6 +158,8 @@ def _lines(
                 departures_s=tuple(np.sort(runs.entries_s).round(1).tolist()),
                 route=signs[runs.pattern][0],
                 destination=signs[runs.pattern][1],
+                tram=runs.pattern.route.is_tram,
+                restart_s=RESTART_S,
             )
         )
     ids, names, _ = timetable.stops

@@ -86,6 +86,7 @@ def _merged(parts: list[Timetable], names: list[str]) -> Timetable:
     shapes: dict[str, Floats] = {}
     patterns: list[Pattern] = []
     all_day: list[Pattern] = []
+    trams: list[Pattern] = []
     notes = []
     for part, name in zip(parts, names, strict=True):
         own = []
@@ -100,7 +101,8 @@ def _merged(parts: list[Timetable], names: list[str]) -> Timetable:
         routes += renamed.values()
         shapes |= {f"{name}:{id}": shape for id, shape in part.shapes.items()}
         number = np.array(own, np.int64)
-        for whole, own_patterns in ((patterns, part.patterns), (all_day, part.all_day)):
+        kinds = ((patterns, part.patterns), (all_day, part.all_day), (trams, part.trams))
+        for whole, own_patterns in kinds:
             whole.extend(
                 replace(
                     pattern,
@@ -120,7 +122,7 @@ def _merged(parts: list[Timetable], names: list[str]) -> Timetable:
     )
     notes += _shared_trips(patterns, merged)
     return Timetable(
-        parts[0].day, routes, merged, patterns, shapes, notes, all_day, parts[0].timezone
+        parts[0].day, routes, merged, patterns, shapes, notes, all_day, parts[0].timezone, trams
     )
 
 

@@ -31,6 +31,8 @@ Window = tuple[int, int]
 
 # Bus and trolleybus; then the extended types for coach, bus and trolleybus.
 BUS_ROUTE_TYPES = frozenset({3, 11, *range(200, 300), *range(700, 900)})
+# Tram or light rail, and cable tram; then the extended types for trams.
+TRAM_ROUTE_TYPES = frozenset({0, 5, *range(900, 1000)})
 _DEMAND_RESPONSIVE = 715
 _ON_DEMAND = "service on demand only"
 
@@ -44,6 +46,11 @@ class Route(NamedTuple):
     is_bus: bool
     on_demand: bool = False
     feed: str = ""
+    is_tram: bool = False
+
+    @property
+    def may_use_roads(self) -> bool:
+        return self.is_bus or self.is_tram
 
     @property
     def label(self) -> str:
@@ -77,7 +84,8 @@ class Pattern:
 class Timetable:
     """`patterns` holds the trips that are under way at some time in the window.
 
-    `all_day` holds those of the whole day, and `timezone` is the agency's.
+    `all_day` holds those of the whole day, and `timezone` is the agency's. All these are of buses,
+    and `trams` holds the trams' patterns in the window.
     """
 
     day: date
@@ -88,6 +96,7 @@ class Timetable:
     notes: list[Note]
     all_day: Sequence[Pattern] = ()
     timezone: str = ""
+    trams: Sequence[Pattern] = ()
 
 
 class _Trip(NamedTuple):
@@ -116,7 +125,7 @@ class Schedule:
         self.feed, self.routes = feed, _routes(feed)
         self._trips = _trips(feed, self.routes)
         self._calendar = read_calendar(feed)
-        self.services = Counter(t.service for t in self._trips.values() if t.route.is_bus)
+        self.services = Counter(t.service for t in self._trips.values() if t.route.may_use_roads)
         self.trips_by_day = self._calendar.trips_by_day(self.services)
         self.edition = self._calendar.latest_edition(self.services)
 
@@ -133,7 +142,7 @@ class Schedule:
             starts = starts[(starts < window[1]) & (starts + run_s >= window[0])]
             if len(starts):
                 grouped[key].append(each._replace(starts_s=starts))
-            if today or len(starts):
+            if trip.route.is_bus and (today or len(starts)):
                 all_day[key].append(each if today else each._replace(starts_s=starts))
         patterns = []
         for group in grouped.values():
@@ -149,7 +158,7 @@ class Schedule:
             t.route for t in self._trips.values() if t.route.is_bus and t.service not in dated
         ]
         routes, name = list(self.routes.values()), self.feed.path.name
-        trips = sum(len(each.starts_s) for each in running if each.today)
+        trips = sum(len(each.starts_s) for each in running if each.today and each.trip.route.is_bus)
         zone = next(iter(time_zones(self.feed)), "")
         notes = [
             *self.feed.notes,
@@ -157,7 +166,8 @@ class Schedule:
             *_overlaps(name, running),
         ]
         whole_day = list(map(_pattern, all_day.values()))
-        return Timetable(day, routes, stops, patterns, shapes, notes, whole_day, zone)
+        buses, trams = ([k for k in patterns if k.route.is_tram == tram] for tram in (False, True))
+        return Timetable(day, routes, stops, buses, shapes, notes, whole_day, zone, trams)
 
     def _departures(
         self, day: date, window: Window, stops: FeedStops, unusable: dict[str, list[Route]]
@@ -168,7 +178,9 @@ class Schedule:
             service: [n for n in days if self._calendar.runs(service, day.toordinal() + n)]
             for service in self.services
         }
-        running = {id: t for id, t in self._trips.items() if t.route.is_bus and runs_on[t.service]}
+        running = {
+            id: t for id, t in self._trips.items() if t.route.may_use_roads and runs_on[t.service]
+        }
         calls, on_demand = read_stop_times(self.feed, stops.ids, self._trips, running)
         headways = read_frequencies(self.feed, self._trips)
         for id, trip in running.items():
@@ -196,6 +208,7 @@ def _routes(feed: Feed) -> dict[str, Route]:
             long[row],
             kinds[row] in BUS_ROUTE_TYPES,
             kinds[row] == _DEMAND_RESPONSIVE,
+            is_tram=kinds[row] in TRAM_ROUTE_TYPES,
         )
         for id, row in table.ids("route_id").items()
     }
@@ -313,10 +326,8 @@ def _notes(
     notes = [
         Note("read", f"{name}: {buses:,} bus routes, with {trips:,} trips on {describe(day)}.")
     ]
-    if buses < len(routes):
-        notes.append(
-            Note("dropped", f"{name}: routes that are not buses: {len(routes) - buses:,}.")
-        )
+    if others := sum(not route.may_use_roads for route in routes):
+        notes.append(Note("dropped", f"{name}: routes that are not buses or trams: {others:,}."))
     if repeats:
         text = f"{name}: trips that repeat another's route, stops and departure: {len(repeats):,}"
         notes.append(Note("dropped", f"{text}, on routes {labels(repeats)}."))

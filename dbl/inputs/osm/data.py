@@ -16,6 +16,7 @@ Bounds = tuple[float, float, float, float]
 Member = tuple[str, int, str]
 
 NODE_KEYS = ("highway", "crossing", "crossing:signals", "barrier")
+TRAM_RAILS = ("tram", "light_rail")
 BUS_ROUTES = ("bus", "trolleybus")
 RESTRICTION_TYPES = (*(f"restriction:{mode}" for mode in CAR_MODES[:-1]), "restriction")
 # Signals of these kinds do not stop traffic in every cycle.
@@ -59,6 +60,7 @@ class OsmData:
     `timed_nodes` and `timed_turns` hold what has conditional tags: a turn with its ways.
     `placed` and `unplaced` count the whole file's roads with and without two known points.
     `signs` has the direction, or else "", of each node with a give-way or stop sign.
+    `rails` are the ways of trams.
     """
 
     ways: list[Way] = field(default_factory=list)
@@ -75,11 +77,14 @@ class OsmData:
     unplaced: int = 0
     signs: dict[str, str] = field(default_factory=dict)
     mini_roundabouts: set[str] = field(default_factory=set)
+    rails: list[Way] = field(default_factory=list)
 
-    def add_way(self, way: Way, bounds: Bounds | None) -> None:
-        if way.tags.get("area") == "yes":
-            return
+    def add_way(self, way: Way, bounds: Bounds | None, highways: Collection[str]) -> None:
         known = [point for point in way.points if point]
+        if way.tags.get("railway") in TRAM_RAILS and not _is_off_the_ground(way.tags):
+            self.rails.append(way)
+        if way.tags.get("area") == "yes" or way.tags.get("highway") not in highways:
+            return
         self.placed += len(known) > 1
         self.unplaced += len(known) < 2
         if known and (bounds is None or _overlaps(known, bounds)):
@@ -135,6 +140,12 @@ class OsmData:
                     via_ways=having("w", "via"),
                 )
             )
+
+
+def _is_off_the_ground(tags: Tags) -> bool:
+    """Rails under a road or on a viaduct above it. On a road's bridge, they are tagged embedded."""
+    apart = tags.get("tunnel", "no") != "no" or tags.get("bridge") == "viaduct"
+    return tags.get("embedded", "no" if apart else "yes") == "no"
 
 
 def is_timed(now: TagsNow) -> bool:

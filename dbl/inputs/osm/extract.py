@@ -13,7 +13,15 @@ import osmium
 from osmium.filter import KeyFilter, TagFilter
 
 from dbl.errors import require
-from dbl.inputs.osm.data import BUS_ROUTES, NODE_KEYS, RESTRICTION_TYPES, Bounds, OsmData, Way
+from dbl.inputs.osm.data import (
+    BUS_ROUTES,
+    NODE_KEYS,
+    RESTRICTION_TYPES,
+    TRAM_RAILS,
+    Bounds,
+    OsmData,
+    Way,
+)
 
 # The places of a larger file's nodes are kept on disk, where they take up to this many times its
 # size, unless it is plain XML.
@@ -49,7 +57,9 @@ def read_extract(
         for node in objects(osmium.osm.NODE, *locate, KeyFilter(*NODE_KEYS)):
             if _is_inside(node.location, bounds):
                 data.add_node(node.id, dict(node.tags))
-        roads = TagFilter(*(("highway", value) for value in highways or ("",)))
+        roads = TagFilter(
+            *(("highway", k) for k in highways), *(("railway", k) for k in TRAM_RAILS)
+        )
         for way in objects(osmium.osm.WAY, roads, *locate):
             if bounds is not None and _is_far(way.nodes, bounds):
                 data.placed += 1
@@ -60,7 +70,7 @@ def read_extract(
             if min(nodes, default=0) < 0:
                 edited.append(found)
             else:
-                data.add_way(found, bounds)
+                data.add_way(found, bounds, highways)
     if edited:
         # An editor gives negative ids to nodes drawn in it, and osmium's index leaves those out.
         drawn = {
@@ -70,7 +80,7 @@ def read_extract(
         }
         for found in edited:
             found.points[:] = map(drawn.get, found.nodes, found.points)
-            data.add_way(found, bounds)
+            data.add_way(found, bounds, highways)
     ids = {way.id for way in data.ways}
     wanted = [*(("route", v) for v in BUS_ROUTES), *(("type", v) for v in RESTRICTION_TYPES)]
     for relation in objects(osmium.osm.RELATION, TagFilter(*wanted)):

@@ -71,7 +71,7 @@ def read_elements(
                     places[int(element["id"])] = point
                 if not tags.keys().isdisjoint(NODE_KEYS):
                     data.add_node(int(element["id"]), tags)
-            elif kind == "way" and tags.get("highway") in highways:
+            elif kind == "way" and (tags.get("highway") in highways or "railway" in tags):
                 nodes = [int(node) for node in element.get("nodes", ())]
                 points = [_point(place) for place in element.get("geometry", ())]
                 if nodes and points and len(nodes) != len(points):
@@ -88,7 +88,7 @@ def read_elements(
                 f"element {number:,} is no well-formed node, way or relation"
             ) from None
     for way in _placed(ways, places):
-        data.add_way(way, bounds)
+        data.add_way(way, bounds, highways)
     for relation, (tags, members) in relations.items():
         data.add_relation(relation, tags, members)
 

@@ -26,6 +26,7 @@ from dbl.inputs.osm.links import Piece, make_links
 from dbl.inputs.osm.notes import condition_notes, summary, tally
 from dbl.inputs.osm.options import OsmOptions
 from dbl.inputs.osm.signals import closure_signals
+from dbl.inputs.osm.tracks import rail_lines, with_tracks
 from dbl.inputs.osm.turns import ban_turns_at_nodes, ban_turns_over_ways
 from dbl.inputs.roads.bus_roads import driven_links
 from dbl.inputs.roads.signals import default_signals
@@ -81,6 +82,7 @@ class _Map:
             if node.id in signalised
         )
         roads = Roads(made.nodes, made.links, signals, crs=self.crs)
+        roads = with_tracks(roads, pieces, rail_lines(data.rails, self.crs), left)
         roads = _open_rim(roads, [run.way for run in runs], self.area)
         roads, applied = ban_turns_at_nodes(roads, data.restrictions, data.barriers)
         what = "Signals on motorways or in tunnels that guard no junction"
@@ -158,6 +160,7 @@ def read_osm(network: OsmOptions, junctions: bool = False) -> RoadImport:
         credits=(CREDIT,),
         timetable=timetable,
         bays=bays,
+        shows_rails=bool(data.rails) or any(link.track for link in roads.links),
         drawn_roads=[way.points for way in data.ways],
         source_nodes=frozenset(named.intersection(str(n) for way in data.ways for n in way.nodes)),
     )

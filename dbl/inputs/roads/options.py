@@ -35,6 +35,7 @@ class SimplifyOptions:
 @dataclass(frozen=True)
 class SignalOptions:
     cycle_s: float = 90.0
+    table: str | None = None
 
     def __post_init__(self) -> None:
         require_range("network.signals.cycle_s", self.cycle_s, 20, 300)
@@ -46,7 +47,7 @@ class CandidateOptions:
     min_m: float = 100.0
     max_m: float = 800.0
     table: str | None = None
-    designs: tuple[str, ...] = ("take", "setback", "kerb")
+    designs: tuple[str, ...] = ("take", "setback", "kerb", "track", "transitway")
     setback_m: float = 85.0
     jump_m: float = 85.0
     cut_at: str | None = None

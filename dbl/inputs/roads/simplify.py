@@ -103,7 +103,9 @@ def _passing_pairs(graph: RoadGraph, node: int) -> list[tuple[int, int]]:
 def _can_join(first: Link, second: Link, short_m: float) -> bool:
     if first.bus_lane != second.bus_lane or bool(first.lanes) != bool(second.lanes):
         return False
-    alike = first.lanes == second.lanes and first.lane_capacity_veh_s == second.lane_capacity_veh_s
+    alike = all(
+        getattr(first, k) == getattr(second, k) for k in ("lanes", "lane_capacity_veh_s", "track")
+    )
     return alike or min(first.length_m, second.length_m) < short_m
 
 

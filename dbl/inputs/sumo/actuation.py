@@ -74,7 +74,9 @@ def tour(phases: Sequence[Phase], start: int) -> tuple[Phase, ...]:
     return tuple(cycle)
 
 
-def _way(phases: Sequence[Phase], start: int, ends: Collection[int], without: int = -1) -> list[int]:
+def _way(
+    phases: Sequence[Phase], start: int, ends: Collection[int], without: int = -1
+) -> list[int]:
     """The fewest phases that lead from `start` to one of the `ends`, or none if none do."""
     ways, seen = deque([[start]]), {without}
     while ways:
@@ -114,8 +116,7 @@ def nema_phases(program: Item) -> tuple[Phase, ...]:
     for place, state, after in zip(places, states, states[1:] + states[:1], strict=True):
         own = [named[name] for name in place if name]
         min_s, max_s, gap_s, amber_s, red_s = (
-            max(each.seconds(key, default) for each in own)
-            for key, default in _NEMA_TIMES.items()
+            max(each.seconds(key, default) for each in own) for key, default in _NEMA_TIMES.items()
         )
         min_s = max_s if set(place) & set(listed("maxRecall")) else min(min_s, max_s)
         green = Phase(max_s, state, min_s, max_s, (), gap_s + 2 * COVERED_S)

@@ -2,9 +2,12 @@
 
 import re
 from collections import Counter, defaultdict
+from statistics import fmean
+from typing import Any
 
 import shapely
 
+from dbl.inputs.buses.trams import tram_notes
 from dbl.inputs.gtfs.lines import DEFAULT_THROUGH_LOAD
 from dbl.inputs.sumo import driving
 from dbl.inputs.sumo.journeys import Run, positions
@@ -24,7 +27,9 @@ def build_transit(
     alike = defaultdict(list)
     for run in runs:
         stop_ids = tuple(halt.id for halt in run.halts)
-        alike[run.edges, stop_ids, run.journey.line, run.after_s > 0].append(run)
+        alike[run.edges, stop_ids, run.journey.line, run.journey.is_tram, run.after_s > 0].append(
+            run
+        )
     stops: dict[str, tuple[int, Stop]] = {}
     lines, missed, later_legs = [], [], set()
     names: Counter[str] = Counter()
@@ -34,7 +39,7 @@ def build_transit(
             if at is None:
                 missed.append(halt.id)
                 continue
-            stop = stops.setdefault(halt.id, (len(stops), _stop(roads, layout, halt)))[0]
+            stop = stops.setdefault(halt.id, (len(stops), _stop(roads, layout, halt, own[0])))[0]
             back_m = max(layout.net.length_m(halt.edge) - halt.at_m, 0.0)
             dwell_s = _dwell_s(layout, own, number)
             calls.append(Call(stop, at + 1, back_m=back_m, bay=halt.bay, dwell_s=dwell_s))
@@ -53,6 +58,8 @@ def build_transit(
                 load_assumed=load is None,
                 departures_s=_departures_s(own),
                 fixed_dwells=True,
+                tram=own[0].journey.is_tram,
+                **_driving(layout, own[0]),
             )
         )
         if own[0].after_s:
@@ -61,17 +68,34 @@ def build_transit(
     service = f"{counted(len(lines), 'line')} with {counted(len(stops), 'stop')}"
     text = f"The model's buses: {buses:,.0f}, on {service}."
     notes = [Note("read", text)] if lines else []
+    notes += tram_notes(lines, roads)
     if missed:
         notes.append(Note("dropped", f"Stops off their bus's route: {some(sorted(set(missed)))}."))
     transit = Transit(tuple(stop for _, stop in stops.values()), tuple(lines))
     return transit, frozenset(later_legs), notes
 
 
-def _stop(roads: Roads, layout: Layout, halt: Halt) -> Stop:
+def _stop(roads: Roads, layout: Layout, halt: Halt, run: Run) -> Stop:
+    """The stopping place holds as many vehicles like this one as fit, and always one."""
+    spacing_m = driving.spacing_m(run.journey.type)
+    berths = max(int((halt.length_m + run.journey.type.gap_m) / spacing_m), 1)
     share = halt.at_m / max(layout.net.length_m(halt.edge), 0.1)
     course = shapely.LineString(roads.geometry(layout.index[halt.edge]))
     point = course.interpolate(share * course.length)
-    return Stop(halt.id, round(point.x, 2), round(point.y, 2), halt.name)
+    return Stop(halt.id, round(point.x, 2), round(point.y, 2), halt.name, berths)
+
+
+def _driving(layout: Layout, run: Run) -> dict[str, Any]:
+    """How the bus compares with the cars along its route."""
+    edges, types = run.edges, (run.journey.type, layout.car)
+    lengths_m = [max(layout.net.length_m(edge), 0.1) for edge in edges]
+    limits = [layout.limit_m_s[edge] for edge in edges]
+    own_s, cars_s = (
+        fmean([1 / driving.cruise_m_s(k, v) for v in limits], lengths_m) for k in types
+    )
+    own_lost_s, cars_lost_s = (driving.start_lost_s(k, fmean(limits, lengths_m)) for k in types)
+    restart_s = max(own_lost_s - cars_lost_s, 0.0)
+    return {"speed_factor": round(cars_s / own_s, 3), "restart_s": round(restart_s, 1)}
 
 
 def _dwell_s(layout: Layout, runs: list[Run], number: int) -> float | None:

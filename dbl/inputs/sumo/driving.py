@@ -1,5 +1,6 @@
 """What follows from how SUMO's vehicles drive: spacing, flow, speed and time lost."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import fields
 
@@ -74,6 +75,14 @@ def lap_s(vehicle: VehicleType, way: Way, net: Net) -> float:
 def start_lost_s(car: VehicleType, limit_m_s: float) -> float:
     """How much later than the displayed green the effective one starts."""
     return _DISCHARGE_SHARE * cruise_m_s(car, limit_m_s) / (2 * _pull_m_s2(car))
+
+
+def extra_gap_s(car: VehicleType, way_m: float) -> float:
+    """How much longer than SUMO's default car this one takes to clear a junction from rest."""
+    own_s, usual_s = (
+        math.sqrt(2 * (way_m + k.length_m) / _pull_m_s2(k)) for k in (car, VehicleType())
+    )
+    return own_s - usual_s
 
 
 def amber_used_s(amber_s: float) -> float:

@@ -65,11 +65,21 @@ def find_runs(traffic: Traffic, config: Config, period: Period) -> tuple[list[Ru
     edges = {id(run): _edges(run.journey, net, router) for run in by_start}
     stranded = [run for run in timed if not edges[id(run)]]
     runs = [leg for run in timed if edges[id(run)] for leg in _legs(run, edges[id(run)], net)]
+    apart = [run for run in runs if run.journey.is_tram and not _meets_cars(run, net)]
+    runs = [run for run in runs if not run.journey.is_tram or _meets_cars(run, net)]
     for run in runs:
         for halt in () if run.is_bus else run.halts:
             place = "off the road" if halt.bay else "in a lane"
             unused[f"stop {place} by a vehicle that is no bus"] += run.vehicles
-    return runs, _notes(runs, stranded, outside, traffic.unsorted, period)
+    notes = _notes(runs, stranded, outside, traffic.unsorted, period)
+    if names := list(dict.fromkeys(run.journey.line or run.departures[0].id for run in apart)):
+        notes.append(Note("dropped", f"Trams that keep to a track of their own: {some(names)}."))
+    return runs, notes
+
+
+def _meets_cars(tram: Run, net: Net) -> bool:
+    lanes = ((net.open_lanes(e, "tram"), net.open_lanes(e, "passenger")) for e in tram.edges)
+    return any(rails and set(rails) <= set(cars) for rails, cars in lanes)
 
 
 def positions(edges: Sequence[str], halts: Sequence[Halt]) -> Iterator[tuple[int | None, Halt]]:

@@ -16,7 +16,7 @@ from dbl.inputs.tables.usage import some
 from dbl.scenario import Link, Movement, Node, Note, Roads
 from dbl.scenario.roads import Point
 
-CAR, BUS = "passenger", "bus"
+CAR, BUS, TRAM = "passenger", "bus", "tram"
 # Keeps other drivers off a way that only some may take.
 CLOSED_PENALTY_S = 300.0
 
@@ -37,6 +37,7 @@ class Layout:
         self.driven: set[Turn] = set()
         by_car: set[str] = set()
         by_any: set[str] = set()
+        self.by_tram = {edge for run in runs if run.journey.is_tram for edge in run.edges}
         for run in runs:
             vehicles = run.vehicles
             self.flow.update(dict.fromkeys(pairwise(run.edges), vehicles))
@@ -90,6 +91,16 @@ class Layout:
             return self.net.open_lanes(edge, CAR)
         lanes = self.net.open_lanes(edge, BUS) or [len(self.net.lanes(edge)) - 1]
         return lanes[1:] or lanes
+
+    def track(self, edge: str) -> str:
+        """Trams keep to a lane that is closed to cars if they have one, and else to the kerb."""
+        rails, cars = self.net.open_lanes(edge, TRAM), self.car_lanes(edge)
+        if edge not in self.by_tram or not rails or set(rails) - set(cars):
+            return ""
+        return "kerb" if rails[0] == cars[0] and not self.has_bus_lane(edge) else "inner"
+
+    def has_bus_lane(self, edge: str) -> bool:
+        return bool(set(self.net.open_lanes(edge, BUS)) - set(self.car_lanes(edge)))
 
     def _limit_m_s(self, edge: str) -> float:
         lanes = self.car_lanes(edge) or self.net.open_lanes(edge, BUS) or [0]
@@ -190,7 +201,9 @@ def _link(layout: Layout, edge: str, entering: list[Turn], node: dict[str, int])
         len(lanes),
         driving.saturation_veh_s(car, limit_m_s) * (driving.WEAVING if weaving else 1.0),
         stored / whole_m,
-        bus_lane=not lanes or bool(set(net.open_lanes(edge, BUS)) - set(lanes)),
+        bus_lane=not lanes or layout.has_bus_lane(edge),
+        side_road=not lanes and edge in layout.by_tram and not layout.has_bus_lane(edge),
+        track=layout.track(edge),
         name=element.get("name", ""),
         road_class=element.get("type", "").split("|")[0].removeprefix("highway.")
         if net.open_lanes(edge, CAR)
@@ -228,4 +241,5 @@ def _movement(layout: Layout, turn: Turn, foes: set[Turn]) -> Movement:
         driving.cruise_m_s(layout.car, fmean(limits)) if limits else None,
         CLOSED_PENALTY_S * (closed and turn[0] not in layout.restricted),
         tuple(most) if sum(most) >= 1 and min(most) < 1 else (),
+        round(driving.extra_gap_s(layout.car, _crossing(layout, turn)[0]), 2) if foes else 0.0,
     )

@@ -43,9 +43,15 @@ class Journey(NamedTuple):
     line: str
 
     @property
+    def is_tram(self) -> bool:
+        return self.type.kind == "tram"
+
+    @property
     def is_bus(self) -> bool:
+        """A tram is simulated as a bus."""
         in_service = bool(self.line or self.way.halts or self.way.last_halts)
-        return self.type.kind in BUSES and (in_service or self.type.length_m >= SHORTEST_BUS_M)
+        long = self.type.length_m >= SHORTEST_BUS_M
+        return self.is_tram or (self.type.kind in BUSES and (in_service or long))
 
 
 @dataclass

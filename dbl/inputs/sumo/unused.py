@@ -76,7 +76,7 @@ _IN_NET = {
 }
 # These can change the result by much, so the verdict carries them as a caveat.
 _SERIOUS = re.compile(
-    r"rerouter|variableSpeedSign|calibrator|vaporizer|tram|taxi ride|stop in a lane.*"
+    r"rerouter|variableSpeedSign|calibrator|vaporizer|taxi ride|stop in a lane.*"
     r"|vehicle that.*|car-following.*|carFollowing.*|.*rerouting\.(probability|device)"
     r"|option (mesosim|load-state|max-num-vehicles|max-depart-delay|random-depart-offset"
     r"|weight-files)|phase (early|final)Target|phase (earliest|latest)End"

@@ -11,12 +11,13 @@ BUSES = frozenset({"bus"})
 SHORTEST_BUS_M = 6.0
 OFF_ROAD = frozenset(
     {"pedestrian", "wheelchair", "bicycle", "scooter", "ship", "container", "aircraft", "drone"}
-    | {"tram", "rail", "rail_urban", "rail_electric", "rail_fast", "subway", "cable_car"}
+    | {"rail", "rail_urban", "rail_electric", "rail_fast", "subway", "cable_car"}
 )
 # Length, gap when standing, acceleration, deceleration and top speed.
 _CAR = (5.0, 2.5, 2.6, 4.5, 55.56)
 _DEFAULTS = {
     "bus": (12.0, 2.5, 1.2, 4.0, 27.78),
+    "tram": (22.0, 2.5, 1.0, 3.0, 22.22),
     "coach": (14.0, 2.5, 2.0, 4.0, 27.78),
     "delivery": (6.5, 2.5, 2.6, 4.5, 55.56),
     "emergency": (6.5, 2.5, 2.6, 4.5, 55.56),
@@ -26,7 +27,7 @@ _DEFAULTS = {
     "moped": (2.1, 2.5, 1.1, 7.0, 16.67),
 }
 _SPREAD = {
-    **dict.fromkeys(("bus", "emergency", "authority", "army", "ignoring"), 0.0),
+    **dict.fromkeys(("bus", "tram", "emergency", "authority", "army", "ignoring"), 0.0),
     **dict.fromkeys(("coach", "delivery", "truck", "trailer", "taxi"), 0.05),
 }
 _OLD_CLASSES = {

@@ -72,6 +72,7 @@ def _lines(findings: Findings, minutes: Floats) -> Columns:
     columns: Columns = {
         "line_id": [line.id for line in lines],
         "name": [line.name for line in lines],
+        "mode": ["tram" if line.tram else "bus" for line in lines],
         "km": rounded([sum(links[i].length_m for i in line.links) / 1000 for line in lines], 2),
         "buses_per_hour": rounded([3600 / line.headway_s for line in lines]),
     }

@@ -25,7 +25,9 @@ def _arrivals_per_s(traffic: Traffic, link: Link, lane: Lane, step: int) -> Runs
     """The flow that reaches a lane's queue in the coming step."""
     cars = link.wanted * link.admitted
     if link.lag:
-        due = lagged(traffic, link.entered_ring, link.entered_mask, step + 1 - link.lag, link.lag_part)
+        due = lagged(
+            traffic, link.entered_ring, link.entered_mask, step + 1 - link.lag, link.lag_part
+        )
         cars = due - link.arrived
     share = single(0.0)
     for slot in span(lane.use_from, lane.use_to):
@@ -147,7 +149,10 @@ def _lay_out(traffic: Traffic, controller: Controller) -> None:
             window.start_s = origin_s + from_s
             window.green_s = maximum(to_s - from_s + cycle_s * float(ends.wraps), 0.0)
             green_s += window.green_s
-        timing.cycle_s, timing.green_s = cycle_s, where(green_s > cycle_s - EDGE_S, cycle_s, green_s)
+        timing.cycle_s, timing.green_s = (
+            cycle_s,
+            where(green_s > cycle_s - EDGE_S, cycle_s, green_s),
+        )
 
 
 @kernel

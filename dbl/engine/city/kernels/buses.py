@@ -8,6 +8,7 @@ import math
 
 from dbl.engine.city.kernels.lanes import usable_gaps
 from dbl.engine.city.kernels.layout import NONE, Bus, Call, Design, Leg, Link, Traffic
+from dbl.engine.city.kernels.queues import TINY
 from dbl.engine.city.kernels.signals import ask_priority, next_green
 from dbl.engine.loops import kernel, span
 from dbl.engine.simd import lane_of
@@ -20,6 +21,8 @@ SHORTER_VEH, STOPPED_BUS_VEH = 0.5, 10.0
 # At a stop nearer the line than this, cars cannot get back in front of a bus (HCM: 250 ft).
 NEAR_SIDE_M = 75.0
 QUEUED_CAR_M, HEADWAY_S = 7.5, 2.0
+# From this share of its capacity, a road leaves a bus no room to drive faster than the cars.
+FOLLOWING_LOAD = 0.4
 # After a gap of this many headways, no more riders fit on a bus.
 MOST_HEADWAYS = 3.0
 
@@ -100,31 +103,20 @@ def _stops_on_link(traffic: Traffic, bus: Bus) -> bool:
 
 
 @kernel
-def _lane_use(traffic: Traffic, run: int, turn: int, lanes: int) -> float:
-    """How full the bus's is among the `lanes`, since cars leave one that runs into a bus lane.
-
-    Those for all other turns are taken to be in it, which is the worst case for the bus.
-    """
-    if turn == NONE:
-        return 1.0
-    own = traffic.turns[turn, run]
-    onward = traffic.designs[int(traffic.links[own.link, run].design)]
-    if not onward.bypass or lanes <= onward.car_lanes:
-        return 1.0
-    return min(max(1.0 - own.share, 0.0) * lanes, 1.0)
-
-
-@kernel
 def _enter(traffic: Traffic, bus: Bus, leg: Leg, link: Link, design: Design, to_go: float) -> None:
-    """Take a place among the cars, of which a share `to_go` of this step's are still to come."""
+    """Take a place among the cars, of which a share `to_go` of this step's are still to come.
+
+    A bus that is faster than the cars keeps less of its lead the more of them there are.
+    """
     spared = design.relief * traffic.runs[bus.run].friction_removed
-    bus.ready_s += link.free_s + link.padding_s + link.friction_s * (1.0 - spared)
+    pace = traffic.lines[bus.line].pace
+    if pace < 1.0 and not design.bypass:
+        load = (link.entered - link.arrived) * traffic.step_s / (link.capacity * link.free_s + TINY)
+        pace += (1.0 - pace) * min(load / FOLLOWING_LOAD, 1.0)
+    bus.ready_s += link.free_s * pace + link.padding_s + link.friction_s * (1.0 - spared)
     bus.tag = -1.0
     if not design.bypass:
-        joined = link.arrived - link.waiting
-        ahead = link.entered - to_go * link.wanted * link.admitted - joined
-        ahead *= _lane_use(traffic, bus.run, leg.turn, design.car_lanes)
-        bus.tag = joined + ahead - TAG_SLACK_VEH
+        bus.tag = link.entered - to_go * link.wanted * link.admitted - TAG_SLACK_VEH
 
 
 @kernel
@@ -199,7 +191,6 @@ def _join_lane(
     elif link.queuing:
         lane = traffic.lanes[bus.lane, bus.run]
         ahead = max(lane.queued + to_go * (lane.flow - lane.arrived), 0.0)
-        share *= 1.0 if design.bus_lane else _lane_use(traffic, bus.run, turn, design.line_lanes)
         bus.tag = lane.left - to_go * lane.flow + ahead * share - TAG_SLACK_VEH
 
 
@@ -269,6 +260,7 @@ def _exit_s(
 def _leave_link(traffic: Traffic, bus: Bus, leg: Leg, link: Link, design: Design) -> None:
     if link.queuing and bus.lane != NONE and not design.bus_lane:
         traffic.lanes[bus.lane, bus.run].owed += traffic.lines[bus.line].pcu
+    bus.ready_s += min(bus.ready_s - bus.reached_s, traffic.lines[bus.line].restart_s)
     if _is_studied(traffic, bus, leg.ride_s):
         bus.counted_s += bus.ready_s - bus.leg_start_s - link.padding_s
     bus.hop_start_s += link.padding_s
@@ -309,7 +301,7 @@ def _drive(traffic: Traffic, bus: Bus, end_s: float) -> float:
         elif bus.state == JOINING:
             if link.priority and leg.timing:
                 ask_priority(traffic, leg.timing, bus.run, end_s, bus.ready_s)
-            bus.state = QUEUING
+            bus.state, bus.reached_s = QUEUING, bus.ready_s
         else:
             bus.ready_s = _exit_s(traffic, bus, leg, link, design, end_s)
             if bus.ready_s < end_s:

@@ -267,6 +267,8 @@ class Line:
     call_to: int
     tram: int
     pcu: float  # the cars' worth of green that each of its vehicles uses
+    pace: float  # their time on an empty road, over the cars'
+    restart_s: float  # what they lose more than a car in pulling away
 
 
 class Leg:
@@ -324,6 +326,7 @@ class Bus:
     ready_s: float  # when it can next do something
     tag: float  # the cumulative count of the car ahead of it
     gap: float  # the share of its wait for a gap that is still to come
+    reached_s: float  # when it would have crossed the line with nothing in its way
     leg_start_s: float
     hop_start_s: float
     counted_s: float  # its time on the studied rides

@@ -15,7 +15,7 @@ const COLOUR = {
   road: "#cdd2d8", route: "#66717d", existing: "#009e73", candidate: "#56b4e9",
   plan: "#d55e00", other: "#0072b2", shared: "#2b333c", chosen: "#e9b3d6", shortlist: "#7b3294",
 };
-const FORM_COLOUR = { take: COLOUR.plan, setback: "#e69f00", kerb: "#0072b2", jump: "#cc79a7", gate: "#000000", priority: "#7b3294", remove: "#b8a900" };
+const FORM_COLOUR = { take: COLOUR.plan, setback: "#e69f00", kerb: "#0072b2", jump: "#cc79a7", gate: "#000000", priority: "#7b3294", remove: "#b8a900", track: "#009e73", transitway: "#56b4e9" };
 const WARM = ["#fee391", "#fec44f", "#fe9929", "#d95f0e", "#7f2704"];
 const COOL = ["#081d58", "#225ea8", "#1d91c0", "#7fcdbb", "#c7e9b4"];
 const BETTER_TO_WORSE = ["#053061", "#2b7bba", "#92c5de", COLOUR.road, "#f7b189", "#d6604d", "#8c0d25"];
