@@ -63,7 +63,7 @@ algorithms: $(VENV)/.bench ## compare the search algorithms at equal numbers of 
 referee: $(VENV)/.bench ## score our advice against SUMO's microscopic model
 	$(PY) -m tests.benchmarks.referee $(ARGS)
 
-validate: $(VENV)/.bench ## set the engine beside SUMO, and rewrite docs/validation-tables.md
+validate: $(VENV)/.bench ## set the engine beside SUMO, and write the tables to outputs/validation
 	$(PY) -m tests.benchmarks.validation $(ARGS)
 
 $(VENV)/.base: EXTRAS :=

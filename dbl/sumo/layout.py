@@ -14,6 +14,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from dbl.errors import require
 from dbl.scenario import Scenario
 from dbl.scenario.roads import Point
 from dbl.sumo.works import Work, works_of
@@ -101,7 +102,15 @@ class Layout:
 
     @cached_property
     def works(self) -> dict[int, Work]:
-        return works_of(self.scenario, self.plan)
+        works, scenario = works_of(self.scenario, self.plan), self.scenario
+        rails = {link for line in scenario.transit.lines if line.tram for link in line.links}
+        for link in (scenario.roads.links[k] for k in sorted(rails.intersection(works))):
+            require(
+                not link.track,
+                f"the plan builds on {link.name or link.id}, where trams share the road, and an "
+                "export to SUMO has no rails: only a city's own SUMO model can check such a plan",
+            )
+        return works
 
     @cached_property
     def sections(self) -> tuple[tuple[Section, ...], ...]:

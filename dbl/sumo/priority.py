@@ -2,7 +2,8 @@
 
 A detector sees the buses that are near the stop line and past their last stop before it. A green
 is held for a bus that it serves, and cut short for one that the next green serves. The time comes
-out of the next phase, so the signal stays in step with its neighbours.
+out of the next phase, so the signal stays in step with its neighbours. It then recovers, as in the
+engine: it grants nothing in the next cycle.
 """
 
 from collections import defaultdict
@@ -84,6 +85,17 @@ def _actuated(fixed: Element, detectors: dict[int, list[str]], limit_s: float) -
         served = (k for k in detectors if green_in[k] == "g" and not_in[k] != "g")
         return " + ".join(["0", *sorted({f"a:{name}" for k in served for name in detectors[k]})])
 
+    def assign(name: str, check: str, value: str) -> None:
+        add(program, "assignment", {"id": name, "check": check, "value": value})
+
+    # SUMO's expressions know only the time in the cycle, so the cycles are counted.
+    state = {"laps": "0", "seen": "0", "granted": f"{-3 * cycle_s:g}"}
+    state |= {"since": "( laps + seen ) - granted"}
+    state |= {"ready": f"( since < 2 ) or ( since > {cycle_s + limit_s:g} )"}
+    for name, value in state.items():
+        add(program, "condition", {"id": name, "value": value})
+    assign("laps", "c: < seen", f"laps + {cycle_s:g}")
+    assign("seen", "1", "c:")
     for phase in phases:
         phase.attrib |= dict.fromkeys(("minDur", "maxDur"), phase.attrib["duration"])
     for k, next_green in zip(greens, greens[1:] + greens[:1], strict=True):
@@ -95,12 +107,15 @@ def _actuated(fixed: Element, detectors: dict[int, list[str]], limit_s: float) -
         shifted = f"( c: + {2 * cycle_s - ends_s[k] - most_s:g} ) % {cycle_s:g}"
         conditions = {
             f"late{k}": f"( {shifted} ) - {cycle_s - most_s:g}",
-            f"held{k}": buses(states[k], states[after]),
-            f"called{k}": buses(states[next_green], states[k]),
+            f"held{k}": f"( {buses(states[k], states[after])} ) * ready",
+            f"called{k}": f"( {buses(states[next_green], states[k])} ) * ready",
         }
         for name, value in conditions.items():
             add(program, "condition", {"id": name, "value": value})
         is_due = f"( late{k} >= 0 ) or ( ( called{k} > 0 ) and ( ( late{k} + {limit_s:g} ) >= 0 ) )"
         ends = f"( late{k} >= {limit_s:g} ) or ( ( held{k} = 0 ) and ( {is_due} ) )"
         phases[after].set("earlyTarget", ends)
+        holds = f"( held{k} > 0 ) and ( ( late{k} >= 0 ) and ( late{k} < {limit_s:g} ) )"
+        cuts = f"( late{k} < 0 ) and ( {ends} )"
+        assign("granted", f"( {holds} ) or ( {cuts} )", "laps + seen")
     return program

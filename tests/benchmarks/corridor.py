@@ -1,33 +1,43 @@
-"""A street with two signals and a bus stop as a SUMO model, and signal priority on it."""
+"""A street with two signals and a bus stop, as a SUMO model."""
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from xml.etree import ElementTree
 
-from dbl.engine.city.kernels.signals import CHANGE_S, LEAST_GREEN_S
 from dbl.sumo.programs import NO_SCHEMAS, run_program, write_config
 
 WINDOW_S = (300, 2100)
-SPEED_M_S, CYCLE_S, GREEN_S, AMBER_S = 13.89, 90, 42, 3
-# A green wave for cars, and a headway at which buses meet every part of the cycle.
-OFFSETS_S, HEADWAY_S = {"a": 0, "b": 22, "c": 0}, 124
-CROSS_PER_HOUR, DWELL_S = 500, 20
-STREET = {"start": -600, "fork": 0, "a": 300, "b": 600, "join": 700, "end": 800}
+AMBER_S, CROSS_PER_HOUR = 3, 500
 EDGES = ("in", "first", "second", "third", "out")
 SIGNAL_OF = {"first": "a", "second": "b"}
-# The engine's buses ask for priority this long before they are due: its limit, and one step.
-NOTICE_S = 16
 
 
 @dataclass(frozen=True)
 class Corridor:
-    """Two lanes one way, with a stop halfway between the signals. Nobody turns, and a street of
-    one lane crosses at each signal. The `way_round` has one lane, a signal, and a lane of its
-    own where it comes back."""
+    """Two lanes one way, with a stop between the signals. Nobody turns, and a street of one lane
+    crosses at each signal. The `way_round` has one lane, a signal, and a lane of its own where it
+    comes back. With `trams`, those run in place of the buses, in the inner lane.
 
-    cars_per_hour: int
+    By default the signals make a green wave for cars, and buses meet every part of the cycle.
+    """
+
+    cars_per_hour: int = 0
     bus_lane: bool = False
     way_round: bool = False
+    first_m: int = 300
+    second_m: int = 300
+    speed_m_s: float = 13.89
+    cycle_s: int = 90
+    green_s: int = 42
+    offset_s: int = 22
+    headway_s: int = 124
+    trams: bool = False
+    dwell_s: int = 20
+    stop_m: tuple[int, int] = (135, 150)
+
+    @property
+    def name(self):
+        own = (k.name for k in fields(self) if getattr(self, k.name) != k.default)
+        return "-".join(f"{key}={getattr(self, key)}" for key in own).replace(", ", "_")
 
     def write(self, folder):
         folder.mkdir(parents=True, exist_ok=True)
@@ -37,19 +47,22 @@ class Corridor:
         write_config(folder / "a.netccfg", {**files, "output-file": "a.net.xml", **NO_SCHEMAS})
         run_program("netconvert", folder / "a.netccfg")
         net = ElementTree.parse(folder / "a.net.xml").getroot()
-        stop = '<busStop id="stop" lane="second_0" startPos="135" endPos="150"/>'
-        _write(folder / "a.add.xml", "additional", [*_programs(net), stop])
+        span = f'startPos="{self.stop_m[0]}" endPos="{self.stop_m[1]}"'
+        stop = f'<busStop id="stop" lane="second_{self.trams:d}" {span}/>'
+        _write(folder / "a.add.xml", "additional", [*self._programs(net), stop])
         _write(folder / "a.rou.xml", "routes", self._flows())
         names = {"net-file": "net", "route-files": "rou", "additional-files": "add"}
         write_config(folder / "a.sumocfg", {key: f"a.{name}.xml" for key, name in names.items()})
 
     def _roads(self):
-        places = {name: (x, 0) for name, x in STREET.items()}
-        nodes = list(STREET)
+        end_m = self.first_m + self.second_m
+        along = {"start": -600, "fork": 0, "a": self.first_m, "b": end_m}
+        along |= {"join": end_m + 100, "end": end_m + 200}
+        places, nodes = {name: (x, 0) for name, x in along.items()}, list(along)
         edges = {name: (nodes[k], nodes[k + 1]) for k, name in enumerate(EDGES)}
         turns = [(EDGES[k], EDGES[k + 1], lane) for k in range(4) for lane in (0, 1)]
         for signal in SIGNAL_OF.values():
-            places |= {f"{signal}0": (STREET[signal], -200), f"{signal}1": (STREET[signal], 50)}
+            places |= {f"{signal}0": (along[signal], -200), f"{signal}1": (along[signal], 50)}
             edges |= {
                 f"{signal}_in": (f"{signal}0", signal),
                 f"{signal}_out": (signal, f"{signal}1"),
@@ -62,15 +75,20 @@ class Corridor:
             turns += [("in", "r0", 1), *((f"r{k}", f"r{k + 1}", 0) for k in range(3))]
             turns.append(("r3", "out", 2))
         lanes = dict.fromkeys(EDGES, 2) | {"out": 2 + self.way_round}
-        kinds = {name: "traffic_light" if name in OFFSETS_S else "priority" for name in places}
+        kinds = {
+            name: "traffic_light" if name in ("a", "b", "c") else "priority" for name in places
+        }
         yield [
             f'<node id="{n}" x="{x}" y="{y}" type="{kinds[n]}"/>' for n, (x, y) in places.items()
         ]
         kerb = '<lane index="0" allow="bus"/>' * self.bus_lane
+        if self.trams:
+            kerb = '<lane index="0" disallow="tram"/>'
+        kerb_on = EDGES if self.trams else SIGNAL_OF
         yield [
             f'<edge id="{name}" from="{tail}" to="{head}" numLanes="{lanes.get(name, 1)}" '
-            f'priority="{1 + (name in EDGES)}" speed="{SPEED_M_S}">'
-            f"{kerb * (name in SIGNAL_OF)}</edge>"
+            f'priority="{1 + (name in EDGES)}" speed="{self.speed_m_s}">'
+            f"{kerb * (name in kerb_on)}</edge>"
             for name, (tail, head) in edges.items()
         ]
         yield [
@@ -88,96 +106,25 @@ class Corridor:
                 f'<flow id="cars{number}" {timing} period="exp({per_hour / 3600})">'
                 f'<route edges="{edges}"/></flow>'
             )
-        yield '<vType id="bus" vClass="bus"/>'
+        yield f'<vType id="bus" vClass="{"tram" if self.trams else "bus"}"/>'
         yield (
-            f'<flow id="bus" type="bus" {timing} period="{HEADWAY_S}"><route edges="{street}"/>'
-            f'<stop busStop="stop" duration="{DWELL_S}"/></flow>'
+            f'<flow id="bus" type="bus" {timing} period="{self.headway_s}">'
+            f'<route edges="{street}"/><stop busStop="stop" duration="{self.dwell_s}"/></flow>'
         )
+
+    def _programs(self, net):
+        cross_s = self.cycle_s - self.green_s - 2 * AMBER_S
+        phases = {"Gr": self.green_s, "yr": AMBER_S, "rG": cross_s, "ry": AMBER_S}
+        for signal, offset_s in {"a": 0, "b": self.offset_s, "c": 0}.items():
+            held = net.findall(f"connection[@tl='{signal}']")
+            held.sort(key=lambda turn: int(turn.get("linkIndex")))
+            if held:
+                yield f'<tlLogic id="{signal}" type="static" programID="own" offset="{offset_s}">'
+                for lights, seconds in phases.items():
+                    state = "".join(lights[turn.get("from").endswith("_in")] for turn in held)
+                    yield f'<phase duration="{seconds}" state="{state}"/>'
+                yield "</tlLogic>"
 
 
 def _write(path, tag, lines):
     path.write_text("\n".join([f"<{tag}>", *lines, f"</{tag}>"]))
-
-
-def _programs(net):
-    for signal, offset_s in OFFSETS_S.items():
-        held = net.findall(f"connection[@tl='{signal}']")
-        held.sort(key=lambda turn: int(turn.get("linkIndex")))
-        if held:
-            yield f'<tlLogic id="{signal}" type="static" programID="own" offset="{offset_s}">'
-            for seconds, lights in zip(
-                (GREEN_S, AMBER_S) * 2, ("Gr", "yr", "rG", "ry"), strict=True
-            ):
-                state = "".join(lights[turn.get("from").endswith("_in")] for turn in held)
-                yield f'<phase duration="{seconds}" state="{state}"/>'
-            yield "</tlLogic>"
-
-
-@dataclass
-class PrioritySignal:
-    """The engine's rule on the lights as shown: one extension or early green a cycle, which the
-    cross street pays for. Amber keeps its length."""
-
-    offset_s: float
-    limit_s: float
-    extra_s: tuple[float, float] = (0.0, 0.0)
-    next_s: float = 0.0
-
-    def ask(self, now_s, due_s):
-        into_s = (due_s - self.offset_s) % CYCLE_S
-        if into_s < GREEN_S or due_s < self.next_s:
-            return
-        ended_s, green_s = due_s - into_s + GREEN_S, due_s - into_s + CYCLE_S
-        if ended_s >= now_s and due_s + 1 - ended_s <= self.limit_s:
-            from_s, to_s = ended_s, due_s + 1
-        else:
-            from_s = max(green_s - self.limit_s, due_s, now_s + CHANGE_S, ended_s + LEAST_GREEN_S)
-            to_s = green_s
-        if to_s > from_s:
-            self.extra_s = from_s, to_s
-            self.next_s = max(from_s + CYCLE_S - 2 * self.limit_s, to_s + CHANGE_S)
-
-    def _green(self, time_s):
-        timed = (time_s - self.offset_s) % CYCLE_S < GREEN_S
-        return timed or self.extra_s[0] <= time_s < self.extra_s[1]
-
-    def lights(self, time_s):
-        """Those of the bus's street and of the cross street."""
-        if self._green(time_s):
-            return "Gr"
-        if self._green(time_s - AMBER_S):
-            return "yr"
-        return "ry" if self._green(time_s + AMBER_S) else "rG"
-
-
-def run_with_priority(config, limit_s):
-    """As in the engine, a bus with no stop left before a signal asks for the time at which it
-    would reach the line on an empty road, and does not ask again from the queue."""
-    import libsumo
-
-    libsumo.start(["sumo", "-c", str(config), "--no-warnings"])
-    try:
-        lights, vehicles = libsumo.trafficlight, libsumo.vehicle
-        signals = {name: PrioritySignal(OFFSETS_S[name], limit_s) for name in SIGNAL_OF.values()}
-        crosses = {n: ["_in_" in lane for lane in lights.getControlledLanes(n)] for n in signals}
-        buses, dues_s = set(), {}
-        while libsumo.simulation.getMinExpectedNumber():
-            now_s = libsumo.simulation.getTime()
-            for bus in sorted(buses):
-                edge = vehicles.getRoadID(bus)
-                if edge not in SIGNAL_OF or (edge == "second" and vehicles.getStops(bus)):
-                    continue
-                left_m = libsumo.lane.getLength(f"{edge}_0") - vehicles.getLanePosition(bus)
-                slow = max(SPEED_M_S - vehicles.getSpeed(bus), 0.0)
-                run_s = (left_m + slow**2 / (2 * vehicles.getAccel(bus))) / SPEED_M_S
-                due_s = dues_s.setdefault((bus, edge), now_s + math.ceil(run_s))
-                if now_s <= due_s <= now_s + NOTICE_S:
-                    signals[SIGNAL_OF[edge]].ask(now_s, due_s)
-            for name, signal in signals.items():
-                shown = signal.lights(now_s)
-                lights.setRedYellowGreenState(name, "".join(shown[k] for k in crosses[name]))
-            libsumo.simulationStep()
-            buses |= {name for name in libsumo.simulation.getDepartedIDList() if "bus" in name}
-            buses -= set(libsumo.simulation.getArrivedIDList())
-    finally:
-        libsumo.close()

@@ -13,7 +13,6 @@ from xml.etree import ElementTree
 import numpy as np
 
 import dbl
-from dbl.sumo.measures import hours_between
 from dbl.sumo.programs import sumo_home
 
 WINDOW_S = (600, 2400)
@@ -28,7 +27,8 @@ class Crossing:
     """`flows` gives cars an hour by arms, as "we". Those from `watched` are measured.
 
     With a `green_s`, a signal shows it to west and east. Without, they have right of way. Buses
-    run west to east, and stop `back_m` before the crossing.
+    run west to east, and stop `back_m` before the crossing. An `actuated` signal has netconvert's
+    own program.
     """
 
     flows: dict
@@ -40,10 +40,11 @@ class Crossing:
     buses_per_hour: int = 0
     back_m: int = 0
     dwell_s: int = 20
+    actuated: bool = False
 
     def write(self, folder):
         folder.mkdir(parents=True, exist_ok=True)
-        kind = "traffic_light" if self.green_s else "priority"
+        kind = "traffic_light" if self.green_s or self.actuated else "priority"
         nodes, edges = [f'<node id="c" x="0" y="0" type="{kind}"/>'], []
         for way, length_m in ((0, IN_M), (1, OUT_M)):
             for arm in sorted({pair[way] for pair in self.flows}):
@@ -56,7 +57,8 @@ class Crossing:
                 )
         _write(folder / "n.xml", "nodes", nodes)
         _write(folder / "e.xml", "edges", edges)
-        _run("netconvert", "-n n.xml -e e.xml -o a.net.xml --no-turnarounds", folder)
+        options = "--no-turnarounds --tls.default-type actuated"
+        _run("netconvert", f"-n n.xml -e e.xml -o a.net.xml {options}", folder)
         net = ElementTree.parse(folder / "a.net.xml").getroot()
         _write(folder / "a.add.xml", "additional", [*self._program(net), *self._stop(net)])
         _write(folder / "a.rou.xml", "routes", self._flows())
@@ -66,7 +68,7 @@ class Crossing:
 
     def _program(self, net):
         held = sorted(net.findall("connection[@tl]"), key=lambda c: int(c.get("linkIndex")))
-        if held:
+        if self.green_s:
             go = "".join("g" if c.get("dir") == "l" else "G" for c in held)
             red_s = self.cycle_s - self.green_s - AMBER_S
             yield '<tlLogic id="c" type="static" programID="own" offset="0">'
@@ -105,8 +107,8 @@ def _run(program, arguments, folder):
 
 
 def in_sumo(case, folder, seeds=SEEDS):
-    """For each seed: the watched cars' seconds in the window, how many set out in it and before
-    it, and the mean run of a bus."""
+    """For each seed: the seconds of the watched cars that set out in the window, how many do so
+    in it and before it, and the mean run of a bus."""
     path = folder / "runs.json"
     runs = json.loads(path.read_text()) if path.exists() else []
     for seed in range(len(runs), seeds):
@@ -116,7 +118,7 @@ def in_sumo(case, folder, seeds=SEEDS):
         cars, buses = (_times(trips, name) for name in (case.watched, "bus"))
         runs_s = np.diff(buses[:, buses[0] >= WINDOW_S[0]], axis=0)
         counts = np.bincount(cars[0] < WINDOW_S[0], minlength=2).tolist()
-        car_s = hours_between(*cars, WINDOW_S, 1.0) * 3600
+        car_s = np.diff(cars[:, cars[0] >= WINDOW_S[0]], axis=0).sum()
         runs.append([car_s, *counts, runs_s.mean() if buses.size else 0])
         path.write_text(json.dumps(runs))
     return np.array(runs[:seeds])
@@ -147,7 +149,7 @@ def delays(case, root, seeds=SEEDS):
     links = {link.id: index for index, link in enumerate(scenario.roads.links)}
     free_s = {link.id: link.free_flow_s for link in scenario.roads.links}
     car_s = trace.outcome.car_hours * 3600 / scenario.settings.car_occupancy
-    own = {arms: flow for arms, flow in case.flows.items() if arms[0] == case.watched}
+    own = {arms: flow for arms, flow in case.flows.items() if arms.startswith(case.watched)}
     for start, end in case.flows.keys() - own:
         index = links[f"{start}0"]
         car_s -= trace.window_vehicle_s[index] + trace.window_left[index] * free_s[f"{end}1"]

@@ -1,5 +1,8 @@
 """Set the engine beside today's traffic in a city's own SUMO model."""
 
+import shutil
+from xml.etree import ElementTree as ET
+
 import numpy as np
 
 from dbl.app.config import typed
@@ -10,9 +13,36 @@ from dbl.sumo.measures import engine_measures, window_of
 from dbl.sumo.own.city import own_measures
 from dbl.sumo.own.copy import Model
 from dbl.sumo.own.flows import edge_flows
+from dbl.sumo.programs import NO_SCHEMAS, run_program, write_config
 from tests.benchmarks.city_reference import DRAIN_S, Reference
 
-TODAY_SEEDS = 3
+# The files that go with a net that has no configuration.
+_BESIDE = {"route-files": "*.rou.xml", "additional-files": "*.add.xml"}
+
+
+def prepared(path, folder, actuated):
+    """The configuration of a copy of a model, whose signals netconvert may rebuild as actuated."""
+    config = folder / f"{folder.name}.sumocfg"
+    if config.exists():
+        return config
+    shutil.copytree(path.parent, folder, dirs_exist_ok=True, copy_function=shutil.copyfile)
+    folder.chmod(0o755)
+    if path.suffix == ".sumocfg":
+        options = {k.tag: k.get("value") for k in ET.parse(path).iter() if k.get("value")}
+    else:
+        options = {key: next(folder.glob(names)).name for key, names in _BESIDE.items()}
+        options["net-file"] = path.name
+    if actuated:
+        rebuilt = {"sumo-net-file": options["net-file"], "output-file": "actuated.net.xml"}
+        rebuilt |= {"tls.rebuild": True, "tls.default-type": "actuated", **NO_SCHEMAS}
+        write_config(folder / "actuated.netccfg", rebuilt)
+        run_program("netconvert", folder / "actuated.netccfg")
+        files = options.pop("additional-files", "").split(",")
+        if kept := [k for k in files if k and b"<tlLogic" not in (folder / k).read_bytes()]:
+            options["additional-files"] = ",".join(kept)
+        options["net-file"] = "actuated.net.xml"
+    write_config(config, options)
+    return config
 
 
 class City:
@@ -28,10 +58,10 @@ def mean_known(values):
     return np.ma.masked_invalid(np.array(values, dtype=float)).mean(axis=1).filled(np.nan)
 
 
-def today_tables(city):
+def today_tables(city, seeds):
     """The model as it was published, where no driver reroutes, beside the engine."""
     scenario = city.scenario
-    records = [city.reference.record((), seed) for seed in range(TODAY_SEEDS)]
+    records = [city.reference.record((), seed) for seed in range(seeds)]
     today = np.zeros(len(scenario.candidates), bool)
     trace = Evaluator(scenario).trace(today, scenario.settings.horizon_s)
     ours = engine_measures(scenario, trace)

@@ -9,17 +9,38 @@ from dataclasses import replace
 from dbl.evaluation.memory import percent_change
 from dbl.evaluation.statistics import mean_interval
 from dbl.output.tables import Number, Table
-from tests.benchmarks.crossings import WINDOW_S, Crossing, delays, prepared
+from tests.benchmarks.crossings import ACROSS, ARMS, WINDOW_S, Crossing, delays, prepared
 
 SIGNAL = Crossing({"we": 1}, green_s=36, cycle_s=80)
 LOADS = (0.3, 0.5, 0.7, 0.85, 0.94, 1.0, 1.1)
 STOP = Crossing({"we": 750}, buses_per_hour=24, back_m=150)
 # The HCM's critical and follow-up headways, s.
 CROSS_S, JOIN_S, OPPOSED_S = (6.5, 4.0), (6.2, 3.3), (4.5, 2.5)
+COLUMNS = ["Case", "dbl", "SUMO", "95% from", "to", "Error %", "HCM"]
 PERIOD_H = (WINDOW_S[1] - WINDOW_S[0]) / 3600
 
 
-def junction_table(root):
+def actuated_table(root, seeds):
+    """A main road and a side road with half its traffic, on which a tenth turn each way."""
+    rows = []
+    for lanes, main in ((1, 150), (1, 350), (1, 550), (1, 900), (2, 400), (2, 900), (2, 1300)):
+        flows = {}
+        for start, cars in {
+            "w": main,
+            "e": main,
+            "s": main / 2 / lanes,
+            "n": main / 2 / lanes,
+        }.items():
+            ends = (end for end in ARMS if end != start)
+            flows |= {
+                start + end: round(cars * (0.8 if end == ACROSS[start] else 0.1)) for end in ends
+            }
+        case = Crossing(flows, watched="", lanes=lanes, actuated=True)
+        rows += _rows(f"{main} each way on {lanes} lanes", case, math.nan, root, seeds)
+    return Table("An actuated signal: mean delay, s", COLUMNS[:-1], [row[:-1] for row in rows])
+
+
+def junction_table(root, seeds):
     roads = prepared(SIGNAL, root)[1].roads
     saturation, green_s = (
         roads.links[0].lane_capacity_veh_s * 3600,
@@ -46,12 +67,12 @@ def junction_table(root):
     blocked = capacity * (1 - 14.4 * STOP.buses_per_hour / 3600)
     cases.append(("Kerb stop between junctions", STOP, math.nan))
     cases.append(("Kerb stop 40 m before a signal", near, signal_delay_s(450, blocked, green_s)))
-    columns = ["Case", "dbl", "SUMO", "95% from", "to", "Error %", "HCM"]
-    return Table("Mean delay, s", columns, [row for case in cases for row in _rows(*case, root)])
+    rows = [row for case in cases for row in _rows(*case, root, seeds)]
+    return Table("Mean delay, s", COLUMNS, rows)
 
 
-def _rows(name, case, hcm_s, root):
-    ours, theirs = delays(case, root)
+def _rows(name, case, hcm_s, root, seeds):
+    ours, theirs = delays(case, root, seeds)
     who = (
         {f"{name}: cars": hcm_s, f"{name}: buses": math.nan}
         if case.buses_per_hour

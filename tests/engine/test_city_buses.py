@@ -60,17 +60,17 @@ def test_the_one_lane_before_a_setback_is_a_queue_with_random_arrivals():
     assert more_s == pytest.approx(0.8 / (2 * 0.2) / (1440 / 3600), rel=0.05)
 
 
-@pytest.mark.parametrize(("turning_h", "passes"), [(0, True), (1500, False)])
-def test_a_bus_passes_the_queue_for_its_lane_unless_turning_cars_fill_the_kerb(turning_h, passes):
+def test_a_bus_waits_with_the_cars_that_queue_to_merge_before_its_lane():
     links = [road(0, 1, 600, lanes=2), road(1, 2, 200, lanes=2), road(2, 3), road(1, 4, lanes=2)]
     line = Line("1", (0, 1, 2), (), 61.0, through_load=10)
-    trips, signal = {(0, 3): 1100, (0, 4): turning_h}, Signal(2, 60.0, (Green(1, 0, 30),))
+    trips, signal = {(0, 3): 1000}, Signal(2, 60.0, (Green(1, 0, 30),))
     scenario = city(links, trips, signals=[signal], lines=[line], bus_constant=-100.0)
     trace = Evaluator(replace(scenario, candidates=(Candidate("a", (1,)),))).trace([True])
     times_s = trace.lines[0].times_s
     bus_s = np.diff(times_s[times_s[:, 0] >= 600])[:, 0].mean() - 60
-    assert trace.window_vehicle_s[0] / trace.window_left[0] - 60 > 60
-    assert bus_s < 1 if passes else bus_s > 60
+    car_s = trace.window_vehicle_s[0] / trace.window_left[0] - 60
+    assert car_s > 30
+    assert bus_s == pytest.approx(car_s, rel=0.15)
 
 
 def test_a_queue_jump_helps_the_buses_that_reach_it_at_red():

@@ -257,10 +257,12 @@ def test_rings_and_barriers_give_each_approach_its_through_green(tmp_path):
 
 
 @pytest.mark.parametrize("keys", [{"start": "10:00", "end": "11:00"}, {"date": "2024-06-02"}])
-def test_outside_its_times_the_actuated_plan_runs_at_maximum_green(tmp_path, keys):
+def test_outside_its_times_the_actuated_plan_runs(tmp_path, keys):
     roads = gmns(tmp_path, keys, **TIMINGS).roads
     assert roads.signals[0].cycle_s == 45
     assert greens(roads)["n"] == (25, 15)
+    stages = roads.signals[0].stages
+    assert [(k.max_s, k.min_s < k.max_s, k.coordinated) for k in stages][-1] == (15, True, False)
 
 
 def test_phases_that_miss_the_cycle_are_reordered_or_scaled(tmp_path):

@@ -185,7 +185,7 @@ def _stages(
     keeps_cycle: bool,
     coordination: _Coordination | None,
 ) -> tuple[Stage, ...]:
-    """In a stated cycle, the coordinated phase, or else the longest, takes what the others leave."""
+    """In a stated cycle, the coordinated phase, or else the longest, takes the time left over."""
     shown = [phase for phase in phases if phase.id in windows and windows[phase.id].green_s]
     if not shown:
         return ()

@@ -23,7 +23,7 @@ from dbl.scenario import Green, Note, Roads, Scenario, Signal
 
 # A row's place is that of a signal this near to it.
 REACH_M = 50.0
-# Unless the table says otherwise, an actuated green lasts from this long to this many times its own.
+# By default an actuated green lasts from this long, up to this many times its planned length.
 LEAST_GREEN_S, MOST_GREEN_FACTOR = 7.0, 1.5
 _BOUNDS = ("eastbound", "northbound", "westbound", "southbound")
 _OF_SIGNAL = {"cycle_s": (20, 300), "offset_s": (-300, 300)}
@@ -227,7 +227,7 @@ def _actuated(signal: Signal, stated: _Stated) -> Signal:
     for green in mains:
         start_s = round((green.start_s - first_s) % cycle_s, 3) % cycle_s
         green_s = min(green.duration_s, cycle_s - start_s)
-        clearance_s = min((k.start_s - green.start_s - green_s + 1e-6) % cycle_s for k in mains)
+        clearance_s = min(round(k.start_s - green.start_s - green_s, 3) % cycle_s for k in mains)
         min_s = stated.get("min_green_s", min(LEAST_GREEN_S, green_s), green.link)
         max_s = stated.get("max_green_s", max(green_s * MOST_GREEN_FACTOR, min_s), green.link)
         stated.require(min_s <= max_s, "min_green_s is above max_green_s")

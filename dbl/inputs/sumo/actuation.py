@@ -18,13 +18,15 @@ LONGEST_GREEN_S = 300.0
 # A program that goes by delay ends a green when its last queued car has passed the line.
 DELAY_BASED_GAP_S = 2.0
 _RANKS = "Ggs"
+_MOST_WAYS = 2000
 
 
 @dataclass(frozen=True, slots=True)
 class Phase:
     """`state` has a letter for each light, and `next` the numbers of the phases that may follow.
 
-    Under actuated control the phase lasts from `min_s` to `max_s`, as a `Stage` does.
+    Under actuated control the phase lasts from `min_s` to `max_s`, as a `Stage` does. One
+    that `clears` is part of a change, whatever it shows.
     """
 
     duration_s: float
@@ -35,10 +37,11 @@ class Phase:
     gap_s: float = 0.0
     skips: bool = False
     coordinated: bool = False
+    clears: bool = False
 
     @property
     def is_green(self) -> bool:
-        return "g" in self.state.lower() and "y" not in self.state.lower()
+        return "g" in self.state.lower() and "y" not in self.state.lower() and not self.clears
 
 
 def parameters(program: Item) -> dict[str, Item]:
@@ -53,11 +56,11 @@ def stated_gap_s(program: Item) -> float:
 
 
 def tour(phases: Sequence[Phase], start: int) -> tuple[Phase, ...]:
-    """A cycle through every green that `next` can lead to and back from, the nearest first.
+    """A cycle through every green that `next` can lead to and back from.
 
     A green may be skipped if the one before it has another way to the one after it.
     """
-    order = [start]
+    order = _longest_round(phases, start)
     left = {k for k, phase in enumerate(phases) if phase.is_green and _way(phases, k, {start})}
     while way := _way(phases, order[-1], left - set(order)):
         order += way
@@ -72,6 +75,24 @@ def tour(phases: Sequence[Phase], start: int) -> tuple[Phase, ...]:
         # With no traffic at all, the signal rests in the first.
         cycle[greens[0]] = replace(cycle[greens[0]], skips=False)
     return tuple(cycle)
+
+
+def _longest_round(phases: Sequence[Phase], start: int) -> list[int]:
+    """The way round from `start` with the most greens that shows no phase twice."""
+    best, ways = [start], [[start]]
+
+    def greens(way: list[int]) -> int:
+        return sum(phases[number].is_green for number in way)
+
+    for _ in range(_MOST_WAYS):
+        if not ways:
+            break
+        way = ways.pop()
+        following = phases[way[-1]].next
+        if start in following and greens(way) > greens(best):
+            best = way
+        ways += [[*way, number] for number in reversed(following) if number not in way]
+    return best
 
 
 def _way(
@@ -126,7 +147,7 @@ def nema_phases(program: Item) -> tuple[Phase, ...]:
         for light, seconds in (("y", amber_s), ("r", red_s)):
             ending = zip(state, after, strict=False)
             shown = "".join(light if a in "Gg" and b not in "Gg" else a for a, b in ending)
-            phases += [Phase(seconds, shown, seconds, seconds, ())] * (seconds > 0)
+            phases += [Phase(seconds, shown, seconds, seconds, (), clears=True)] * (seconds > 0)
     return tuple(replace(p, next=((k + 1) % len(phases),)) for k, p in enumerate(phases))
 
 

@@ -7,6 +7,7 @@ from dbl.inputs.sumo.config import Config
 from dbl.inputs.sumo.elements import Item, to_number
 
 BUSES = frozenset({"bus"})
+TRANSIT = BUSES | {"tram"}
 # A shorter vehicle of class bus, with no line and no stop, is a car that is let into bus lanes.
 SHORTEST_BUS_M = 6.0
 OFF_ROAD = frozenset(

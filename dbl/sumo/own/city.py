@@ -59,6 +59,8 @@ def own_measures(scenario: Scenario, record: Record, drain_s: float) -> Measures
     for start_s, edges, exits_s in record.buses if lines else ():
         end_s = exits_s[-1] if edges and len(exits_s) == len(edges) else np.nan
         own = _most_alike(ways, set(edges))
+        if edges and not ways[own[0]].intersection(edges):
+            continue  # A tram on a track of its own is left out, as in the engine.
         load = fmean(lines[index].through_load for index in own)
         bus_hours += trip_hours(scenario, np.array([[start_s, end_s]]), load, drain_s)
         for index in own if is_studied(scenario, np.array(start_s)) and end_s >= 0 else ():

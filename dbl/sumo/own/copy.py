@@ -10,7 +10,7 @@ from xml.etree import ElementTree as ET
 from dbl.inputs.sumo.elements import read_tree
 from dbl.inputs.sumo.model import read_model
 from dbl.inputs.sumo.options import SumoOptions
-from dbl.inputs.sumo.vehicles import BUSES
+from dbl.inputs.sumo.vehicles import TRANSIT
 from dbl.scenario import Settings
 from dbl.sumo.drivers import Drivers, Turn
 from dbl.sumo.editing import EditedNet
@@ -115,7 +115,7 @@ def write_copy(folder: Path, model: Model, trial: Trial) -> dict[str, str]:
     write_xml(folder / NETWORK, net.finish())
     counters = ET.Element("additional")
     add(counters, "edgeData", {"id": "window", "file": EDGE_DATA, "begin": start_s, "end": end_s})
-    buses = sorted(name for name, kind in fleet.classes.items() if kind in BUSES)
+    buses = sorted(name for name, kind in fleet.classes.items() if kind in TRANSIT)
     turns = [(edge, first_part(net, onward)) for edge, onward in trial.priorities]
     counters.extend(priority_programs(net, users, turns, buses, model.priority_s))
     write_xml(folder / COUNTERS, counters)

@@ -6,6 +6,7 @@ from xml.etree.ElementTree import Element
 
 from dbl.errors import require
 from dbl.inputs.sumo.net import allows
+from dbl.scenario.candidates import TRACK_FORMS
 from dbl.sumo.editing import EditedNet, permit
 from dbl.sumo.layout import MIN_LENGTH_M
 from dbl.sumo.own.reshape import FIRST_PART, cut, widen, zip_lanes
@@ -30,6 +31,7 @@ def build(net: EditedNet, works: Mapping[str, Work], users: Sequence[Element]) -
     fleet = Fleet(users)
     _free_lanes(fleet, {edge for edge, work in works.items() if work.design != GATE})
     edges: dict[str, list[str]] = {"take": [], "kerb": [], "remove": [], GATE: []}
+    edges |= {design: [] for design in TRACK_FORMS}
     for edge, work in works.items():
         require(edge in net.edges, f"the plan builds on {edge}, which is no edge of the model")
         length_m = net.length_m(edge)
@@ -40,24 +42,33 @@ def build(net: EditedNet, works: Mapping[str, Work], users: Sequence[Element]) -
             edges[work.design].append(edge)
     _give_back(net, edges["remove"])
     _add_lanes(net, edges["kerb"], users)
-    taken = _after_tapers(net, edges["take"], users)
+    lanes = {edge: car_lanes(net, edge) for edge in edges["take"]}
+    for edge in (*edges["track"], *edges["transitway"]):
+        own = car_lanes(net, edge)
+        lanes[edge] = own if allows(net.lanes(edge)[own[0]], "tram") else own[::-1]
+    taken = _after_tapers(net, lanes, users)
     _move_stops(taken, fleet, users)
     _take_lanes(net, taken, sorted({CAR, *map(fleet.class_of, fleet.vehicles(buses=False))}))
+    for edge in edges["track"]:
+        lane = net.lanes(edge)[lanes[edge][0]]
+        stops = (stop for root in users for stop in root.iter("busStop"))
+        served = any(stop.get("lane") == lane.get("id") for stop in stops)
+        # Buses must still reach a stop that they share with the trams.
+        permit(lane, ["tram", *["bus"] * served])
 
 
 def _after_tapers(
-    net: EditedNet, edges: Sequence[str], users: Sequence[Element]
+    net: EditedNet, lanes: dict[str, list[int]], users: Sequence[Element]
 ) -> dict[str, list[int]]:
-    """The car lanes of each edge to be taken, once a taper is cut off where cars must merge.
+    """The car lanes of each edge, of which the first is taken, with a taper where cars must merge.
 
     Without one, the approach's kerb lane would lead cars nowhere, and so become a bus lane too.
     """
-    lanes = {edge: car_lanes(net, edge) for edge in edges}
     for edge, own in lanes.items():
         require(len(own) > 1, f"a bus lane on edge {edge} would leave cars no lane")
     closed = {(edge, own[0]) for edge, own in lanes.items()}
     widest = {
-        edge: max(map(len, _approaches(net, edge, closed).values()), default=0) for edge in edges
+        edge: max(map(len, _approaches(net, edge, closed).values()), default=0) for edge in lanes
     }
     for edge, own in lanes.items():
         length_m = net.length_m(edge)
@@ -82,7 +93,7 @@ def _take_lanes(net: EditedNet, lanes: Mapping[str, list[int]], kinds: Sequence[
     """Close the cars' kerb lane to them. Its turns stay for buses, and the next lane gets them."""
     moved = {(edge, own[0]): own[1] for edge, own in lanes.items()}
     for edge, own in lanes.items():
-        for approach in _approaches(net, edge, set(moved)).values():
+        for approach in _approaches(net, edge, set(moved)).values() if own[0] < own[1] else ():
             _shift_turns(net, [approach[lane] for lane in sorted(approach)], own[1:])
     driven = [(t, kind) for kind in kinds for t in _turns_at(net, lanes) if net.open_to(t, kind)]
     for edge, index in moved:

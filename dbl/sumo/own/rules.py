@@ -4,9 +4,16 @@ from collections.abc import Sequence
 from xml.etree.ElementTree import Element
 
 from dbl.inputs.sumo.net import Net
-from dbl.inputs.sumo.vehicles import BUILT_IN, BUSES, OFF_ROAD, SHORTEST_BUS_M, vehicle_class
+from dbl.inputs.sumo.vehicles import (
+    BUILT_IN,
+    BUSES,
+    OFF_ROAD,
+    SHORTEST_BUS_M,
+    TRANSIT,
+    vehicle_class,
+)
 
-NOT_CARS = BUSES | OFF_ROAD
+NOT_CARS = TRANSIT | OFF_ROAD
 DEPARTING = ("vehicle", "trip", "flow")
 DEFAULT_TYPE = "DEFAULT_VEHTYPE"
 # A spare class of SUMO's, for cars that may use every lane of today's but no new bus lane.
@@ -32,7 +39,7 @@ class Fleet:
         """The vehicles, trips and flows of the buses, or of the cars."""
         found = (vehicle for tag in DEPARTING for vehicle in self._all(tag))
         if buses:
-            return [vehicle for vehicle in found if self.class_of(vehicle) in BUSES]
+            return [vehicle for vehicle in found if self.class_of(vehicle) in TRANSIT]
         return [vehicle for vehicle in found if self.class_of(vehicle) not in NOT_CARS]
 
     def stops(self, buses: bool) -> list[Element]:

@@ -9,7 +9,7 @@ from pathlib import Path
 from xml.etree import ElementTree as ET
 
 from dbl.files import atomic_path
-from dbl.inputs.sumo.vehicles import BUSES
+from dbl.inputs.sumo.vehicles import TRANSIT
 from dbl.sumo.drivers import TurnTimes, turn_times
 from dbl.sumo.own.copy import CONFIG, EDGE_DATA, ROUTES, TOTALS, TRIPS, Model, Trial, write_copy
 from dbl.sumo.own.reshape import FIRST_PART
@@ -91,7 +91,7 @@ def _read(folder: Path, model: Model, trial: Trial, classes: dict[str, str], dig
             wanted_s = round(left_s - float(trip.attrib["departDelay"]), 2)
             kind = classes.get(trip.attrib["vType"].partition("@")[0], "passenger")
             edges, exits_s = ways.get(trip.attrib["id"], ([], []))
-            if kind in BUSES:
+            if kind in TRANSIT:
                 buses.append((wanted_s, edges, exits_s))
             elif kind not in NOT_CARS:
                 arrived = arrival_s >= 0 and not trip.get("vaporized")

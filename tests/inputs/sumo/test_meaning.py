@@ -136,7 +136,7 @@ def test_a_phase_keeps_its_bounds_and_a_stop_its_length(model):
             "no bus (6)",
         ),
         ('<rerouter id="r" edges="cd"/>', "caveat", "rerouter (1)"),
-        ('<vType id="t" vClass="lightrail"/>' + buses("t", kind="t"), "caveat", "tram (6)"),
+        ('<vType id="t" vClass="cityrail"/>' + buses("t", kind="t"), "dropped", "rail_urban (6)"),
         ('<vType id="t" carFollowModel="IDM"/>', "caveat", "IDM (1)"),
         ('<trip id="t" depart="triggered" from="wc" to="de"/>', "caveat", "waits"),
         ('<vType id="t"><param key="has.glosa.device" value="true"/></vType>', "dropped", "glosa"),

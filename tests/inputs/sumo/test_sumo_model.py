@@ -15,7 +15,6 @@ from dbl.pipeline.build import build_scenario
 from dbl.pipeline.sources import GravityDemand, MatrixDemand, SumoDemand, SumoNetwork
 from dbl.scenario import Settings
 from tests.inputs.model_files import DATA, ROOT, by_id, needs_data
-from tests.inputs.road_sketches import said
 
 EXAMPLE = ROOT / "docs/examples/sumo"
 SETTINGS = Settings(window_start_s=0, horizon_s=3600, car_occupancy=1.25)
@@ -89,16 +88,13 @@ def test_greens_follow_the_added_program_turn_by_turn():
     assert greens["wc>cs"] == [(59 + right, 80 + 45 + used, True)]
 
 
-def test_a_timetable_picks_the_program_and_an_actuated_one_is_named(model):
-    edit(model / "street.net.xml", 'type="static"', 'type="actuated"')
+def test_a_timetable_picks_the_program(model):
     waut = (
         '<WAUT id="day" startProg="peak"><wautSwitch time="25000" to="0"/>'
         '<wautSwitch time="30000" to="peak"/></WAUT><wautJunction wautID="day" junctionID="c"/>'
     )
     edit(model / "street.add.xml", "</additional>", f"{waut}</additional>")
-    scenario = load(model)
-    assert scenario.roads.signals[0].cycle_s == 90
-    assert "duration as its mean: c." in said(scenario.notes, "caveat")
+    assert load(model).roads.signals[0].cycle_s == 90
 
 
 def test_the_example_has_its_cars_and_its_bus():
