@@ -118,7 +118,10 @@ def in_sumo(folder, name, case, seeds):
         with tempfile.TemporaryDirectory() as scratch:
             record = run_trial(Path(scratch), model, trial)
         buses_s = [np.subtract(exits_s, s) for s, _, exits_s in record.buses if s >= WINDOW_S[0]]
-        car_s = sum(end_s - start_s for start_s, end_s in record.cars if start_s >= WINDOW_S[0])
+        studied = (trip for trip in record.cars if trip[0] >= WINDOW_S[0])
+        # A car that SUMO took off the road has no time, and counts at the mean of the others.
+        trips_s = np.diff(np.array(list(studied), dtype=float))
+        car_s = np.nanmean(trips_s) * len(trips_s)
         runs.append([car_s, record.teleports + record.collisions, *np.mean(buses_s, axis=0)])
         path.write_text(json.dumps(runs))
     return np.array(runs[:seeds])

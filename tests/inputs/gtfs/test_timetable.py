@@ -99,14 +99,14 @@ def test_one_digit_hours_and_blanks_between_timepoints(tmp_path):
 
 @pytest.mark.parametrize(
     ("route_type", "is_bus"),
-    [(3, True), (11, True), (200, True), (704, True), (800, True), (0, False), (900, False)],
+    [(3, True), (11, True), (200, True), (704, True), (800, True), (1, False), (400, False)],
 )
 def test_route_types(tmp_path, route_type, is_bus):
     feed = Feed().trip("ABC").trip("DFG", route="r2")
     feed.files["routes.txt"].append(f"r2,20,{route_type}")
     transit, notes = feed.read(tmp_path)
     assert paths(transit) == (["abc", "dfg"] if is_bus else ["abc"])
-    assert ("not buses: 1" in said(notes, "dropped")) != is_bus
+    assert ("trams: 1" in said(notes, "dropped")) != is_bus
 
 
 def test_unusable_trips_are_counted(tmp_path):

@@ -157,7 +157,7 @@ def test_an_empty_bus_lane_does_not_hide_the_queue_beside_it(model_of, run):
 def test_priority_holds_the_green_for_a_bus_that_would_just_miss_it(model_of, run):
     """The light is green for the first 17 s of every 40, and a bus comes at each part of them."""
     buses = '<vType id="bus" vClass="bus" sigma="0"/><route id="r" edges="wa ab bc"/>'
-    buses += '<flow id="bus" type="bus" route="r" end="900" period="44" departSpeed="max"/>'
+    buses += '<flow id="bus" type="bus" route="r" end="900" period="84" departSpeed="max"/>'
     model = model_of(buses + '<vehicle id="car" route="r" depart="0"/>')
     today, planned = (
         np.array([exits_s[1] for _, _, exits_s in run(model, "bc", priorities=turns).buses])
