@@ -101,8 +101,8 @@ def comparisons(options: Verify, context: Context) -> dict[str, Comparison]:
 
 
 def _traces(context: Context, plans: dict[str, Bits], kinds: tuple[str, ...]) -> dict[Key, Trace]:
-    scenario, traces = context.scenario, {}
-    settings = scenario.settings
+    scenario, settings = context.scenario, context.scenario.settings
+    traces: dict[Key, Trace] = {}
     frame_s = settings.horizon_s if settings.junctions else settings.step_s
     for kind in kinds:
         drivers = replace(settings, rerouting=kind == REROUTED)
