@@ -17,7 +17,7 @@ MAX_DRAWS = 1000
 JAM_SHARE = 0.01
 # Each use of draws has a random stream of its own, so that no two share one.
 SEARCH_STREAM, CHECK_STREAM, CORRIDOR_STREAM, LADDER_STREAM, FRESH_STREAM = range(5)
-PARTS_STREAM = 5
+PARTS_STREAM, TRIAL_STREAM = 5, 6
 # The ladder's draws take the traffic evenly through these multiples of the modelled level.
 LADDER = (0.6, 1.4)
 # The standard deviation of the log of each unknown: where it was assumed, and where it was given.

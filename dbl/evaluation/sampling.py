@@ -23,6 +23,9 @@ CITY_SEARCH_DRAWS = 32
 # From this many links on, lanes with fixed routes are compared district by district, on half as
 # many draws. The check, which gives the verdict, always loads the whole network.
 DISTRICT_LINKS = 400
+# From this many links on, a rerouted run takes seconds, and its total is too noisy to tell lanes
+# apart. So few plans get one.
+WHOLE_CITY_LINKS = 3000
 # A batch holds this many runs for each thread, and is stored as soon as it ends.
 BATCH = 4 * LANES
 
@@ -61,6 +64,7 @@ class Sampler:
         self.store = EvaluationCache[Outcome]() if store is None else store
         self.threads, self.rerouting = threads or available_cores(), scenario.settings.rerouting
         self._in_city = scenario.settings.junctions
+        self.whole_city = self._in_city and len(scenario.roads.links) >= WHOLE_CITY_LINKS
         size = len(scenario.roads.links) * len(scenario.demand.zones)
         size *= 1 + len(scenario.year.others if scenario.year else ())
         self._room = (KEPT_IN_CITIES if self._in_city else KEPT_ON_GRIDS) // size

@@ -16,6 +16,8 @@ from tests.formulas import bits, outcome
 class City:
     """Stands in for a sampler. A lane is (mean on fixed routes, mean if rerouted, spread)."""
 
+    whole_city = False
+
     def __init__(self, lanes, drivers="both", rerouting=False, runs=None):
         self.lanes, self.rerouting, self.runs = np.array(lanes), rerouting, runs
         self.options = Robustness("expected", check_draws=64, corridor_draws=32, drivers=drivers)

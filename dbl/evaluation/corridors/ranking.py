@@ -24,6 +24,7 @@ CHOOSING_SHARE = 1 / 2
 # Rerouted runs are dear, so only some corridors meet both kinds of drivers: at most this many of
 # those that gain, and this many of the others, whose riders have most to gain.
 GAINERS, HOPEFULS = 10, 4
+WHOLE_CITY_LEADERS = 3
 
 
 @dataclass(frozen=True)
@@ -114,7 +115,7 @@ def rank_corridors(
     after = {part: {first: outcomes} for part, outcomes in zip(parts, table, strict=True)}
     gains = {p: Gain.between(before[first], after[p][first], options.jam_share) for p in parts}
     for kind in samplers.keys() - {first}:
-        leading = _leading(gains)
+        leading = _leading(gains)[: WHOLE_CITY_LEADERS if sampler.whole_city else None]
         before[kind], *table = simulate(kind, CORRIDOR_STREAM, draws, leading)
         for part, outcomes in zip(leading, table, strict=True):
             after[part][kind] = outcomes

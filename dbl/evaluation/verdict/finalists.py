@@ -13,7 +13,7 @@ import numpy as np
 
 from dbl.arrays import Floats
 from dbl.engine import Evaluator
-from dbl.evaluation.draws import CHECK_STREAM, CORRIDOR_STREAM
+from dbl.evaluation.draws import CORRIDOR_STREAM, TRIAL_STREAM
 from dbl.evaluation.gain import LEAST_CHANCE, Gain
 from dbl.evaluation.memory import CachedEvaluator, Plan, flipped
 from dbl.evaluation.robust import MeanEvaluator
@@ -26,7 +26,7 @@ from dbl.search import Problem
 
 # The most versions of a plan that meet in one round, and the most rounds.
 VERSIONS, ROUNDS = 10, 3
-# At most so many parts of an unproven plan are checked, in an order that other draws have set.
+# At most so many parts of an unproven plan are tried, in an order that other draws have set.
 PARTS_CHECKED = 5
 # A part that keeps less than this share of the plan's gain is no substitute for it. The plan is
 # then more use as a shortlist, with what to measure to prove it.
@@ -52,10 +52,12 @@ def finalist(
     checked = check(best.plan)
     if checked.verdict != "unproven":
         return best
-    for part in versions.promising_parts(best.plan, LEAST_SHARE * checked.judged.gain.mean):
-        if versions.may_pay(part) and check(part).verdict == "pays":
-            return replace(best, plan=part, outcome=evaluator.evaluate(part), riskier=checked)
-    return best
+    parts = versions.promising_parts(best.plan, LEAST_SHARE * checked.judged.gain.mean)
+    # Only one part meets the check's draws, which would otherwise be choosing among them.
+    part = next(filter(versions.may_pay, parts), None)
+    if part is None or check(part).verdict != "pays":
+        return best
+    return replace(best, plan=part, outcome=evaluator.evaluate(part), riskier=checked)
 
 
 class Versions:
@@ -73,7 +75,7 @@ class Versions:
     def pruned(self, plan: Plan) -> Pruned:
         """Drop each lane that loses time, and whatever clearly lowers the worse of the gains."""
         kept = self._without_losers(plan)
-        for _ in range(ROUNDS):
+        for _ in range(0 if self._cheapest.whole_city else ROUNDS):
             if (better := self._clearly_better(kept)) is None:
                 break
             kept = self._without_losers(better)
@@ -100,9 +102,9 @@ class Versions:
             yield self._without_losers(parts[k])
 
     def may_pay(self, plan: Plan) -> bool:
-        """Whether it passes the cheaper half of the check, which spares the other if it fails."""
+        """Whether it would pass the cheaper half of the check, on as many draws of its own."""
         options, plans = self._options, [self._problem.base, plan]
-        before, after = self._cheapest.table(CHECK_STREAM, options.check_draws, plans)
+        before, after = self._cheapest.table(TRIAL_STREAM, options.check_draws, plans)
         return Gain.between(before, after, options.jam_share).verdict == "pays"
 
     def _without_losers(self, plan: Plan) -> Plan:
