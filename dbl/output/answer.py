@@ -158,6 +158,8 @@ class Answer:
             said.append(f"The gain depends on {who} finding another way.")
         elif len(judged.required) > 1 and judged.verdict == "pays":
             said.append("It gains whether or not drivers change their routes.")
+        elif held_out.gain.mean < 0 and held_out.gain.chance > 0.5:
+            said.append("But heavy losses on a few days outweigh the gains.")
         elif judged.verdict == "unproven" and held_out.gain.chance >= LEAST_CHANCE:
             said.append("But it is small, or depends on whether drivers change their routes.")
         if (rise := held_out.capped_rise_percent) is not None:
@@ -167,9 +169,10 @@ class Answer:
 
 def _outcomes(ends: tuple[float, float], like: float) -> str:
     low, high = (hours(abs(end), like=like) for end in ends)
-    if ends[0] > -LEAST_HOURS:
+    zero = hours(0, like=like)
+    if ends[0] >= 0 or low == zero:
         return f"they save {low} to {high} hours"
-    if ends[1] < LEAST_HOURS:
+    if ends[1] <= 0 or high == zero:
         return f"they lose {high} to {low} hours"
     return f"it lies between a loss of {low} hours and a saving of {high}"
 
@@ -227,4 +230,4 @@ def window(scenario: Scenario) -> str:
 
 def chance(share: float) -> str:
     """No simulation is certain, so the ends of the scale are left open."""
-    return "over 95%" if share > 0.95 else "under 5%" if share < 0.05 else f"{share:.0%}"
+    return "over 95%" if share > 0.95 else "under 5%" if share < 0.05 else f"{int(100 * share + 1e-9)}%"

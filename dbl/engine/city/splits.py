@@ -38,12 +38,12 @@ def flow_ratios(network: Network, links: Records, lanes: Records, turn_flows: Fl
 def _buses_by_turn(network: Network) -> Floats:
     """Buses a second. One that makes no turn of the cars' counts for the kerb lane's first."""
     roads, buses = network.roads, network.buses
+    if not len(roads.turns):  # A district may hold nothing but a busway.
+        return np.zeros(0)
     legs, links = buses.legs, roads.links
     kerb_lanes = roads.designs["kerb_lane"][links["design_from"][legs["link"]]]
-    # A lane with no turn, as on a busway, may point past the last use. Its buses count for none.
-    at_kerb = np.append(roads.uses["turn"], 0)[roads.lanes["use_from"][kerb_lanes]]
-    if not len(roads.turns):
-        return np.zeros(0)
+    first_uses = roads.lanes["use_from"].take(kerb_lanes, mode="clip")
+    at_kerb = roads.uses["turn"].take(first_uses, mode="clip")
     per_s = buses.leg_buses_per_s * (links["turn_to"] > links["turn_from"])[legs["link"]]
     return add_up(np.where(legs["turn"] == NONE, at_kerb, legs["turn"]), per_s, len(roads.turns))
 
