@@ -3,7 +3,7 @@
 const data = JSON.parse(document.getElementById("data").textContent);
 const links = data.links;
 const linkIds = links.name.map((_, link) => link);
-const CASE_NAMES = ["Today", "With the plan", "Other plan"];
+const CASE_NAMES = ["Today", data.shortlist && !data.cases[1].plan.includes(1) ? "With nothing built" : "With the plan", "Other plan"];
 
 function unpackQueues() {
   for (const each of data.cases) each.queue = Uint8Array.from(atob(each.queue), (c) => c.charCodeAt(0));
@@ -13,7 +13,7 @@ unpackQueues();
 // Okabe and Ito's colours for lanes, and ColorBrewer's colour-blind-safe ramps for values.
 const COLOUR = {
   road: "#cdd2d8", route: "#66717d", existing: "#009e73", candidate: "#56b4e9",
-  plan: "#d55e00", other: "#0072b2", shared: "#2b333c", chosen: "#e9b3d6", shortlist: "#7b3294",
+  plan: "#d55e00", other: "#0072b2", shared: "#2b333c", chosen: "#e9b3d6", shortlist: "#882255",
 };
 const FORM_COLOUR = { take: COLOUR.plan, setback: "#e69f00", kerb: "#0072b2", jump: "#cc79a7", gate: "#000000", priority: "#7b3294", remove: "#b8a900", track: "#009e73", transitway: "#56b4e9" };
 const WARM = ["#fee391", "#fec44f", "#fe9929", "#d95f0e", "#7f2704"];
