@@ -230,4 +230,10 @@ def window(scenario: Scenario) -> str:
 
 def chance(share: float) -> str:
     """No simulation is certain, so the ends of the scale are left open."""
-    return "over 95%" if share > 0.95 else "under 5%" if share < 0.05 else f"{int(100 * share + 1e-9)}%"
+    return (
+        "over 95%"
+        if share > 0.95
+        else "under 5%"
+        if share < 0.05
+        else f"{int(100 * share + 1e-9)}%"
+    )
