@@ -1,6 +1,6 @@
 """Time and memory of task=observe by the number of positions: python -m tests.benchmarks.observe.
 
-The made-up city has 60 routes of 30 stops, and a file of 1.25 million positions for each weekday.
+The made-up city has 60 routes of 30 stops, and a file of about 1.3 million positions for each weekday.
 Beside dbl, plain pandas and shapely work out the same table of stretches, and write no report.
 Each runs in a process of its own, and is timed once it has imported its libraries.
 """
@@ -28,7 +28,7 @@ A_DAY = 1_250_000
 
 
 def write(folder, days):
-    random = np.random.default_rng(0)
+    random, count = np.random.default_rng(0), 0
     CITY.write_feed(folder / "feed")
     (folder / "days").mkdir()
     for n in range(days):
@@ -36,7 +36,8 @@ def write(folder, days):
         rows["vehicle_id"] = pd.factorize(rows.trip_id)[0] % 1500
         plain = pyarrow.csv.WriteOptions(quoting_style="none")
         pyarrow.csv.write_csv(pa.Table.from_pandas(rows), folder / f"days/{n:03}.csv", plain)
-    return len(rows) * days
+        count += len(rows)
+    return count
 
 
 def with_dbl(folder):
