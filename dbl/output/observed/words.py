@@ -14,6 +14,7 @@ from dbl.output.report.wording import number
 from dbl.output.works import listed
 
 Tables = Mapping[str, pd.DataFrame]
+_WHOLE_DAY_HOURS = 12
 _ROWS = {"visits": "stop time", "positions": "position"}
 _DAYS = {tuple(days): name for name, days in KINDS.items()} | {tuple(range(7)): "all days"}
 
@@ -139,6 +140,12 @@ def caveats(found: Study, cut: bool) -> list[str]:
         )
     if reading.rows and len(segments.days) < 5:
         said.append(f"A year is reckoned from only {counted(len(segments.days), 'day')}.")
+    hours = segments.hourly_s.index.get_level_values("hour")
+    if hours.max() - hours.min() < _WHOLE_DAY_HOURS:
+        said.append(
+            f"Buses were seen only from {hours.min():02}:00 to {hours.max() + 1:02}:00, so the "
+            "totals are not those of a whole day."
+        )
     if segments.days[-1] - segments.days[0] > 400:
         said.append("Several years are pooled, whatever changed in them: network.dates picks some.")
     if reading.rows and not found.catalogue.timetable:
