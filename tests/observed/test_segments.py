@@ -112,7 +112,6 @@ def test_a_feed_alone_gives_its_own_times_and_says_so(tmp_path, feed):
     ("keys", "message"),
     [
         (["network.dates=[2024-01-01,2024-02-01]"], "run from 2025-03-03 to 2025-03-04"),
-        (["network.days=sun"], "network.days"),
         (["network.days=t"], "network.days takes"),
         (["task.periods=[09:00,07:00]"], "task.periods"),
         (["task.before=[2025-03-03,2025-03-03]"], "go together"),

@@ -23,7 +23,7 @@ def test_the_town_s_lane_saved_what_make_history_planted(tmp_path, project):
 
 
 def test_a_plan_that_was_never_built_is_predicted_to_save_what_was_not_seen(tmp_path, project):
-    tables = observe(tmp_path, project, *RANGES, 'plan="Westmarch Road"', "fit=none", "threads=1")
+    tables = observe(tmp_path, project, *RANGES, 'plan="Westmarch Road"', "threads=1")
     rows = tables["lane_changes"].dropna(subset="predicted_change_s")
     assert set(rows.start) == {"07:00"}
     into_town = rows[rows.to_stop_id == "quill"].iloc[0]
