@@ -1,6 +1,6 @@
 """Time and memory of task=observe by the number of positions: python -m tests.benchmarks.observe.
 
-The made-up city has 60 routes of 30 stops, and a file of about 1.3 million positions for each weekday.
+The made-up city has 60 routes of 30 stops, and a file of about 1.3 million positions a weekday.
 Beside dbl, plain pandas and shapely work out the same table of stretches, and write no report.
 Each runs in a process of its own, and is timed once it has imported its libraries.
 """
