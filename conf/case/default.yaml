@@ -30,7 +30,7 @@ periods:                 # the rest of the day; a period counts once it has hour
     start: "12:00"       # the window that sets its buses
     end: "13:00"
     peak: false
-    traffic: null        # its trips as a multiple of the studied period's [1 in a peak, else 0.7]
+    traffic: null        # its trips as a multiple of the studied period's [synthetic trips: by the hour; others: 1 in a peak, else 0.7]
     reverse: false       # turn each trip round; null: if it lies on the other side of noon from the studied period
     path: null           # or its own trip table, under demand=matrix
     buses: 1             # a factor on the number of buses, for a service with no feed

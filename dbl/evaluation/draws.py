@@ -3,12 +3,14 @@
 import math
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
 from dbl.arrays import Floats
+from dbl.calibration.doubt import traffic_doubt
 from dbl.errors import require_choice, require_positive, require_range
 from dbl.scenario import Demand, Fit, Green, Line, Roads, Scenario, Signal, Transit
 from dbl.scenario.fingerprint import fingerprint_of
@@ -23,6 +25,9 @@ LADDER = (0.6, 1.4)
 # The standard deviation of the log of each unknown: where it was assumed, and where it was given.
 ASSUMED = {"level": 0.1, "pattern": 0.15, "loads": 0.35, "signals": 0.1, "routes": 0.25}
 GIVEN = {"level": 0.04, "pattern": 0.05, "loads": 0.1, "signals": 0.0, "routes": 0.25}
+# The same for a city's synthetic demand, before counts and capacity narrow them. These two are set
+# from the errors of its flows where the true ones are known: see tests/benchmarks/twin.py.
+MEASURED = {"level": 0.3, "pattern": 0.85}
 # The standard deviation of the time at which a timetabled bus reaches the area: an assumption.
 LATE_S = 60.0
 # The share of friction that a lane removes is always assumed. Its spread is of the share itself.
@@ -99,10 +104,12 @@ class Causes(NamedTuple):
     """What made a draw. `level` is its traffic as a multiple of the modelled level.
 
     `normals` holds, for each unknown, the independent numbers of unit variance that set it.
+    With a city's synthetic demand, `flows` holds about how many cars an hour take each link.
     """
 
     level: float
     normals: dict[str, Floats]
+    flows: Floats | None = None
 
 
 class Draw(NamedTuple):
@@ -119,7 +126,7 @@ def make_draw(
     A search's `seed` gives it fresh draws of its own. All searches are judged on the same ones.
     """
     if year := scenario.year:
-        draw = make_draw(scenario.in_hours(), options, stream, index, seed)
+        draw = make_draw(_in_hours(scenario), options, stream, index, seed)
         others = tuple(
             replace(each, scenario=make_draw(each.scenario, options, stream, index, seed).scenario)
             for each in year.others
@@ -137,13 +144,24 @@ def make_draw(
     if stream in (SEARCH_STREAM, FRESH_STREAM):
         start = np.random.default_rng([options.seed, stream, seed, 0, 0, 2]).random(len(_STRIDES))
         overall = np.array([NormalDist().inv_cdf(x) for x in (start + index * _STRIDES) % 1])
+    if stream == LADDER_STREAM and is_made_up(scenario):
+        overall[0] = 0.0
     if options.unknowns:
-        draw = _with_unknowns(draw, options, overall, unknown_rng)
+        draw = _with_unknowns(scenario, draw, options, overall, unknown_rng)
     if stream == LADDER_STREAM:
         level = LADDER[0] + (LADDER[1] - LADDER[0]) * (index + 0.5) / ladder_draws(options)
         demand = draw.scenario.demand.scaled(level / draw.causes.level)
-        return Draw(replace(draw.scenario, demand=demand), draw.causes._replace(level=level))
+        return Draw(replace(draw.scenario, demand=demand), Causes(level, draw.causes.normals))
     return draw
+
+
+# All draws must start from one object, under which their shared work is kept.
+_in_hours = lru_cache(maxsize=1)(Scenario.in_hours)
+
+
+def is_made_up(scenario: Scenario) -> bool:
+    """Whether the scenario is a city with a synthetic demand."""
+    return scenario.demand.synthetic and scenario.settings.junctions
 
 
 def ladder_draws(options: Robustness) -> int:
@@ -152,9 +170,12 @@ def ladder_draws(options: Robustness) -> int:
 
 def assumptions(scenario: Scenario) -> dict[str, bool]:
     """For each unknown that the scenario has at all, whether any of it was assumed."""
+    demand = scenario.demand
     assumed = {
-        "level": [scenario.demand.level_assumed],
-        "pattern": [scenario.demand.synthetic],
+        "level": [
+            demand.level_assumed or (is_made_up(scenario) and bool(scenario.evidence.counts))
+        ],
+        "pattern": [demand.synthetic],
         "loads": [line.load_assumed for line in scenario.transit.lines if line.through_load],
         "signals": [signal.assumed for signal in scenario.roads.signals],
         "routes": [True],
@@ -167,6 +188,9 @@ def spreads(scenario: Scenario, unknowns: Unknowns) -> dict[str, float]:
     """The widest spread that each unknown has in this scenario, leaving out those with none."""
     guesses = assumptions(scenario).items()
     found = {name: unknowns.spread(name, guess, scenario.fit) for name, guess in guesses}
+    for name, guess in guesses if is_made_up(scenario) else ():
+        if guess and name in MEASURED and getattr(unknowns, name) is None:
+            found[name] = MEASURED[name]
     return {name: spread for name, spread in found.items() if spread}
 
 
@@ -207,14 +231,26 @@ def _as_timetabled(lines: tuple[Line, ...], rng: np.random.Generator) -> tuple[L
 
 
 def _with_unknowns(
-    day: Draw, options: Robustness, overall: Floats, rng: np.random.Generator
+    usual: Scenario, day: Draw, options: Robustness, overall: Floats, rng: np.random.Generator
 ) -> Draw:
     assert options.unknowns
     scenario, unknowns = day.scenario, options.unknowns
     of_level, of_loads, of_cycle, of_routes, of_friction = overall
     widths = defaultdict(float, spreads(scenario, unknowns))
-    level = _factor(widths["level"], of_level)
-    demand, pattern = _varied_trips(scenario.demand, level, widths["pattern"], rng)
+    if is_made_up(usual):
+        doubt = traffic_doubt(usual, widths["level"], widths["pattern"])
+        own = rng.normal(size=doubt.size - 1)
+        trips, aversions_s, flows = doubt.draw(
+            np.append(of_level, own), scenario.demand.trips_per_s, rng
+        )
+        demand = replace(usual.demand, trips_per_s=trips, aversions_s=tuple(aversions_s.tolist()))
+        level, pattern = (
+            demand.trips_per_hour / scenario.demand.trips_per_hour,
+            own[: 2 * len(trips)],
+        )
+    else:
+        level, flows = _factor(widths["level"], of_level), None
+        demand, pattern = _varied_trips(scenario.demand, level, widths["pattern"], rng)
     transit, loads = _varied_loads(scenario.transit, unknowns, of_loads, rng)
     roads, signals = _varied_signals(scenario, unknowns, of_cycle, rng)
     theta = min(scenario.settings.theta * _factor(widths["routes"], of_routes), 10)
@@ -227,7 +263,9 @@ def _with_unknowns(
     normals |= {"routes": overall[3:4], "friction": overall[4:]}
     return Draw(
         replace(scenario, roads=roads, transit=transit, demand=demand, settings=settings),
-        Causes(day.causes.level * level, {k: normals[k] for k in spreads(scenario, unknowns)}),
+        Causes(
+            day.causes.level * level, {k: normals[k] for k in spreads(scenario, unknowns)}, flows
+        ),
     )
 
 

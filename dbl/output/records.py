@@ -90,6 +90,7 @@ class Run:
     verdict: Verdict | None = None
     remarks: tuple[str, ...] = ()
     measure_next: str = ""
+    to_count: list[dict[str, Any]] | None = None
     case: dict[str, Any] | None = None
     fit: dict[str, Any] | None = None
     pruning: dict[str, Any] | None = None
@@ -134,7 +135,7 @@ _OUTCOMES = ("baseline", "all_lanes")
 _LISTS = ("caveats", "credits")
 _PLAIN = ("task", "scenario", "fingerprint", "model", "layout", "objective_name", "lane_km")
 _CLOSING = ("wall_seconds", "cpu_seconds", "working_folder", "config")
-_OPTIONAL = ("measure_next", "pruning", "fit", "case", "tried")
+_OPTIONAL = ("measure_next", "to_count", "pruning", "fit", "case", "tried")
 
 
 def write_run(run: Run) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from dbl.errors import InputError, require, require_range
+from dbl.inputs.demand.daily import share_of_peak
 from dbl.inputs.demand.options import is_morning
 from dbl.inputs.options import FileNetwork
 from dbl.inputs.tables.clock import service_window
@@ -72,7 +73,7 @@ def period_scenario(
     scenario = studied
     if from_files and (network.gtfs or network.ridership or network.observed or period.path):
         scenario = _imported(studied, period, network, demand)
-    trips = scenario.demand.scaled(period.level)
+    trips = scenario.demand.scaled(_level(period, studied, network))
     lines = tuple(_thinned(line, period) for line in scenario.transit.lines)
     # Friction was fitted in the studied period, and a lane would be paid for it all day.
     busy = min(trips.trips_per_hour / (studied.demand.trips_per_hour or 1), 1)
@@ -82,6 +83,16 @@ def period_scenario(
         roads=replace(studied.roads, links=links),
         transit=replace(scenario.transit, lines=lines),
         demand=_reversed(trips) if _runs_back(period, studied, network) else trips,
+    )
+
+
+def _level(period: PeriodOptions, studied: Scenario, network: Any) -> float:
+    """Left to itself, a synthetic demand follows the usual traffic of the two times of day."""
+    timed = isinstance(network, FileNetwork) and period.start and studied.demand.synthetic
+    if period.traffic is not None or not timed:
+        return period.level
+    return share_of_peak(period.window_s) / share_of_peak(
+        service_window(network.start, network.end)
     )
 
 

@@ -5,6 +5,9 @@ import pytest
 
 from dbl.evaluation import draws
 from dbl.evaluation.draws import Robustness, Unknowns, make_draw, spreads
+from dbl.scenario import Evidence, Flow, Green, Signal
+from tests.engine import networks
+from tests.engine.networks import road
 from tests.formulas import small_grid
 
 OPTIONS = Robustness("expected", od_spread=0, level_spread=0, unknowns=Unknowns())
@@ -73,3 +76,29 @@ def test_the_ladder_steps_evenly_through_the_levels():
     days = drawn(city(True), 4, draws.LADDER_STREAM, replace(OPTIONS, corridor_draws=12))
     levels = [day.demand.trips_per_hour / 50_000 for day in days]
     assert levels == pytest.approx([0.7, 0.9, 1.1, 1.3])
+
+
+def fork(*counts, green_s=55):
+    """Link 0 leads to two zones. A signal holds the way to the first, link 1."""
+    links = [road(0, 1, lanes=3), road(1, 2), road(1, 3, lanes=2)]
+    signals = [Signal(2, 60.0, (Green(1, 0, green_s),))]
+    made = networks.city(links, {(0, 2): 400, (0, 3): 400}, signals=signals)
+    demand = replace(made.demand, synthetic=True, level_assumed=not counts)
+    return replace(made, demand=demand, evidence=Evidence(counts=counts))
+
+
+def cars_to_the_zones(scenario):
+    return np.array([day.demand.trips_per_s[0, 1:] * 3600 for day in drawn(scenario, 100)])
+
+
+def test_a_count_narrows_the_range_of_its_own_street_and_hardly_of_the_other():
+    before, after = (
+        np.log(cars_to_the_zones(k)).std(axis=0) for k in (fork(), fork(Flow((1,), 400)))
+    )
+    assert before.min() > 0.3
+    assert after[0] < 0.1 and after[1] > 0.3
+
+
+def test_no_draw_of_a_synthetic_demand_overfills_a_bottleneck():
+    cars = cars_to_the_zones(fork(green_s=18))
+    assert 400 < cars[:, 0].max() < 1800 * 18 / 60

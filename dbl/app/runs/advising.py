@@ -17,19 +17,19 @@ from dbl.evaluation.draws import CHECK_STREAM, CORRIDOR_STREAM, assumptions
 from dbl.evaluation.memory import Plan
 from dbl.evaluation.problem import candidate_rules
 from dbl.evaluation.verdict.bus_delay import claim_of
+from dbl.evaluation.verdict.conditions import links_to_count
 from dbl.evaluation.verdict.drivers import REROUTED
 from dbl.evaluation.verdict.edge_trips import edge_gain
 from dbl.evaluation.verdict.finalists import finalist
-from dbl.evaluation.verdict.headroom import uncounted_pinches
 from dbl.evaluation.verdict.held_out import HeldOut, check_plan
 from dbl.evaluation.verdict.recommendation import Recommendation
 from dbl.evaluation.verdict.sensitivity import strongest_unknown
 from dbl.output.corridors import write_corridors
-from dbl.output.count_sheet import COUNT_SHEET, write_count_sheet
+from dbl.output.count_sheet import COUNT_SHEET, count_rows, write_count_sheet
 from dbl.output.records import Run
 from dbl.output.verdict import words
 from dbl.output.verdict.record import Verdict
-from dbl.output.verdict.remarks import count_sentence, measure_sentence
+from dbl.output.verdict.remarks import count_sentences, measure_sentence
 from dbl.search import Problem
 
 
@@ -75,23 +75,22 @@ def with_corridors(context: Context, run: Run) -> Run:
         return run
     assert run.verdict
     held_out = run.verdict.held_out
-    if run.plan.any() or run.verdict.shortlisted:
+    if checked := bool(run.plan.any() or run.verdict.shortlisted):
         subject = "the shortlist" if run.verdict.shortlisted else "the plan"
         stream, gains = CHECK_STREAM, held_out.gain.hours
-        lanes = np.flatnonzero(held_out.plan).tolist()
     else:
         # Knowing more is worth most where it could turn up the largest gain.
         row = max(ranked, key=lambda row: np.maximum(row.gain.hours, 0).sum())
         subject, stream, gains = row.corridor.name, CORRIDOR_STREAM, row.gain.hours
-        lanes = list(row.corridor.lanes) * (row.gain.mean > 0)
     given = [name for name, assumed in assumptions(context.scenario).items() if not assumed]
     unknown = strongest_unknown(gains, context.sampler.causes(stream, len(gains)))
     advice = measure_sentence(unknown, subject, given)
-    pinches = uncounted_pinches(context.scenario, lanes)
-    write_count_sheet(context.scenario, pinches, context.folder)
-    if pinches:
-        advice += f" {count_sentence(context.scenario, pinches, COUNT_SHEET)}"
-    return replace(run, measure_next=advice)
+    to_count = links_to_count(context.sampler, held_out.plan & checked, ranked)
+    write_count_sheet(context.scenario, to_count, context.folder)
+    if to_count:
+        advice = f"{count_sentences(context.scenario, to_count, COUNT_SHEET)} {advice}"
+    rows = count_rows(context.scenario, to_count)
+    return replace(run, measure_next=advice, to_count=rows or None)
 
 
 @lru_cache(maxsize=1)  # A run writes them, prints them and reports them.

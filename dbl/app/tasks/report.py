@@ -85,7 +85,7 @@ def report_run(context: Context, finished: Run, corridors: Sequence[Ranked] = ()
 
 def _advised_as(run: Run, other: Run) -> Run:
     """The run with the verdict of the other, and all that goes with it."""
-    keys = ("verdict", "remarks", "measure_next", "case", "fit", "pruning")
+    keys = ("verdict", "remarks", "measure_next", "to_count", "case", "fit", "pruning")
     return replace(run, **{key: getattr(other, key) for key in keys})
 
 

@@ -1,11 +1,12 @@
 """Sentences on how a search came to its plan, and on what is best measured next."""
 
+import math
 from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from dbl.evaluation.corridors.streets import street_name
-from dbl.evaluation.verdict.headroom import Pinch
+from dbl.evaluation.verdict.conditions import ToCount
 from dbl.evaluation.verdict.pruning import Pruned
 from dbl.evaluation.verdict.recommendation import Recommendation
 from dbl.evaluation.verdict.sensitivity import Influence
@@ -87,12 +88,25 @@ def measure_sentence(found: Influence | None, subject: str, given: Collection[st
     return f"What moves the gain of {subject} most is {what} ({part}), so {remedy}."
 
 
-def count_sentence(scenario: Scenario, pinches: Sequence[Pinch], sheet: str) -> str:
-    first, more = pinches[0], len(pinches) - 1
-    cars, capacity = (f"{np.round(flow, -1):,.0f}" for flow in (first.cars, first.capacity))
-    return (
-        f"Before taking a lane, count the cars on {street_name(scenario, first.lane)}"
-        + f" and {more:,} more stretch{'es' * (more > 1)}" * bool(more)
-        + f" ({sheet}). The model's {cars} an hour there are synthetic, and may be out by half "
-        f"or more. What is left for cars would carry about {capacity}."
-    )
+def count_sentences(scenario: Scenario, links: Sequence[ToCount], sheet: str) -> str:
+    """What the first link's count would decide, and how many more there are to count."""
+    first, more = links[0], len(links) - 1
+    street = street_name(scenario, first.pinch.lane)
+
+    def cars(flow: float) -> str:
+        return f"{np.round(flow, -1):,.0f}"
+
+    if first.pays_between:
+        ends = zip(("over", "under"), first.pays_between, strict=True)
+        limits = " and ".join(f"{word} {cars(end)}" for word, end in ends if math.isfinite(end))
+        lanes = "The plan" if first.subject == "the plan" else f"A lane on {first.subject}"
+        text = f"{lanes} gains if {street} carries {limits} cars an hour."
+    else:
+        text = (
+            f"With its lane, {street} has room for about {cars(first.pinch.capacity)} cars an hour."
+        )
+    text += f" The estimate is {cars(first.pinch.cars)}"
+    if first.high > first.low:
+        text += f", and likely {cars(first.low)} to {cars(first.high)}"
+    others = f" and on {more:,} more stretch{'es' * (more > 1)}" * bool(more)
+    return f"{text}: count there{others} ({sheet})."
