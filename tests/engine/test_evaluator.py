@@ -6,7 +6,7 @@ import pytest
 from dbl import InputError
 from dbl.engine import Evaluator
 from dbl.engine.grid.prefetching import LEAST_COSTS
-from dbl.scenario import Settings
+from dbl.scenario import Green, Settings, Signal
 from dbl.scenario.grid import Grid, UniformDemand, grid_scenario
 from tests.engine.networks import random_scenario, road, small, with_junctions
 
@@ -31,11 +31,11 @@ def test_draining_and_tracing_leave_the_score_as_it_is():
     assert trace.times_s[-1] > scenario.settings.horizon_s
 
 
-def ring(cars_h):
+def ring(cars_h, **settings):
     """Four feeders onto a one-lane ring, whose every trip goes three quarters of the way round."""
     links = [road(n, (n + 1) % 4, 100) for n in range(4)]
     links += [road(4 + n, n, lanes=3) for n in range(4)] + [road(n, 8 + n) for n in range(4)]
-    return small(links, {(4 + n, 8 + (n + 3) % 4): cars_h for n in range(4)})
+    return small(links, {(4 + n, 8 + (n + 3) % 4): cars_h for n in range(4)}, **settings)
 
 
 @pytest.mark.parametrize("objective", ["in_vehicle", "door_to_door", "logsum"])
@@ -53,6 +53,21 @@ def test_a_queue_that_moves_is_gridlock_only_if_it_outlasts_the_drain():
     queue = [road(0, 1), road(1, 2, veh_h=600)]
     assert not Evaluator(small(queue, {(0, 2): 1200})).evaluate([]).gridlock
     assert Evaluator(small(queue, {(0, 2): 1200}, drain_s=900.0)).evaluate([]).gridlock
+
+
+def test_in_a_city_a_locked_ring_is_gridlock_and_a_starved_side_street_is_not():
+    assert Evaluator(ring(900, junctions=True)).evaluate([]).gridlock
+    # The main road refills the short block during its own green, and leaves the side street none.
+    links = [road(0, 1), road(3, 1, 100), road(1, 2, 60), road(2, 4)]
+    signals = (
+        Signal(1, 60.0, (Green(0, 0.0, 45.0), Green(1, 50.0, 8.0))),
+        Signal(2, 60.0, (Green(2, 0.0, 15.0),)),
+    )
+    town = small(links, {(0, 4): 600, (3, 4): 60}, signals, junctions=True)
+    trace = Evaluator(town).trace([], 600)
+    assert trace.link_entered[3, 1] > 10
+    assert trace.link_left[3, 1] - trace.link_left[2, 1] < 0.01
+    assert not trace.outcome.gridlock
 
 
 def test_no_demand_and_no_plans():

@@ -223,15 +223,23 @@ class Loading:
                 self._end_finished_runs()
 
     def _check_gridlock(self) -> None:
-        """A link that stays half full, and passes under 0.1% of its capacity, is in gridlock.
+        """A ring of links that stay half full and pass under 0.1% of their capacity is in gridlock.
 
-        A road that only finds no gaps passes more than that.
+        A road that only finds no gaps passes more than that. A side street that finds no room on a
+        full main road is part of no such ring while the main road moves.
         """
         links, (entered, left) = self.links, self._marks
         half_full = entered - links["left"] > 0.5 * links["storage"]
         trickle = links["left"] - left < 0.001 * links["capacity"] * self._gridlock_steps
-        stuck = (half_full & trickle).any(axis=0) & (self.traffic.record["live"][0] > 0)
-        self.traffic["runs"]["gridlock"] |= stuck
+        stuck = half_full & trickle & (self.traffic.record["live"][0] > 0)
+        turns, owners = self.traffic["turns"], self.network.roads.graph.owners
+        while stuck.any():
+            blocked = stuck[turns["link"]] & (turns["share"] > 0)
+            in_ring = stuck & (add_up(owners, blocked.astype(float), len(stuck)) > 0)
+            if (in_ring == stuck).all():
+                break
+            stuck = in_ring
+        self.traffic["runs"]["gridlock"] |= stuck.any(axis=0)
         self._marks[:] = links["entered"], links["left"]
 
     def _end_finished_runs(self) -> None:
