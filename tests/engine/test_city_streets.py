@@ -145,4 +145,13 @@ def test_a_bus_drives_at_its_own_speed_in_its_lane_and_is_slow_to_pull_away():
     scenario = street(1, link=road(0, 1, 600, bus_lane=True))
     lines = tuple(replace(k, speed_factor=1.2, restart_s=3.0) for k in scenario.transit.lines)
     bus_s = under(replace(scenario, transit=replace(scenario.transit, lines=lines)))[0]
-    assert bus_s == pytest.approx(80 / 1.2 - 80 + RED_ONLY_S + 3 * 28.5 / 60, abs=0.3)
+    assert bus_s == pytest.approx(80 / 1.2 - 80 + RED_ONLY_S + 3 * 26.5 / 60, abs=0.3)
+
+
+def test_a_bus_from_outside_waits_in_the_queue_that_reaches_beyond_the_area():
+    scenario = street(1200, lanes=1, link=road(0, 1, 60), horizon_s=1800.0)
+    nodes = (replace(scenario.roads.nodes[0], through=False), *scenario.roads.nodes[1:])
+    trace = Evaluator(replace(scenario, roads=replace(scenario.roads, nodes=nodes))).trace([])
+    times_s = trace.lines[0].times_s[-1]
+    # Cars have come a third faster than they can leave.
+    assert times_s[1] - times_s[0] == pytest.approx(times_s[0] / 3, rel=0.06)

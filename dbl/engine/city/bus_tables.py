@@ -45,6 +45,10 @@ class BusTables:
             timing=[signals.timing_of(*turn) for turn in turns],
             turn=[graph.turns.get(turn, NONE) for turn in turns],
         )
+        firsts = [scenario.roads.links[line.links[0]] for line in service]
+        gates = [not (k.bus_lane or scenario.roads.nodes[k.tail].through) for k in firsts]
+        sources = tables.links["source"][legs["link"][lines["leg_from"]]]
+        legs["from_outside"][lines["leg_from"]] = np.array(gates, bool) & (sources != NONE)
         self.call_line = np.repeat(np.arange(len(lines)), lines["call_to"] - lines["call_from"])
         self._lay_out_calls(scenario)
         self._lay_out_stops(scenario, signals)

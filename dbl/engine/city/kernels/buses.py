@@ -23,10 +23,12 @@ NEAR_SIDE_M = 75.0
 QUEUED_CAR_M, HEADWAY_S = 7.5, 2.0
 # From this share of its capacity, a road leaves a bus no room to drive faster than the cars.
 FOLLOWING_LOAD = 0.4
+# Drivers move into a setback only to gain three places, so its queue is this far below the mean.
+SETBACK_SHUNNED_VEH = 1.5
 # After a gap of this many headways, no more riders fit on a bus.
 MOST_HEADWAYS = 3.0
 
-ARRIVING, LEAVING, RUNNING, STOPPING, JOINING, QUEUING, FINISHED = range(7)
+ARRIVING, LEAVING, ENTERING, RUNNING, STOPPING, JOINING, QUEUING, FINISHED = range(8)
 
 
 @kernel
@@ -110,10 +112,11 @@ def _enter(traffic: Traffic, bus: Bus, leg: Leg, link: Link, design: Design, to_
     """
     spared = design.relief * traffic.runs[bus.run].friction_removed
     pace = traffic.lines[bus.line].pace
+    run_s = link.free_s * pace + bus.lag_s
     if pace < 1.0 and not design.bypass:
         load = (link.entered - link.arrived) * traffic.step_s / (link.capacity * link.free_s + TINY)
-        pace += (1.0 - pace) * min(load / FOLLOWING_LOAD, 1.0)
-    bus.ready_s += link.free_s * pace + link.padding_s + link.friction_s * (1.0 - spared)
+        run_s = max(run_s, link.free_s * (pace + (1.0 - pace) * min(load / FOLLOWING_LOAD, 1.0)))
+    bus.ready_s += run_s + link.padding_s + link.friction_s * (1.0 - spared)
     bus.tag = -1.0
     if not design.bypass:
         bus.tag = link.entered - to_go * link.wanted * link.admitted - TAG_SLACK_VEH
@@ -191,6 +194,8 @@ def _join_lane(
     elif link.queuing:
         lane = traffic.lanes[bus.lane, bus.run]
         ahead = max(lane.queued + to_go * (lane.flow - lane.arrived), 0.0)
+        if design.bypass and not design.bus_lane:
+            ahead = max(ahead - SETBACK_SHUNNED_VEH * lane.width, 0.0)
         bus.tag = lane.left - to_go * lane.flow + ahead * share - TAG_SLACK_VEH
 
 
@@ -260,7 +265,8 @@ def _exit_s(
 def _leave_link(traffic: Traffic, bus: Bus, leg: Leg, link: Link, design: Design) -> None:
     if link.queuing and bus.lane != NONE and not design.bus_lane:
         traffic.lanes[bus.lane, bus.run].owed += traffic.lines[bus.line].pcu
-    bus.ready_s += min(bus.ready_s - bus.reached_s, traffic.lines[bus.line].restart_s)
+    stood_s = max(bus.ready_s - bus.reached_s - HEADWAY_S, 0.0)
+    bus.lag_s = min(stood_s, traffic.lines[bus.line].restart_s)
     if _is_studied(traffic, bus, leg.ride_s):
         bus.counted_s += bus.ready_s - bus.leg_start_s - link.padding_s
     bus.hop_start_s += link.padding_s
@@ -282,8 +288,15 @@ def _drive(traffic: Traffic, bus: Bus, end_s: float) -> float:
         design = designs[int(link.design)]
         to_go = min((end_s - bus.ready_s) / traffic.step_s, 1.0)
         if bus.state == LEAVING:
-            _enter(traffic, bus, leg, link, design, to_go)
-            bus.state = RUNNING
+            # Where the cars' queue reaches beyond the area, a bus that comes in is held in it too.
+            outside = traffic.sources[link.source, bus.run].queued if leg.from_outside else 0.0
+            bus.tag, bus.state = link.entered + outside - TAG_SLACK_VEH, ENTERING
+        elif bus.state == ENTERING:
+            if leg.from_outside and link.entered < bus.tag:
+                bus.ready_s = end_s
+            else:
+                _enter(traffic, bus, leg, link, design, to_go)
+                bus.state = RUNNING
         elif bus.state == RUNNING:
             if link.arrived - link.waiting < bus.tag and link.waiting > TAG_SLACK_VEH:
                 bus.ready_s = end_s

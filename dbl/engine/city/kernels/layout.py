@@ -277,6 +277,7 @@ class Leg:
     link: int
     timing: int
     turn: int  # NONE unless cars make it too
+    from_outside: int  # the line comes into the area here, among the cars that do
     ride_s: float  # when the ride that it is part of starts, after the bus's departure
 
 
@@ -327,6 +328,7 @@ class Bus:
     tag: float  # the cumulative count of the car ahead of it
     gap: float  # the share of its wait for a gap that is still to come
     reached_s: float  # when it would have crossed the line with nothing in its way
+    lag_s: float  # what it is about to lose in pulling away
     leg_start_s: float
     hop_start_s: float
     counted_s: float  # its time on the studied rides
