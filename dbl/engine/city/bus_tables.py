@@ -148,6 +148,7 @@ class BusTables:
             line=line,
             leg=own["leg_from"],
             call=own["call_from"],
+            among_cars=True,
             last_leg=np.where(depart_s < end_s, own["leg_to"] if whole else studied, NONE),
             log=log_from - own["leg_from"],
             call_log=log_from + legs - own["call_from"],

@@ -15,6 +15,8 @@ from dbl.scenario import Link, Settings
 from dbl.scenario.candidates import BUS_LANE_FORMS, CAR_LANES, GATE_S, TAPER_M, TRACK_FORMS
 
 UNBOUNDED = 1e9
+# A lane is taken from cars over a taper of 30 m, and one more car can wait in the junction before.
+MERGE_M = 37.5
 # What a design says to a vehicle with a lane of its own all along, and to one with none.
 _OWN_WAY = {"queue_share": 0.0, "lane_from_m": math.inf, "bypass": True, "bus_lane": True}
 _AMONG_CARS = {"queue_share": 1.0, "lane_from_m": -1.0, "bypass": False, "bus_lane": False}
@@ -105,6 +107,9 @@ class DesignTables:
             "bypass": whole,
             "bus_lane": whole and not to_m,
         }
+        if not any(0 in used for _, used in lanes):
+            # The kerb lane leads only into a bus lane, so cars have left it.
+            way |= _OWN_WAY
         if design in TRACK_FORMS or not link.track:
             self._for_trams[len(self._designs)] = _OWN_WAY | {"relief": design in TRACK_FORMS}
         elif link.track == "inner" or design == "kerb":
@@ -114,6 +119,7 @@ class DesignTables:
             capacity=capacity,
             storage=max(paved_m * link.jam_density_veh_m, capacity * waves),
             tightest=stored if at_line > along or (len(turns) > 1 and at_line > 1) else math.inf,
+            taper_veh=MERGE_M * link.jam_density_veh_m * (change < 0),
             toll_s=GATE_S * (design == "gate"),
             flare_veh=max(at_line * stored, capacity * flare_steps),
             flare_steps=flare_steps,

@@ -80,7 +80,7 @@ class Loading:
         links["design"] = designs = columns([each for each, _ in chosen])
         for number, (_, slots) in enumerate(chosen):
             links["priority"][slots, number] = 1
-        for name in ("capacity", "storage", "free_flow", "tightest", "randomness"):
+        for name in ("capacity", "storage", "free_flow", "tightest", "randomness", "taper_veh"):
             links[name] = np.minimum(roads.designs[name], UNBOUNDED)[designs]
         links["capacity"][-1] = UNBOUNDED
         lane = forms.lane.astype(np.int64)

@@ -31,6 +31,8 @@ class RoadTables:
         self.links, waves = _links(graph, settings)
         tables, self.changes = _designs(scenario, graph, self.links, waves)
         self.designs, self.lanes, self.uses, self.forms = tables.tables(self.turns)
+        tapers = np.maximum.reduceat(self.designs["taper_veh"], self.links["design_from"])
+        self.links["tapers"] = tapers > 0
         self.tram_designs = tables.as_trams_find(self.designs)
         self.ring_size = _rings(self.links, self.designs)
         self.choices = np.argsort(self.uses["turn"], kind="stable").astype(np.int32)

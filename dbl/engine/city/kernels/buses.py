@@ -105,6 +105,24 @@ def _stops_on_link(traffic: Traffic, bus: Bus) -> bool:
 
 
 @kernel
+def _in_taper(bus: Bus, design: Design) -> bool:
+    """Whether a bus must follow the cars through the taper before it reaches its own lane."""
+    return design.taper_veh > 0.0 and design.bypass != 0 and bus.among_cars != 0
+
+
+@kernel
+def _is_held_at_start(bus: Bus, leg: Leg, link: Link, design: Design) -> bool:
+    """Whether the cars ahead of a bus still queue beyond the area's edge, or back to the taper."""
+    if leg.from_outside and link.entered < bus.tag:
+        return True
+    if not _in_taper(bus, design):
+        return False
+    stored = min(design.taper_veh * (design.car_lanes + 1), 0.9 * link.storage)
+    room = max(link.room - link.wanted * link.admitted, 0.0)
+    return link.entered + room - stored < bus.tag
+
+
+@kernel
 def _enter(traffic: Traffic, bus: Bus, leg: Leg, link: Link, design: Design, to_go: float) -> None:
     """Take a place among the cars, of which a share `to_go` of this step's are still to come.
 
@@ -116,6 +134,8 @@ def _enter(traffic: Traffic, bus: Bus, leg: Leg, link: Link, design: Design, to_
     if pace < 1.0 and not design.bypass:
         load = (link.entered - link.arrived) * traffic.step_s / (link.capacity * link.free_s + TINY)
         run_s = max(run_s, link.free_s * (pace + (1.0 - pace) * min(load / FOLLOWING_LOAD, 1.0)))
+    if _in_taper(bus, design):
+        run_s += link.merging / link.capacity * traffic.step_s
     bus.ready_s += run_s + link.padding_s + link.friction_s * (1.0 - spared)
     bus.tag = -1.0
     if not design.bypass:
@@ -265,6 +285,7 @@ def _exit_s(
 def _leave_link(traffic: Traffic, bus: Bus, leg: Leg, link: Link, design: Design) -> None:
     if link.queuing and bus.lane != NONE and not design.bus_lane:
         traffic.lanes[bus.lane, bus.run].owed += traffic.lines[bus.line].pcu
+    bus.among_cars = int(not design.bus_lane)
     stood_s = max(bus.ready_s - bus.reached_s - HEADWAY_S, 0.0)
     bus.lag_s = min(stood_s, traffic.lines[bus.line].restart_s)
     if _is_studied(traffic, bus, leg.ride_s):
@@ -288,11 +309,10 @@ def _drive(traffic: Traffic, bus: Bus, end_s: float) -> float:
         design = designs[int(link.design)]
         to_go = min((end_s - bus.ready_s) / traffic.step_s, 1.0)
         if bus.state == LEAVING:
-            # Where the cars' queue reaches beyond the area, a bus that comes in is held in it too.
             outside = traffic.sources[link.source, bus.run].queued if leg.from_outside else 0.0
             bus.tag, bus.state = link.entered + outside - TAG_SLACK_VEH, ENTERING
         elif bus.state == ENTERING:
-            if leg.from_outside and link.entered < bus.tag:
+            if _is_held_at_start(bus, leg, link, design):
                 bus.ready_s = end_s
             else:
                 _enter(traffic, bus, leg, link, design, to_go)

@@ -1,7 +1,14 @@
 """How much of each lane's queue its signal, the gaps in other streams and its exits let go."""
 
 from dbl.engine.city.kernels.layout import Lane, Link, Traffic, Turn
-from dbl.engine.city.kernels.queues import LAST_VEH, NO_VEH, TINY, random_service, slack_of
+from dbl.engine.city.kernels.queues import (
+    LAST_VEH,
+    NO_VEH,
+    TINY,
+    intake_of,
+    random_service,
+    slack_of,
+)
 from dbl.engine.loops import kernel, span
 from dbl.engine.records import Runs
 from dbl.engine.simd import LOG2_E, any_of, clip, exp2, maximum, minimum, single, where
@@ -94,7 +101,7 @@ def _send_own_lane(traffic: Traffic, lane: Lane, slack: Runs, time_s: float) -> 
 @kernel
 def _likely_admitted(link: Link) -> Runs:
     """The share of what is sent to a link that it will take, if as much is sent as a step ago."""
-    receiving = minimum(link.capacity, link.room)
+    receiving = intake_of(link)
     short = link.last_wanted > receiving
     return where(short, receiving / link.last_wanted, 1.0) if any_of(short) else single(1.0)
 

@@ -34,6 +34,7 @@ class Link:
     source: int
     major: int  # others give way to it
     plain: int  # it has neither a signal nor way to give
+    tapers: int  # under some design, cars merge into fewer lanes at its start
     busy: int  # in some run, cars go through its lanes
     free_s: float
     padding_s: float  # added to its time where nodes cannot be crossed in the cars' order
@@ -60,6 +61,8 @@ class Link:
 
     queuing: Runs  # 1 if its cars go through its lanes in this step
     design: Runs
+    taper_veh: Runs  # the cars that can wait to merge at its start
+    merging: Runs  # those that do
     tightest: Runs  # the fewest cars that one of its lanes stores
     randomness: Runs  # of the queue before a flare
     blocked_from_s: Runs  # a bus stands in one of its lanes
@@ -78,6 +81,7 @@ class Design:
     tightest: float
     randomness: float
     toll_s: float  # what keeps drivers out of a bus gate
+    taper_veh: float
     flare_veh: float  # the cars that a flare holds
     flare_steps: float  # the time that its two waves take together
     relief: float  # the share of the link's friction that a bus is shielded from
@@ -319,6 +323,7 @@ class Bus:
     call: int  # its next
     state: int
     lane: int  # in whose queue it is
+    among_cars: int  # as it left its last link
     next: int  # the bus that moves after it in the same step
     last_leg: int  # the first leg that the run need not wait for
     log: int  # where its legs' times start in the log, less the line's first leg

@@ -2,7 +2,7 @@
 
 from dbl.engine.city.kernels.lanes import discharge, estimate_flows, note_served, send_queues
 from dbl.engine.city.kernels.layout import NONE, Link, Node, Traffic
-from dbl.engine.city.kernels.queues import TINY, choose_lanes, join_queues, lagged
+from dbl.engine.city.kernels.queues import TINY, choose_lanes, intake_of, join_queues, lagged, merge
 from dbl.engine.loops import kernel, span
 from dbl.engine.records import Runs
 from dbl.engine.simd import any_of, clip, maximum, minimum, single, where
@@ -63,7 +63,7 @@ def _arrive(traffic: Traffic, link: Link, step: int) -> None:
 @kernel
 def _admit(traffic: Traffic, link: Link, step: int) -> None:
     """Take in what the link has room for. Trips that start on it take what the roads leave."""
-    receiving = minimum(link.capacity, link.room)
+    receiving = intake_of(link)
     starting = queued = single(0.0)
     if link.source != NONE:
         source = traffic.sources[link.source]
@@ -73,6 +73,8 @@ def _admit(traffic: Traffic, link: Link, step: int) -> None:
         link.wanted += starting
     link.admitted = where(link.wanted > receiving, receiving / link.wanted, 1.0)
     link.entered += minimum(link.wanted, receiving)
+    if link.tapers:
+        merge(link, minimum(link.wanted, receiving))
     traffic.rings[link.entered_ring + ((step + 1) & link.entered_mask)] = link.entered
     if link.source != NONE:
         source = traffic.sources[link.source]

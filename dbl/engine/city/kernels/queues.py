@@ -9,6 +9,8 @@ from dbl.engine.simd import any_of, clip, maximum, minimum, single, sqrt, where
 LAST_VEH, NO_VEH = 0.01, 1e-6
 # Keeps a quotient finite where there is nothing to divide.
 TINY = 1e-15
+# The share of a lane's capacity that is lost while cars queue to merge into it.
+MERGE_LOSS = 0.2
 
 
 @kernel
@@ -34,6 +36,31 @@ def random_service(queued: Runs, capacity: Runs, randomness: Runs) -> Runs:
 def slack_of(link: Link) -> Runs:
     """From 1 down to 0: a link that an upstream queue keeps full has no random arrivals."""
     return clip(link.room / link.capacity - 1.0, 0.0, 1.0)
+
+
+@kernel
+def intake_of(link: Link) -> Runs:
+    """The most cars that a link can take in this step.
+
+    Where it gives up a lane, a taper takes a few cars more than the other lanes can. They then
+    merge in turn, which is slower than following one another.
+    """
+    capacity = link.capacity
+    if link.tapers:
+        capacity = capacity + link.taper_veh - link.merging - _merge_loss(link, link.merging)
+    return minimum(capacity, link.room)
+
+
+@kernel
+def _merge_loss(link: Link, merging: Runs) -> Runs:
+    return minimum(merging, 1.0) * (MERGE_LOSS * link.lane_capacity)
+
+
+@kernel
+def merge(link: Link, cars: Runs) -> None:
+    """Keep in the taper those of the entering cars that cannot merge in this step."""
+    left = link.merging + cars - link.capacity + _merge_loss(link, link.merging)
+    link.merging = clip(left, 0.0, link.taper_veh)
 
 
 @kernel
