@@ -14,11 +14,11 @@ OFF_ROAD = frozenset(
     {"pedestrian", "wheelchair", "bicycle", "scooter", "ship", "container", "aircraft", "drone"}
     | {"rail", "rail_urban", "rail_electric", "rail_fast", "subway", "cable_car"}
 )
-# Length, gap when standing, acceleration, deceleration and top speed.
+# Length, gap when standing, acceleration, deceleration and top speed. A tram does not dawdle.
 _CAR = (5.0, 2.5, 2.6, 4.5, 55.56)
 _DEFAULTS = {
     "bus": (12.0, 2.5, 1.2, 4.0, 27.78),
-    "tram": (22.0, 2.5, 1.0, 3.0, 22.22),
+    "tram": (22.0, 2.5, 1.0, 3.0, 22.22, 0.0),
     "coach": (14.0, 2.5, 2.0, 4.0, 27.78),
     "delivery": (6.5, 2.5, 2.6, 4.5, 55.56),
     "emergency": (6.5, 2.5, 2.6, 4.5, 55.56),
