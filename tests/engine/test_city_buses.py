@@ -36,18 +36,29 @@ def test_a_bus_shares_the_cars_queue_and_in_its_own_lane_waits_only_for_green():
     bus_s, car_s, _ = under(scenario)
     assert bus_s == pytest.approx(car_s, abs=0.8)
     assert under(scenario, "kerb")[:2] == pytest.approx((red_only_s, car_s), abs=0.1)
+    assert under(street(800), "take")[0] == pytest.approx(red_only_s, rel=0.01)
     bus_s, _, cars_h = under(scenario, "take")
-    assert (bus_s, cars_h) == pytest.approx((red_only_s, 900), rel=0.01)
+    assert cars_h == pytest.approx(900, rel=0.01)
+    # The queue reaches the taper, whose two lanes hold at most 11 cars for the bus to follow.
+    assert 11 / 0.5 < bus_s - red_only_s < 11 / 0.25
 
 
 @pytest.mark.parametrize("per_hour", [1400, 1750])
 def test_a_setback_keeps_the_cars_that_it_holds_and_puts_the_bus_behind_them(per_hour):
     # At 1,400 the red alone does not fill it, but its queue grows on until the start-up wave comes.
-    bus_s, _, cars_h = under(street(per_hour), "setback", setbacks_m=(55.0,))
+    cars_h = under(street(per_hour), "setback", setbacks_m=(55.0,))[2]
     # No car stands in its first 15 m.
     assert cars_h == pytest.approx(60 * (15 + 40 * 0.15), rel=0.05)
     # At worst, the six cars of a full lane leave first.
-    assert 7.5 + 1 < bus_s < 7.5 + 12
+    assert 7.5 + 1 < under(street(1150), "setback", setbacks_m=(55.0,))[0] < 7.5 + 12
+
+
+def test_a_taper_past_a_signal_takes_the_cars_that_it_holds_and_merges_them_more_slowly():
+    links = [road(0, 1, 600, lanes=2), road(1, 2, 600, lanes=2)]
+    signal = Signal(1, 60.0, (Green(0, 0, 16),))
+    scenario = city(links, {(0, 2): 1500}, signals=[signal], lanes_on=[1], step_s=1.0, overflow=0.0)
+    cars = Evaluator(scenario).trace([True]).window_left[0] / 20
+    assert cars == pytest.approx(37.5 * 0.15 + 16 * 0.5 * 0.8, rel=0.03)
 
 
 def test_the_one_lane_before_a_setback_is_a_queue_with_random_arrivals():
