@@ -1,4 +1,4 @@
-# Fit the model to the timetable, and to whatever network.observed holds. See docs/fit.md.
+# Fit the model to the timetable, and to whatever network.observed holds. See docs/demand.md.
 _target_: dbl.calibration.options.FitOptions
 enabled: true
 kept_out: 0.2      # the share of the observations that is kept out at a time, to measure the error

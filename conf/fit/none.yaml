@@ -1,3 +1,3 @@
-# Take the model as it was imported. Counts then set only the level of demand.
+# Fit no times. Counts then set only the level of demand.
 _target_: dbl.calibration.options.FitOptions
 enabled: false
