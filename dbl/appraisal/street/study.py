@@ -29,8 +29,8 @@ from dbl.scenario import Scenario, Year
 
 # The draws that are traced with drivers rerouting, to see where the cars go.
 REROUTED_DRAWS = 1
-# In a hurried study, an option that clearly loses on each of so many draws meets no more.
-FIRST_DRAWS = 8
+# In a hurried study, all options meet the first draws, and only the best few meet the rest.
+FIRST_DRAWS, FINALISTS = 8, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +93,8 @@ def study_street(
     # Placeholders do not choose: with them, options are ranked by the time that they save.
     priced = all(c.cost is not None or cost_key(c) not in year.prices.placeholders for c in lanes)
     yearly = building_costs(scenario, year) * year.prices.yearly_share
-    mix = best_mix(sampler, options, priced * yearly / hour_value(scenario, year))
+    cost_hours = priced * yearly / hour_value(scenario, year)
+    mix = best_mix(sampler, options, cost_hours)
     if mix.any() and not any(np.array_equal(mix, option.plan) for option in options):
         bounds = tuple(each.bound for each in directions if mix[list(each.lanes)].any())
         options = [*options, Option(MIX, bounds, mix)]
@@ -102,12 +103,13 @@ def study_street(
     # One sampler for each period of the day, for all the draws and for the first few.
     full = [sampler, *others]
     few = [_with_draws(each, FIRST_DRAWS) for each in full]
-    lost = [False] * len(plans)
+    finalists = list(range(1, len(plans)))
     if hurried:
         for each in few:
             check_outcomes(each, plans)
-        lost[1:] = (_clearly_loses(check_plan(few[0], plan)) for plan in plans[1:])
-    kept = [plan for plan, out in zip(plans, lost, strict=True) if not out]
+        finalists.sort(key=lambda k: _promise(check_plan(few[0], plans[k]), cost_hours))
+        del finalists[:-FINALISTS]
+    kept = [none, *(plans[number] for number in finalists)]
     for done, each in enumerate(full, 1):
         check_outcomes(each, kept, partial(_share_of, progress, done, len(full) + 2))
     traced_draws = min(traced_draws, sampler.options.check_draws)
@@ -126,9 +128,9 @@ def study_street(
             cars[number] - cars[0],
         )
         for number, option in enumerate(options, 1)
-        for own in [few if lost[number] else full]
+        for own in [full if number in finalists else few]
     ]
-    leading = max(judged, key=lambda each: _rank(each, priced))
+    leading = max((judged[k - 1] for k in finalists), key=lambda each: _rank(each, priced))
     causes = sampler.causes(CHECK_STREAM, leading.held_out.gain.draws)
     found = Study(
         *(scenario, street, directions, year, along(scenario, directions, none, traces[0])),
@@ -146,8 +148,8 @@ def _with_draws(sampler: Sampler, draws: int) -> Sampler:
     return fewer
 
 
-def _clearly_loses(held_out: HeldOut) -> bool:
-    return not held_out.gain.wins and (held_out.gain.interval or (0, 0, 0))[2] < 0
+def _promise(held_out: HeldOut, cost_hours: Floats) -> tuple[bool, float]:
+    return held_out.verdict == "pays", held_out.gain.mean - cost_hours @ held_out.plan
 
 
 def _share_of(progress: Callable[[float], None], done: int, stages: int, share: float) -> None:

@@ -11,7 +11,7 @@ from dbl.app.runs.appraising import case_inputs
 from dbl.app.runs.context import Context
 from dbl.app.tasks.street.area import Extract, is_drawn, street_in, write_shape
 from dbl.appraisal.street.layout import Direction, directions_of
-from dbl.appraisal.street.options import design_options
+from dbl.appraisal.street.options import Option, design_options
 from dbl.appraisal.street.study import study_street
 from dbl.errors import InputError, require, require_choice, require_range
 from dbl.evaluation.problem import Constraints, candidate_rules
@@ -32,6 +32,7 @@ TRACED_DRAWS = 8
 # Unless they are given, the check's draws are halved until links x options x draws is below this,
 # but not below so many.
 MOST_WORK, FEWEST_DRAWS = 250_000, 32
+_THRESHOLD = "network.candidates.min_buses_per_hour"
 
 
 @dataclass(frozen=True)
@@ -57,11 +58,14 @@ def run(options: StreetStudy, context: Context) -> None:
         keys.append(f"network.candidates.cut_at={quoted(str(line))}")
     context.say(f"Importing the roads and buses round {street.title}.")
     own = context.variant(*keys, folder=context.folder)
+    street = replace(street, line=project_geometry(street.line, crs, own.scenario.roads.crs))
+    directions, offered = _offers(own, street)
+    # The threshold keeps quiet streets out of a search, but this street was asked for.
+    adjustable = "candidates" in own.values["network"] and _THRESHOLD not in _given(own)
+    if adjustable and not offered and any(each.bus_path for each in directions):
+        own = own.variant(f"{_THRESHOLD}=0", folder=context.folder)
+        directions, offered = _offers(own, street)
     scenario = own.scenario
-    street = replace(street, line=project_geometry(street.line, crs, scenario.roads.crs))
-    directions = directions_of(scenario, street)
-    rules = candidate_rules(scenario, Constraints(forbidden=own.options.forbidden))
-    offered = design_options(scenario, directions, np.array(rules, dtype=str) != "forbidden")
     if not offered:
         raise InputError(f"{street.title} has no option: {_why_none(scenario, directions)}")
     draws, work = own.robust.check_draws, len(scenario.roads.links) * len(offered)
@@ -90,6 +94,13 @@ def run(options: StreetStudy, context: Context) -> None:
     for caveat in scenario.caveats:
         context.console.print(f"Caveat: {caveat}", style="yellow", soft_wrap=True)
     context.say(f"Brief: {context.shown_folder / BRIEF}, with {OPTIONS} beside it")
+
+
+def _offers(context: Context, street: Street) -> tuple[list[Direction], list[Option]]:
+    scenario = context.scenario
+    directions = directions_of(scenario, street)
+    rules = candidate_rules(scenario, Constraints(forbidden=context.options.forbidden))
+    return directions, design_options(scenario, directions, np.array(rules, str) != "forbidden")
 
 
 def _locate(options: StreetStudy, context: Context) -> tuple[Street, str | None, list[str]]:
@@ -159,6 +170,6 @@ def _why_none(scenario: Scenario, directions: list[Direction]) -> str:
     if all(link.bus_lane for link in used):
         return "its buses have their own lane already"
     return (
-        "it has too few buses or car lanes. task=inspect lists the candidates, and "
+        "it has no lane or kerb to spare, and no signal. task=inspect lists the candidates, and "
         "network.candidates.table corrects lanes and kerbs"
     )
