@@ -51,13 +51,13 @@ paper-docs: $(VENV)/.base ## rewrite docs/paper-tables.md, and the figure of doc
 	$(PY) -m dbl task=paper task.docs=docs/paper.md $(ARGS)
 	$(PY) -m dbl task=paper task.docs=docs/paper-tables.md $(ARGS)
 
-readings: $(VENV)/.base ## vary what the paper leaves unstated, and rewrite docs/readings-tables.md
+readings: $(VENV)/.base ## vary what the paper leaves unstated, and write the table to outputs/readings
 	$(PY) -m tests.benchmarks.readings $(ARGS)
 
 bench: $(VENV)/.bench ## measure speed, scale and overhead, beside SUMO and UXsim
 	$(PY) -m tests.benchmarks $(ARGS)
 
-algorithms: $(VENV)/.bench ## compare the search algorithms at equal numbers of evaluations
+algorithms: $(VENV)/.bench ## compare the search algorithms at equal cost, and write the tables to outputs/algorithms
 	$(PY) -m tests.benchmarks.algorithms $(ARGS)
 
 referee: $(VENV)/.bench ## score our advice against SUMO's microscopic model

@@ -37,12 +37,3 @@ def fill_page(page: Path, tables: Mapping[str, Table], figures: Mapping[str, Pat
         with atomic_path(page.parent / image[1]) as scratch:
             shutil.copyfile(figures[image[2]], scratch)
     write_text(page, _TABLE.sub(lambda mark: mark[1] + tables[mark[2]].markdown() + mark[3], text))
-
-
-def fill_tables(page: Path, tables: Mapping[str, Table]) -> None:
-    """Replace those of the page's tables that are given, and leave the rest."""
-
-    def filled(mark: re.Match[str]) -> str:
-        return mark[1] + tables[mark[2]].markdown() + mark[3] if mark[2] in tables else mark[0]
-
-    write_text(page, _TABLE.sub(filled, page.read_text(encoding="utf-8")))

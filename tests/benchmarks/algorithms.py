@@ -1,6 +1,7 @@
 """Compare the search algorithms at equal numbers of unique evaluations, and run the public cities.
 
-No draw here was used to tune `auto`: that took demand seeds 101 to 103, and other draws.
+The tables go to outputs/algorithms. No draw here was used to tune `auto`: that took demand seeds
+101 to 103, and other draws.
 """
 
 import argparse
@@ -16,14 +17,12 @@ from dbl.evaluation.problem import Constraints, build_problem
 from dbl.output.records import plan_bits
 from dbl.output.study.pool import PAPER_ALGORITHMS
 from dbl.output.tables import Number, Table, write_table
-from dbl.paper.page import fill_tables
 from dbl.paper.study import SIZES, Study
 from tests.benchmarks import city_runs, out_of_sample, places
 from tests.benchmarks.contest import Attempt, Contest, Nevergrad
 
 ROOT = Path(__file__).parents[2]
 STORE = ROOT / "outputs" / "algorithms"
-PAGES = (ROOT / "docs/search-tables.md", ROOT / "docs/cities.md")
 
 BASELINES = ("random", "greedy", "local", "rule_of_thumb", "nevergrad")
 EVERY = ("auto", *PAPER_ALGORITHMS, *BASELINES)
@@ -179,12 +178,9 @@ def present(name, sizes):
 
 
 def publish(tables):
-    """Write the tables, and put them in the page, whose other tables stay as they are."""
     for name, table in tables.items():
         write_table(table, STORE, name)
         print(table.markdown(), flush=True)
-    for page in PAGES:
-        fill_tables(page, tables)
 
 
 def main():

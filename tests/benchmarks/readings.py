@@ -14,7 +14,6 @@ import dbl
 from dbl.evaluation.memory import percent_change
 from dbl.evaluation.problem import build_problem
 from dbl.output.tables import Number, Table, write_table
-from dbl.paper.page import fill_page
 from dbl.search import Options, search
 from dbl.search.auto import Auto
 from dbl.search.bayesian_network import learn_structure, sample
@@ -130,7 +129,6 @@ def main():
         contests[streets] = Contest(build_problem(scenario, dbl.Evaluator(scenario)), STORE)
     made = table(contests, run_seeds(contests, options.seeds, 60 * options.minutes))
     write_table(made, STORE, "readings")
-    fill_page(ROOT / "docs" / "readings-tables.md", {"readings": made}, {})
     print(made.markdown(), f"This took {time.process_time() / 60:.1f} CPU minutes.")
 
 
