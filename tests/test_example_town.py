@@ -4,7 +4,6 @@ import json
 from pathlib import Path
 
 import numpy as np
-import pytest
 
 import dbl
 from dbl.app.runs.context import Context
@@ -20,8 +19,10 @@ CITY = (
     f"network.gtfs={TOWN}/gtfs",
     "network.date=2025-05-13",
     f"network.ridership={TOWN}/ridership.csv",
-    f"demand.path={TOWN}/population.csv",
 )
+PEOPLE = f"demand.path={TOWN}/population.csv"
+# More cars come from the west than the bridge can carry.
+QUEUING = ("demand=matrix", f"demand.path={ROOT}/tests/town_trips.csv", "fit=none")
 EDITS = f"network.candidates.table={TOWN}/edits.csv"
 QUIET = ("threads=1", "tracking.enabled=false", "report.enabled=false")
 FEW_DRAWS = ("robust.check_draws=32", "robust.corridor_draws=2")
@@ -29,7 +30,8 @@ BRIDGE_APPROACH = "Westmarch Road eastbound, to Quill Bridge"
 
 
 def test_the_town_is_imported_and_flows(tmp_path, capsys):
-    run_task(Context.create(*CITY, *QUIET, "task=inspect", "task.figures=false", folder=tmp_path))
+    inspect = ("task=inspect", "task.figures=false")
+    run_task(Context.create(*CITY, PEOPLE, *QUIET, *inspect, folder=tmp_path))
     # By frequencies.txt, the four routes run 15, 10, 6 and 4 buses an hour each way.
     assert "70 of the 70" in capsys.readouterr().out
     assert not load_run(tmp_path).outcome.gridlock
@@ -38,18 +40,19 @@ def test_the_town_is_imported_and_flows(tmp_path, capsys):
     assert (table.text("source_ids")[row], table.numbers("buses_per_hour")[row]) == ("101", 15)
 
 
-def test_buses_pass_the_queue_for_the_bridge_at_no_cost_to_cars():
+def test_buses_pass_the_queue_for_the_bridge_while_cars_lose_only_the_merge():
     # With the town's signals timed as they are today, the bridge alone sets the cars' time.
-    scenario = dbl.load_scenario(*CITY, "ltm.retime=false")
+    scenario = dbl.load_scenario(*CITY, *QUEUING, "ltm.retime=false")
     lane = np.array([candidate.name == BRIDGE_APPROACH for candidate in scenario.candidates])
     before, after = dbl.Evaluator(scenario, threads=1).outcomes([np.zeros_like(lane), lane])
     assert after.bus_hours < before.bus_hours - 1
-    assert after.car_hours == pytest.approx(before.car_hours, rel=0.005)
+    # The 1,050 cars from the west each merge into one lane, which takes a few seconds.
+    assert 0 <= (after.car_hours - before.car_hours) * 3600 / 1050 < 10
 
 
 def test_the_search_finds_that_lane_and_obeys_the_edits(tmp_path):
     context = Context.create(
-        *CITY, *QUIET, EDITS, "max_evaluations=40", *FEW_DRAWS, folder=tmp_path
+        *CITY, *QUEUING, *QUIET, EDITS, "max_evaluations=40", *FEW_DRAWS, folder=tmp_path
     )
     run_task(context)
     run, candidates = load_run(tmp_path), context.scenario.candidates

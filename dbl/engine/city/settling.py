@@ -22,6 +22,8 @@ GUESSES = 3
 # A step is kept unless it leaves the gap this many times the least so far. The next is shorter by
 # the first factor after a step that does not narrow the gap, and by the second after one undone.
 WIDEST, SHORTER, MUCH_SHORTER = 2.0, 1.5, 3.0
+# A step shorter than this share of the way is not worth a loading.
+SHORTEST = 0.1
 
 
 class Traffic:
@@ -81,7 +83,7 @@ class Traffic:
             state = _merged(kept, [routes.shares, self.bus_shares], state)
             pace /= np.select([gaps < least, kept], [1, SHORTER], MUCH_SHORTER)
             least = np.minimum(least, gaps)
-            pace *= (self.gaps > target) & (number < count)
+            pace *= (self.gaps > target) & (number < count) & (pace >= SHORTEST)
             if pace.any():
                 capacities = bottlenecks.by_delay(self.loading)
                 routes.balance(cost_s, self.loading.link_flows, capacities, loaded=True)

@@ -28,12 +28,11 @@ SMALL = (
     "network=osm",
     f"network.path={TOWN}/town.osm",
     f"network.gtfs={TOWN}/gtfs",
-    f"demand.path={TOWN}/population.csv",
-    # A fit to the timetable would move the queue for the bridge, and put delay on empty roads.
+    # More cars come from the west than the bridge can carry, so it has a queue on every draw.
+    *("demand=matrix", f"demand.path={ROOT}/tests/town_trips.csv"),
+    # A fit to the timetable would put delay on empty roads.
     "fit=none",
-    *("demand.zones=12", "ltm.window_start_s=1200", "ltm.horizon_s=2100"),
-    # With this much traffic, and little doubt about it, the bridge has a queue on most days.
-    *("demand.trips_per_hour=11000", "robust.od_spread=0.03"),
+    *("ltm.window_start_s=1200", "ltm.horizon_s=2100", "robust.od_spread=0.03"),
     *("robust.unknowns.level=0.03", "robust.unknowns.pattern=0.03"),
     *("robust.check_draws=24", "robust.corridor_draws=6", "max_evaluations=120", "threads=1"),
 )

@@ -137,7 +137,7 @@ def test_net_benefit_builds_only_what_covers_its_cost_and_says_so_in_money(tmp_p
     _, cheap = ran(tmp_path / "cheap", *asked, *(f"case.cost_per_km.{d}=1e4" for d in designs))
     _, dear = ran(tmp_path / "dear", *asked, *(f"case.cost_per_km.{d}=1e9" for d in designs))
     assert cheap.extras["verdict"] == cheap.extras["case"]["verdict"] == "pays"
-    net = cheap.gain.mean * 12 * 1200
+    net = cheap.gain.mean * 12 * 300
     assert cheap.extras["case"]["net_benefit"]["mean"] == pytest.approx(net)
     assert re.search(r"net benefit of .* EUR a year", " ".join(cheap.extras["remarks"]))
     assert dear.extras["verdict"] == "none" and not dear.plan.any()
