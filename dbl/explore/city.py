@@ -16,8 +16,10 @@ from dbl.errors import InputError, require
 from dbl.evaluation.problem import candidate_rules
 from dbl.explore.history import Step, content_of
 from dbl.explore.inputs import Inputs, aside_of
+from dbl.explore.signals import with_cell
 from dbl.explore.study import Simulations, traffic_key
 from dbl.explore.table import Rows, stretches_of, stretches_on
+from dbl.files import expand_home
 from dbl.inputs.candidates.locating import place_text
 from dbl.inputs.roads.bbox import check_bbox
 from dbl.inputs.tables.text import read_text
@@ -106,6 +108,15 @@ class City:
             if candidate.id in (listed := getattr(self.context.options, rule)):
                 self._set_keys(step, {rule: [name for name in listed if name != candidate.id]})
 
+    def set_signal(self, step: Step, link: int, column: str, value: float | None) -> None:
+        require(not self.fixed, self.fixed)
+        named = self.inputs.network["signals"]["table"]
+        table = Path(expand_home(named)) if named else None
+        path = self._own_path(table, "signal-edits")
+        step.write(path, with_cell(table, self.scenario.roads, link, column, value))
+        if table is None or path != table.absolute():
+            self._set_keys(step, {"network.signals.table": path.name})
+
     def set_area(self, step: Step, box: Sequence[float]) -> None:
         """Corrections outside the new area stay in the table, and wait for their streets."""
         require(not self.fixed, self.fixed)
@@ -158,12 +169,14 @@ class City:
         return Rows.read(self.inputs.table)
 
     def _table_path(self) -> Path:
+        return self._own_path(self.inputs.table, "edits")
+
+    def _own_path(self, table: Path | None, stem: str) -> Path:
         """The table, if it is a CSV file inside the project. Any other is copied, not changed."""
-        table = self.inputs.table
         inside = table and table.resolve().is_relative_to(self.folder.resolve())
         if table and inside and table.suffix.lower() == ".csv":
             return table.absolute()
-        names = (f"edits{number if number > 1 else ''}.csv" for number in count(1))
+        names = (f"{stem}{number if number > 1 else ''}.csv" for number in count(1))
         return next(self.folder / n for n in names if not os.path.lexists(self.folder / n))
 
     def _save(self, step: Step, rows: Rows) -> None:

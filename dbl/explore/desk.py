@@ -158,6 +158,11 @@ class Desk:
             self._add_places(step)
             self.city.set_lanes(step, links, number_text(lanes))
 
+    def set_signal(self, link: int, column: str, value: float | None) -> None:
+        """Set a column of the table of signals for the one at a link's end. None clears it."""
+        with self._step("correct a signal") as step:
+            self.city.set_signal(step, link, column, value)
+
     def set_area(self, box: Sequence[float]) -> str:
         with self._step("change the area") as step:
             self._add_places(step)

@@ -25,7 +25,8 @@ from dbl.output.report import assets
 HOST = "127.0.0.1"
 MAX_REQUEST_BYTES = 256 * 1024
 ACTIONS = (
-    *("switch", "clear", "set_rule", "set_cost", "set_lanes", "set_area", "undo", "redo"),
+    *("switch", "clear", "set_rule", "set_cost", "set_lanes", "set_signal", "set_area"),
+    *("undo", "redo"),
     *("keep", "open", "delete", "compare", "search", "export", "study", "cancel", "dismiss"),
 )
 

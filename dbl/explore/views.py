@@ -15,6 +15,7 @@ from dbl.evaluation.memory import Plan
 from dbl.evaluation.verdict.drivers import Judgement
 from dbl.explore.city import City
 from dbl.explore.desk import Desk
+from dbl.explore.signals import signals_by_link
 from dbl.explore.study import Simulations
 from dbl.inputs.candidates.table import narrow_stretches
 from dbl.inputs.geometry.geo import to_lonlat
@@ -108,6 +109,7 @@ def _scene(desk: Desk) -> dict[str, Any]:
         "traffic": _traffic(desk),
         "carLanes": [link.lanes for link in links],
         "assumed": [int(link.lanes_assumed) for link in links],
+        "signals": signals_by_link(city.scenario.roads),
         "corridors": [{"name": c.name, "lanes": c.lanes} for c in city.simulations.corridors],
         "alternatives": [
             {

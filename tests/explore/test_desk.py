@@ -149,6 +149,16 @@ def test_a_narrowed_street_leaves_the_plans_and_the_traffic_is_fitted_again(ask,
     assert desk.draft.plan.sum() == 2
 
 
+def test_a_signal_is_corrected_in_a_table_that_the_command_line_reads(ask, desk):
+    link = desk.city.scenario.roads.signals[0].greens[0].link
+    ask("set_signal", link=link, column="green_s", value=33)
+    shown = ask("set_signal", link=link, column="priority", value=1)["scene"]["signals"][str(link)]
+    assert (shown["green_s"], shown["priority"], shown["actuated"]) == (33, True, False)
+    assert "between 20 and 300" in ask("set_signal", link=link, column="cycle_s", value=5)["error"]
+    signal = dbl.load_scenario(str(desk.city.project)).roads.signals[0]
+    assert signal == desk.city.scenario.roads.signals[0] and signal.priority
+
+
 def test_corrections_and_plans_find_their_streets_on_a_newer_map(desk, tmp_path):
     desk.set_cost(BRIDGE, 8000)
     desk.set_rule(VELLUM, "forbidden")

@@ -58,6 +58,21 @@ function extentNote(path) {
   return element("p", "small extent", `The count is for one direction, over the ${format(metres)} m marked on the map${name ? `: ${name}` : ""}.`, ...turn);
 }
 
+// The last signal along the marked road. The green is this approach's, and the rest the junction's.
+function signalFields(link) {
+  if (link === undefined) return [];
+  const now = scene.signals[link];
+  const save = (column) => (value) => act("set_signal", { link, column, value }, "Reading the roads");
+  const times = [["cycle_s", "Signal cycle, s"], ["green_s", "Green, s"], ["offset_s", "Offset, s"]].map(([column, label]) =>
+    field(label, numberForm(`${column} ${link}`, label, now[column], { min: 0, max: 300, placeholder: "as imported" }, save(column))));
+  const switches = [["actuated", "Actuated"], ["priority", "Bus priority today"]].map(([column, label]) => {
+    const box = Object.assign(keyed(`${column} ${link}`, element("input")), { type: "checkbox", checked: now[column], ariaLabel: label });
+    box.addEventListener("change", () => save(column)(Number(box.checked)));
+    return field(label, box);
+  });
+  return [...times, ...switches];
+}
+
 function corrections(path, lanes) {
   if (scene.fixed) return [element("p", "small", scene.fixed)];
   const count = Math.min(...path.map((link) => links.carLanes[link]));
@@ -75,6 +90,7 @@ function corrections(path, lanes) {
     extentNote(path),
     element("p", "small", assumed ? "This count was assumed. Save it to confirm it." : "Save a blank to go back to the map's count."),
     ...costs,
+    ...signalFields(path.findLast((link) => scene.signals[link])),
   ];
 }
 

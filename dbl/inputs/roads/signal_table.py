@@ -29,6 +29,7 @@ _BOUNDS = ("eastbound", "northbound", "westbound", "southbound")
 _OF_SIGNAL = {"cycle_s": (20, 300), "offset_s": (-300, 300)}
 _OF_APPROACH = dict.fromkeys(("green_s", "min_green_s", "max_green_s"), (1, 300))
 _OF_APPROACH["green_start_s"] = (0, 300)
+NUMBERS = _OF_SIGNAL | _OF_APPROACH
 _FLAGS = ("actuated", "priority")
 _FACTS = ("street", "cycle_now_s", "green_now_s", "timing_now")
 _ALIASES = {"lon": ("longitude", "lng"), "lat": ("latitude",), "node_id": ("junction", "signal")}
@@ -46,7 +47,7 @@ def write_signal_table(scenario: Scenario, path: Path) -> None:
             [f"{k:.6f}" for k in to_lonlat(node.x, node.y, roads.crs)] if roads.crs else ["", ""]
         )
         timing = "assumed" if signal.assumed else "actuated" if signal.stages else "fixed"
-        for link, green in _main_greens(signal).items():
+        for link, green in main_greens(signal).items():
             ids = map(safe_cell, (node.id, roads.links[link].id))
             facts = (
                 safe_cell(_street(roads, link)),
@@ -57,13 +58,14 @@ def write_signal_table(scenario: Scenario, path: Path) -> None:
     write_text(path, text.getvalue())
 
 
+def read_signal_table(path: Path) -> Table:
+    return read_table(path, aliases=_ALIASES)
+
+
 def with_signal_table(roads: Roads, path: Path) -> tuple[Roads, list[Note]]:
-    table = read_table(path, aliases=_ALIASES)
+    table = read_signal_table(path)
     table.ignore(*_FACTS, "lon", "lat")
-    values = {
-        key: table.numbers(key, math.nan, *limits)
-        for key, limits in (_OF_SIGNAL | _OF_APPROACH).items()
-    }
+    values = {key: table.numbers(key, math.nan, *limits) for key, limits in NUMBERS.items()}
     values |= {key: np.where(table.blank(key), math.nan, table.flags(key)) for key in _FLAGS}
     filled = np.flatnonzero(~np.isnan(list(values.values())).all(axis=0)).tolist()
     of_signal, signals = defaultdict(list), list(roads.signals)
@@ -96,7 +98,7 @@ def _street(roads: Roads, link: int) -> str:
     return f"{roads.links[link].name} {_bound(roads, link)}".strip()
 
 
-def _main_greens(signal: Signal) -> dict[int, Green]:
+def main_greens(signal: Signal) -> dict[int, Green]:
     """Each approach's longest green, short of one that never ends."""
     by_length = sorted(signal.greens, key=lambda green: green.duration_s % signal.cycle_s)
     return dict(sorted({green.link: green for green in by_length}.items()))
@@ -127,7 +129,7 @@ def _signal_numbers(table: Table, roads: Roads) -> list[int]:
 
 def _approaches(table: Table, row: int, name: str, roads: Roads, signal: Signal) -> list[int]:
     """Those of a link's id, a street, a direction, or both of these. A blank stands for all."""
-    links, wanted = list(_main_greens(signal)), " ".join(name.casefold().split())
+    links, wanted = list(main_greens(signal)), " ".join(name.casefold().split())
 
     def names(link: int) -> list[str]:
         street, bound = " ".join(roads.links[link].name.casefold().split()), _bound(roads, link)
@@ -165,8 +167,7 @@ def _edited(signal: Signal, stated: _Stated) -> Signal:
     signal = replace(signal, priority=bool(stated.get("priority", signal.priority)))
     limits = stated.values["min_green_s"] or stated.values["max_green_s"]
     actuated = stated.get("actuated", bool(signal.stages or limits))
-    times = (*_OF_SIGNAL, *_OF_APPROACH)
-    if actuated == bool(signal.stages) and not any(stated.values[key] for key in times):
+    if actuated == bool(signal.stages) and not any(stated.values[key] for key in NUMBERS):
         return signal
     cycle_s = stated.get("cycle_s", signal.cycle_s)
     stretch = cycle_s / signal.cycle_s
@@ -186,7 +187,7 @@ def _edited(signal: Signal, stated: _Stated) -> Signal:
 def _phases(signal: Signal) -> list[list[Green]]:
     """The approaches' main greens in their order, with those that start together as one."""
     together = defaultdict(list)
-    for green in _main_greens(signal).values():
+    for green in main_greens(signal).values():
         together[round(green.start_s % signal.cycle_s, 3)].append(green)
     return [together[start_s] for start_s in sorted(together)]
 
@@ -199,7 +200,7 @@ def _with_greens(signal: Signal, stated: _Stated) -> Signal:
     if (open_s := now_s * (given_s == 0)).any():
         given_s = given_s + open_s / open_s.sum() * (now_s.sum() - given_s.sum())
     change_s = (cycle_s - given_s.sum()) / len(phases)
-    in_turn = len(stated.values["green_start_s"]) < len(_main_greens(signal))
+    in_turn = len(stated.values["green_start_s"]) < len(main_greens(signal))
     cause = f"the greens of this signal do not fit into its cycle of {cycle_s:g} s"
     stated.require(given_s.min() >= 1 and given_s.max() <= cycle_s, cause)
     stated.require(change_s >= 0 or not in_turn, f"{cause}: give cycle_s, or each green_start_s")
