@@ -95,7 +95,9 @@ def losses(scenario: Scenario, plan: Plan) -> list[tuple[str, str]]:
     """Who gives something up by the design itself, and what."""
 
     def having(*designs: str) -> list[int]:
-        return [k for k in np.flatnonzero(plan) if scenario.candidates[k].design in designs]
+        return [
+            k for k in np.flatnonzero(plan).tolist() if scenario.candidates[k].design in designs
+        ]
 
     found = []
     if lanes := having("kerb"):

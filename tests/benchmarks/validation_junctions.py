@@ -5,6 +5,7 @@ None of these cases was among those on which the model's constants were set.
 
 import math
 from dataclasses import replace
+from statistics import fmean
 
 from dbl.evaluation.memory import percent_change
 from dbl.evaluation.statistics import mean_interval
@@ -16,28 +17,34 @@ LOADS = (0.3, 0.5, 0.7, 0.85, 0.94, 1.0, 1.1)
 STOP = Crossing({"we": 750}, buses_per_hour=24, back_m=150)
 # The HCM's critical and follow-up headways, s.
 CROSS_S, JOIN_S, OPPOSED_S = (6.5, 4.0), (6.2, 3.3), (4.5, 2.5)
+# The main road's lanes, its cars an hour each way, and the share that turns to each side.
+ACTUATED = [(1, main, 0.0) for main in (150, 550, 900, 1300)]
+ACTUATED += [(1, main, 0.1) for main in (150, 350, 550, 900)]
+ACTUATED += [(2, main, 0.1) for main in (400, 900, 1300)]
 COLUMNS = ["Case", "dbl", "SUMO", "95% from", "to", "Error %", "HCM"]
 PERIOD_H = (WINDOW_S[1] - WINDOW_S[0]) / 3600
 
 
 def actuated_table(root, seeds):
-    """A main road and a side road with half its traffic, on which a tenth turn each way."""
+    """A main road of one or two lanes, and a side road with half the traffic of one of those."""
     rows = []
-    for lanes, main in ((1, 150), (1, 350), (1, 550), (1, 900), (2, 400), (2, 900), (2, 1300)):
-        flows = {}
-        for start, cars in {
-            "w": main,
-            "e": main,
-            "s": main / 2 / lanes,
-            "n": main / 2 / lanes,
-        }.items():
-            ends = (end for end in ARMS if end != start)
-            flows |= {
-                start + end: round(cars * (0.8 if end == ACROSS[start] else 0.1)) for end in ends
-            }
+    for lanes, main, turning in ACTUATED:
+        flows, side = {}, main / 2 / lanes
+        for start, cars in {"w": main, "e": main, "s": side, "n": side}.items():
+            for end in (end for end in ARMS if end != start):
+                if share := 1 - 2 * turning if end == ACROSS[start] else turning:
+                    flows[start + end] = round(cars * share)
         case = Crossing(flows, watched="", lanes=lanes, actuated=True)
-        rows += _rows(f"{main} each way on {lanes} lanes", case, math.nan, root, seeds)
-    return Table("An actuated signal: mean delay, s", COLUMNS[:-1], [row[:-1] for row in rows])
+        free_s = {link.id: link.free_flow_s for link in prepared(case, root)[1].roads.links}
+        open_s = fmean([free_s[f"{a}0"] + free_s[f"{b}1"] for a, b in flows], flows.values())
+        our_s, runs_s = (each[0] + open_s for each in delays(case, root, seeds))
+        cells = (open_s, our_s, runs_s.mean(), *mean_interval(runs_s))
+        error = Number(percent_change(runs_s.mean(), our_s), "+.0f")
+        name = f"{main} each way, lanes: {lanes}, turning left: {turning:.0%}"
+        rows.append([name, *(Number(value, ".1f") for value in cells), error])
+    return Table(
+        "An actuated signal: the mean trip, s", ["Case", "No signal", *COLUMNS[1:-1]], rows
+    )
 
 
 def junction_table(root, seeds):

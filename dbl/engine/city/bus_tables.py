@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dbl.arrays import Floats
-from dbl.engine.arrays import Ints, Records, runs
+from dbl.engine.arrays import Ints, Records, add_up, runs
 from dbl.engine.city.kernels.layout import NEVER_S, NONE, Bus, Call, Leg, Line, Stop
 from dbl.engine.city.road_tables import RoadTables
 from dbl.engine.city.signal_tables import SignalTables
@@ -56,7 +56,7 @@ class BusTables:
         self.leg_buses_per_s = np.array(
             [1 / line.headway_s for line in service for _ in line.links]
         )
-        self.timing_flows = np.bincount(legs["timing"], self.leg_buses_per_s, len(signals.signal))
+        self.timing_flows = add_up(legs["timing"], self.leg_buses_per_s, len(signals.signal))
         flows = scenario.transit.buses_per_s(len(scenario.roads.links))
         self.buses_per_s = np.append(np.array(flows)[graph.links], 0.0)
 

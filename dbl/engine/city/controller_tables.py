@@ -12,6 +12,9 @@ from dbl.engine.city.signal_tables import SignalTables
 from dbl.engine.records import make
 from dbl.scenario import Signal
 
+# A green that waits for its queue seldom leaves cars behind by chance: the Highway Capacity
+# Manual's delay factor k is 0.11 for a gap of 3 s, against 0.5 at a fixed signal.
+ACTUATED_RANDOMNESS = 0.22
 # Times in a cycle that differ by less than this are the same.
 _SAME_S = 1e-6
 # A green belongs to a stage if it is shown this long before the stage's own green ends.
@@ -64,7 +67,8 @@ class ControllerTables:
 
     def _anchor(self, signal: Signal, window: int, first_stage: int) -> dict[str, Any]:
         """A moment stays in its stage's minimum green or in its change, and else is stretched."""
-        starts_s, found, cycles = signal.stage_starts_s, {}, []
+        found: dict[str, Any] = {}
+        starts_s, cycles = signal.stage_starts_s, []
         from_s = self._signals.start_s[window] - signal.offset_s
         for side, time_s in (("from", from_s), ("to", from_s + self._signals.green_s[window])):
             cycle, time_s = divmod(time_s + _SAME_S, signal.cycle_s)
@@ -109,8 +113,9 @@ class ControllerTables:
                 found.append(lane)
         return found
 
-    def started(self, offsets_s: Floats) -> dict[str, Any]:
-        """The tables of one pass, given each signal's offset in each run."""
+    def started(self, offsets_s: Floats, lanes: Records) -> dict[str, Any]:
+        """The tables of one pass, given each signal's offset in each run. It calms the `lanes`."""
+        lanes["randomness"][np.unique(self._detectors["lane"])] *= ACTUATED_RANDOMNESS
         controllers, offsets_s = copied(self._controllers), offsets_s[self.numbers]
         cycles_s = self._signals.cycle_s[controllers["timing_from"], None]
         controllers["stage"], controllers["cycle_s"] = controllers["stage_from"][:, None], cycles_s

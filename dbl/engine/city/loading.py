@@ -152,7 +152,9 @@ class Loading:
             timings=self.timings,
             windows=self.windows,
             signals=self._signals(),
-            **network.controllers.started(columns([day.signals.offset_s for day in days])),
+            **network.controllers.started(
+                columns([day.signals.offset_s for day in days]), self.lanes
+            ),
             stops=copied(network.buses.stops),
             lines=network.buses.lines,
             legs=network.buses.legs,

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from dbl.inputs.geometry.geo import to_metres
+from dbl.inputs.geometry.geo import WGS84, project_geometry
 from dbl.inputs.osm.access import side
 from dbl.inputs.osm.conditional import Tags
 from dbl.inputs.osm.data import TRAM_RAILS, Way
@@ -21,9 +21,8 @@ _PLACES = np.linspace(0.1, 0.9, 5)
 
 def rail_lines(ways: Sequence[Way], crs: str) -> shapely.Geometry:
     drawn = ([point for point in way.points if point] for way in ways)
-    return shapely.MultiLineString(
-        [np.column_stack(to_metres(*np.array(each).T, crs)) for each in drawn if len(each) > 1]
-    )
+    lines = shapely.MultiLineString([each for each in drawn if len(each) > 1])
+    return project_geometry(lines, WGS84, crs) if not lines.is_empty else lines
 
 
 def with_tracks(
