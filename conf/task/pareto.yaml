@@ -1,4 +1,4 @@
-# Trade-offs between lane-km, cars and buses, and an order of construction. See docs/planning.md.
+# Trade-offs between lane-km, cars and buses, and an order of construction. See docs/your-city.md.
 # Each search uses algo= and keeps the constraints. With plan=, that plan is the one put in order.
 _target_: dbl.app.tasks.pareto.Pareto
 name: pareto

@@ -2,7 +2,7 @@
 
 python -m tests.benchmarks.timetables FOLDER [KEY=VALUE ...]
 
-FOLDER is one of those in docs/cities.md. Each fold keeps another part of the stretches out.
+FOLDER is one of those in docs/architecture.md. Each fold keeps another part of the stretches out.
 """
 
 import argparse

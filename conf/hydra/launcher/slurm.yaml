@@ -1,4 +1,4 @@
-# A sweep as a Slurm job array. It needs the `cluster` extra; see docs/cluster.md.
+# A sweep as a Slurm job array. It needs the `cluster` extra; see docs/usage.md.
 defaults:
   - submitit_slurm
   - _self_

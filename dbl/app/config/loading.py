@@ -153,9 +153,7 @@ def config_errors() -> Iterator[None]:
     except MissingConfigException as error:
         group, _, option = str(error.missing_cfg_file).rpartition("/")
         if option.startswith("submitit_"):
-            raise InputError(
-                "this launcher needs dbl's cluster extra: see docs/cluster.md"
-            ) from None
+            raise InputError("this launcher needs dbl's cluster extra: see docs/usage.md") from None
         if not error.options:
             raise InputError(str(error).partition("\nConfig search path")[0].strip()) from None
         options = ", ".join(error.options)

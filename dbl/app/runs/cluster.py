@@ -90,9 +90,7 @@ class Cluster:
         try:
             from distributed import Client
         except ImportError:
-            raise InputError(
-                "cluster.address needs dbl's dask extra: see docs/cluster.md"
-            ) from None
+            raise InputError("cluster.address needs dbl's dask extra: see docs/usage.md") from None
         options = self._options
         try:
             self._client = Client(options.address, timeout=options.timeout_s, set_as_default=False)
