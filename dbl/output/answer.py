@@ -140,7 +140,8 @@ class Answer:
     @property
     def chances(self) -> list[str]:
         """How sure each verdict is, and what keeps a gain from being proven."""
-        held_out, case, said = self.held_out, self.case, []
+        held_out, case = self.held_out, self.case
+        said: list[str] = []
         if self.jammed_today:
             return said
         if not self.time.detail:
