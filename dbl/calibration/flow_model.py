@@ -17,6 +17,8 @@ from dbl.scenario import Scenario
 _LEAST_SHARE = 0.002
 # A link's aversion has this standard deviation for each root of its length in metres.
 _AVERSION_S = 0.7
+# A phase with no more green than this has none to give up.
+_SHORT_GREEN_S = 10.0
 
 
 class Flows(NamedTuple):
@@ -62,6 +64,7 @@ class FlowModel:
         self._counts, self._counted_buses = self._counted(scenario, paths.moves)
         self._from_links, self._from_counts = self._links.T, self._counts.T
         self.capacities = np.maximum(trace.capacities, 1.0)
+        self._signals = trace.signals
         self.delays_s = link_delays_s(trace, scenario)
         self.today = self.flows(np.zeros(self._cells), np.zeros(links))
         # Behind a bottleneck fewer cars pass a count than want to.
@@ -112,6 +115,29 @@ class FlowModel:
             return np.bincount(self._pairs, on_logs, self._cells), on_costs
 
         return Flows(self._links @ moves, self._counts @ moves, back)
+
+    def sharing(self) -> sparse.csr_array:
+        """Links x links: turns flows into what each link would have to pass at its present green.
+
+        Where a signal's splits follow the flows, an approach gains green as its flow grows, and
+        loses it as the fullest approach of another phase grows. Any other link has its own flow.
+        """
+        matrix = sparse.lil_array(sparse.eye_array(len(self.capacities)))
+        loads = self.today.links / self.capacities
+        for signal in (each for each in self._signals if each.assumed):
+            phases: dict[tuple[float, float], list[int]] = {}
+            for green in signal.greens:
+                phases.setdefault((green.start_s, green.duration_s), []).append(green.link)
+            fullest = {phase: max(own, key=loads.__getitem__) for phase, own in phases.items()}
+            for phase, links in phases.items():
+                rivals = [k for k in phases if k != phase and k[1] > _SHORT_GREEN_S]
+                total_s = phase[1] + sum(green_s for _, green_s in rivals)
+                for link in links:
+                    matrix[link, link] = phase[1] / total_s
+                    for rival in rivals:
+                        ratio = self.capacities[link] / self.capacities[fullest[rival]]
+                        matrix[link, fullest[rival]] += rival[1] / total_s * ratio
+        return matrix.tocsr()
 
     def vehicles(self, cars: Floats) -> Floats:
         """What each count would record, if so many cars wanted to pass it."""

@@ -135,22 +135,26 @@ class FlowEstimator:
             1 / (_LIMIT_ERROR * (limits + FEW_CARS)),
             1 / (_ROOM_ERROR * (room + FEW_CARS)),
         )
-        other_s = model.delays_s - model.queue_s(model.today.links)[0]
+        sharing = model.sharing()
+        shared_by = sharing.T
+        other_s = model.delays_s - model.queue_s(sharing @ model.today.links)[0]
 
         def cost(normals: Floats) -> tuple[float, Floats]:
             flows = self._flows(normals)
-            cars = flows.links
+            cars, needed = flows.links, sharing @ flows.links
             unusual, on_logs = robust_loss(np.log(cars + FEW_CARS) - usual_logs, usual_weights)
-            crowded, on_links = robust_loss(np.maximum(cars - room, 0), firmness)
-            excess = np.maximum(cars - limits, 0) * tightness
+            crowded, on_needed = robust_loss(np.maximum(needed - room, 0), firmness)
+            excess = np.maximum(needed - limits, 0) * tightness
             miscounted, on_counts = self._count_loss(flows.counts, used)
             total = unusual + crowded + miscounted + float(normals @ normals + excess @ excess) / 2
-            on_links += on_logs / (cars + FEW_CARS) + excess * tightness
+            on_needed += excess * tightness
             if delays:
-                queue_s, steepness = model.queue_s(cars)
+                queue_s, steepness = model.queue_s(needed)
                 errors_s = delays.slopes @ (other_s + queue_s) - delays.seconds
                 mistimed, on_rows = robust_loss(errors_s, 1 / delays.errors_s)
-                total, on_links = total + mistimed, on_links + on_rows @ delays.slopes * steepness
+                total += mistimed
+                on_needed += on_rows @ delays.slopes * steepness
+            on_links = on_logs / (cars + FEW_CARS) + shared_by @ on_needed
             on_cells, on_costs = flows.back(on_links, on_counts)
             on_trips = self._log_factors(normals)[1](on_cells)
             return total, np.append(on_trips, on_costs * self._spreads_s) + normals
@@ -228,8 +232,9 @@ class FlowEstimator:
         self._logs = self._logs + np.log(levels[flowing[0]])
         self.model = FlowModel(self.evaluator.scenario, self.evaluator.trace(none, 3600))
         # A capacity that rises is believed by half, or the rounds would swing to and fro.
+        # One that a signal's splits set is taken as it is.
         found = self.model.capacities
         if route_rounds:
-            self._capacities = np.minimum(found, np.sqrt(found * self._capacities))
-            self.model.capacities = self._capacities
+            wary = np.minimum(found, np.sqrt(found * self._capacities))
+            self.model.capacities = np.where(self.model.sharing().diagonal() < 1, found, wary)
         self._capacities = self.model.capacities

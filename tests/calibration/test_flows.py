@@ -119,3 +119,13 @@ def test_counts_by_nodes_or_by_place(tmp_path):
 def test_bad_counts_are_refused(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         read_counts(counts_file(tmp_path, text), ROADS)
+
+
+def test_a_count_wins_green_from_a_signal_whose_splits_follow_the_flows():
+    signal = Signal(2, 60.0, (Green(0, 0, 27), Green(1, 30, 27)), assumed=True)
+    links = [road(0, 2), road(1, 2), road(2, 3), road(2, 4)]
+    made = city(links, {(0, 3): 100, (1, 4): 900}, signals=[signal], retime=True)
+    counts = Evidence(counts=(Flow((0,), 1000), Flow((1,), 300)))
+    made = replace(made, demand=replace(made.demand, synthetic=True), evidence=counts)
+    found = calibrate(made, FitOptions(), Freedom())
+    assert survey(found).flows[:2] == pytest.approx([1000, 300], rel=0.06)
