@@ -63,7 +63,7 @@ def calibrate(
         scenario, blind_changes = _with_times(scenario, rows, read, state, options)
     is_open = flows.level_is_open and bool(by_counts or freedom.usual)
     demand = replace(scenario.demand, level_assumed=is_open and not counts)
-    scenario = _flowing(replace(scenario, demand=demand), is_open)
+    scenario = _flowing(replace(scenario, demand=demand), flows, is_open)
     if freedom.usual is not None or freedom.counted:
         scenario = scenario.with_notes(level_note(scenario, freedom))
     if not (options.enabled and (rows or counts)):
@@ -117,11 +117,11 @@ def _with_times(
     return fitter.scenario_at(values), blind - fitter.predicted(values)
 
 
-def _flowing(scenario: Scenario, level_is_open: bool) -> Scenario:
-    """Settle the day as a run will, and lower an open level until that does not gridlock."""
+def _flowing(scenario: Scenario, flows: FlowEstimator, level_is_open: bool) -> Scenario:
+    """Settle the day as a run will, and lower an open level until that does not jam."""
     none = np.zeros(len(scenario.candidates), bool)
     for _ in range(_MOST_RETREATS * level_is_open):
-        if not Evaluator(scenario).evaluate(none).gridlock:
+        if not flows.jams(Evaluator(scenario).evaluate(none)):
             break
         scenario = replace(scenario, demand=scenario.demand.scaled(_RETREAT))
     return scenario

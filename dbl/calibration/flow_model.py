@@ -149,6 +149,17 @@ class FlowModel:
         of_pairs = sparse.csr_array(cells, shape=(len(self._cars), self._cells))
         return sparse.csr_array(self._links @ (self._moves @ of_pairs))
 
+    def proven_capacities(self) -> Floats:
+        """The least capacities at which `queue_s` gives no more than the simulated delays.
+
+        They show where a full link passes more than its lanes and turns suggest.
+        """
+        delay_h, flows = np.maximum(self.delays_s, 1.0) / 3600, self.today.links
+        growth = delay_h * (1 + 2 * 3600 * delay_h / self.period_s)
+        return (delay_h * flows + np.sqrt((delay_h * flows) ** 2 + 2 * flows * growth)) / (
+            2 * growth
+        )
+
     def queue_s(self, flows: Floats) -> tuple[Floats, Floats]:
         """Akcelik's mean delay on each link, which holds past capacity too, and its slope."""
         load, spread = flows / self.capacities, 4 * 3600 / (self.period_s * self.capacities)

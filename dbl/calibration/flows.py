@@ -18,7 +18,7 @@ from dbl.calibration.factors import Factors, groups, minimise, robust_loss
 from dbl.calibration.flow_model import FlowModel, Flows, aversion_spreads_s
 from dbl.calibration.options import FitOptions, Freedom
 from dbl.calibration.usual_flows import FEW_CARS, SPREAD, local_factor, usual_flows
-from dbl.engine import Evaluator, outcomes_of
+from dbl.engine import Evaluator, Outcome, outcomes_of
 from dbl.errors import require
 from dbl.inputs.steps import announce
 from dbl.scenario import Scenario
@@ -34,6 +34,8 @@ FULLEST = 0.85
 # The excess, as a share of the flow, that costs as much as an observation one error out: over that
 # share where evidence may overrule it, and over the limit that nothing may.
 _ROOM_ERROR, _LIMIT_ERROR = 0.1, 0.02
+# Evidence may raise a full link's capacity by up to this factor, if its delay shows the room.
+_MOST_PROVEN = 1.3
 # A count's error is that of a GEH of 1.5, with this share of itself.
 _COUNT_GEH, _COUNT_ERROR = 1.5, 0.03
 # Each round simulates these multiples of its trips, and goes on from the first that flows.
@@ -131,6 +133,9 @@ class FlowEstimator:
         # Evidence may fill a link until its queue is at the limit, but the usual flows may not.
         room = np.maximum(FULLEST * model.capacities, self._least_limits)
         limits = np.maximum(fullest * model.capacities, self._least_limits)
+        if shown or delays:
+            proven = np.minimum(model.proven_capacities(), _MOST_PROVEN * model.capacities)
+            limits = np.maximum(limits, fullest * proven * (model.today.links > room))
         tightness, firmness = (
             1 / (_LIMIT_ERROR * (limits + FEW_CARS)),
             1 / (_ROOM_ERROR * (room + FEW_CARS)),
@@ -204,6 +209,11 @@ class FlowEstimator:
         shares = trips / trips.sum()
         return logs - np.log(trips.sum() / prior.sum()), lambda on: back(on - shares * on.sum())
 
+    def jams(self, outcome: Outcome) -> bool:
+        """Gridlock, or at an open level a mean delay of over twice the limit for one link."""
+        delay_s = (outcome.car_trip_seconds - self._empty_s) * self.level_is_open
+        return outcome.gridlock or delay_s > 2 * self._options.max_delay_s
+
     def _flows(self, normals: Floats) -> Flows:
         extra_s = normals[self._trips.size :] * self._spreads_s - self._aversions_s
         return self.model.flows(self._log_factors(normals)[0] - self._logs, extra_s)
@@ -222,7 +232,9 @@ class FlowEstimator:
         days = [replace(self._city, demand=demand.scaled(k), settings=settings) for k in levels]
         threads, none = self.evaluator.threads, np.zeros(len(self._city.candidates), bool)
         jobs = [(Evaluator(day, threads, base=self.evaluator), none) for day in days]
-        flowing = [n for n, outcome in enumerate(outcomes_of(jobs)) if not outcome.gridlock]
+        outcomes = outcomes_of(jobs)
+        self._empty_s = outcomes[-1].car_trip_seconds
+        flowing = [number for number, outcome in enumerate(outcomes) if not self.jams(outcome)]
         require(
             flowing,
             "no level of demand flows, since the roads are blocked even with next to no cars: "
