@@ -62,6 +62,9 @@ def _use_berth(traffic: Traffic, call: Call, run: int, time_s: float, dwell_s: f
         stop.green_s = green_s
         if stop.waiting > call.room:
             stop.free_s = green_s + stop.waiting * HEADWAY_S
+            if stop.waiting - call.room < stop.used:
+                # It moves up into a berth that has been left, and frees its own.
+                stop.used, stop.entered_s = stop.waiting - call.room, leaves_s
     return leaves_s
 
 
