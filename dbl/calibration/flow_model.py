@@ -115,7 +115,7 @@ class FlowModel:
             on_logs = (self._by_path @ on_moves) * cars
             on_utility = on_logs - shares * np.bincount(self._groups, on_logs)[self._groups]
             on_costs = -self._theta * (self._links @ (self._moves @ on_utility))
-            return np.bincount(self._pairs, on_logs, self._cells), on_costs
+            return np.bincount(self._pairs, on_logs, self._cells).astype(float), on_costs
 
         return Flows(self._links @ moves, self._counts @ moves, back)
 

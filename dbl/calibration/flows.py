@@ -82,6 +82,7 @@ class FlowEstimator:
         self.evaluator = Evaluator(self._city, threads)
         self._logs, self._aversions_s = np.zeros(scenario.demand.trips_per_s.size), 0 * lengths_m
         self.estimate = scenario
+        self._capacities: Floats = np.zeros(len(links))
         self._simulate(_FIRST_LEVELS if freedom.usual else _LEVELS, route_rounds=0)
         self._start = self._normals.copy()
         self._start[0] = self._normals[0] = self._logs[0] / _OPEN_LEVEL * self.level_is_open

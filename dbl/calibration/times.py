@@ -60,7 +60,7 @@ def observed_delays(
     chosen = np.flatnonzero(np.isfinite(errors_s + read) & ["delay" in r.effects for r in rows])
     if not len(chosen):
         return None
-    links, own = scenario.roads.links, [rows[number] for number in chosen]
+    links, own = scenario.roads.links, [rows[number] for number in chosen.tolist()]
     matrix = slopes(own, "delay", len(links))
     other_s = _OTHER_CAUSES * np.array([sum(links[k].free_flow_s for k in r.links) for r in own])
     seconds = np.array([row.observed for row in own]) - read[chosen] + matrix @ delays_s
