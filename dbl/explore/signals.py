@@ -13,7 +13,7 @@ from dbl.scenario import Roads
 COLUMNS = ("cycle_s", "offset_s", "green_s", "actuated", "priority")
 
 
-def signals_by_link(roads: Roads) -> dict[int, dict[str, float]]:
+def signals_by_link(roads: Roads) -> dict[int, dict[str, int]]:
     """What is simulated at the end of each approach, by the table's columns."""
     found = {}
     for signal in roads.signals:
