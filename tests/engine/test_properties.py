@@ -31,7 +31,15 @@ def test_cars_and_riders_are_conserved_and_no_link_overfills(seed, load, junctio
     assert held.min() > -1e-6
     assert (held <= storage + 0.01).all()
     # A car that already stands at the line, and two opposed ones as a green ends, leave on top.
-    for counts, waiting in ((trace.link_entered, 0), (trace.link_left, 3 * lanes * junctions)):
+    # Where a lane is taken, the 37.5 m of its taper fill on top too.
+    taper = [
+        37.5 * k.jam_density_veh_m * (k.lanes - n) for k, n in zip(roads.links, lanes, strict=True)
+    ]
+    entering = np.array(taper) * junctions
+    for counts, waiting in (
+        (trace.link_entered, entering),
+        (trace.link_left, 3 * lanes * junctions),
+    ):
         assert (np.diff(counts, axis=0) >= 0).all()
         assert (np.diff(counts, axis=0) <= capacity + waiting + 1e-4).all()
 
