@@ -77,7 +77,8 @@ class Answer:
         time, cost = self.time, self.cost
         if self.jammed or cost is None:
             return f"The plan {time.verdict}."
-        joint = "and" if (time.tone == "good") == (cost.tone == "good") else "but"
+        covered = cost.tone == "good" or cost.verdict.startswith("would cover its cost if")
+        joint = "and" if (time.tone == "good") == covered else "but"
         return f"The plan {time.verdict}, {joint} {cost.verdict}."
 
     @property

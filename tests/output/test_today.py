@@ -1,11 +1,12 @@
 from dbl.app.runs.context import Context
 from dbl.app.tasks.dispatch import run_task
 from dbl.output.records import load_run
-from tests.test_example_town import BRIDGE_APPROACH, CITY, TOWN
+from tests.test_example_town import BRIDGE_APPROACH, CITY, PEOPLE, TOWN
 
 
 def test_a_report_says_how_well_today_is_reproduced_and_what_the_gain_rests_on(tmp_path):
-    keys = (*CITY, f"network.observed={TOWN}/arrivals.csv", "fit.tolerance=0.01", "threads=1")
+    observed = f"network.observed={TOWN}/arrivals.csv"
+    keys = (*CITY, PEOPLE, observed, "fit.tolerance=0.01", "threads=1")
     scenario = Context.create(*keys).scenario
     candidates = scenario.candidates
     plan = "".join(str(int((c.name, c.design) == (BRIDGE_APPROACH, "take"))) for c in candidates)
@@ -27,6 +28,6 @@ def test_a_report_says_how_well_today_is_reproduced_and_what_the_gain_rests_on(t
     assert run.fit["widening"] == 2
     assert 0.025 < run.verdict.claim.stretch_share < 0.45 and not run.verdict.claim.flag
     assert any("reproduced poorly" in remark for remark in run.remarks)
-    assert page.index("reproduced poorly") < page.index('id="where"') < page.index('id="today"')
+    assert page.index("traffic poorly") < page.index('id="where"') < page.index('id="today"')
     for text in ("A map of the errors in bus times", "Mixed traffic"):
         assert text in page

@@ -132,9 +132,19 @@ def study_street(
     ]
     leading = max((judged[k - 1] for k in finalists), key=lambda each: _rank(each, priced))
     causes = sampler.causes(CHECK_STREAM, leading.held_out.gain.draws)
+    levels, pays_between = _traffic_range(sampler, leading)
     found = Study(
-        *(scenario, street, directions, year, along(scenario, directions, none, traces[0])),
-        *(judged, leading, priced, traced_draws, *_traffic_range(sampler, leading)),
+        scenario,
+        street,
+        directions,
+        year,
+        along(scenario, directions, none, traces[0]),
+        judged,
+        leading,
+        priced,
+        traced_draws,
+        levels,
+        pays_between,
         strongest_unknown(leading.held_out.gain.hours, causes),
     )
     progress(1)
@@ -149,7 +159,7 @@ def _with_draws(sampler: Sampler, draws: int) -> Sampler:
 
 
 def _promise(held_out: HeldOut, cost_hours: Floats) -> tuple[bool, float]:
-    return held_out.verdict == "pays", held_out.gain.mean - cost_hours @ held_out.plan
+    return held_out.verdict == "pays", held_out.gain.mean - float(cost_hours @ held_out.plan)
 
 
 def _share_of(progress: Callable[[float], None], done: int, stages: int, share: float) -> None:
@@ -183,7 +193,9 @@ def _traffic_range(
     """The levels of traffic that were tried, and those at which the option saves time."""
     own = samplers_by_drivers(sampler)[judged.held_out.overall.worse]
     options, plan = sampler.options, judged.option.plan
-    levels, gains, flowing = [], [], []
+    levels: list[float] = []
+    gains: list[float] = []
+    flowing: list[bool] = []
     for stream, count in (
         (CHECK_STREAM, options.check_draws),
         (LADDER_STREAM, ladder_draws(options)),
@@ -192,6 +204,6 @@ def _traffic_range(
         levels += [each.level for each in own.causes(stream, count)]
         gains += Gain.between(today, planned, options.jam_share).hours
         flowing += [not outcome.gridlock for outcome in today]
-    kept = (np.array(values)[flowing] for values in (levels, gains))
-    between = paying_range(*kept, max(levels)) if any(flowing) else None
+    kept_levels, kept_gains = np.array(levels)[flowing], np.array(gains)[flowing]
+    between = paying_range(kept_levels, kept_gains, max(levels)) if any(flowing) else None
     return (min(levels), max(levels)), between

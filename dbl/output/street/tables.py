@@ -43,7 +43,7 @@ def write_tables(study: Study, folder: Path, shown: Path, command: str) -> None:
         ("blocks.csv", block_rows(study)),
         ("displaced.csv", displaced_rows(study)),
     ):
-        columns = list(max(rows, key=len, default={}))
+        columns = max((list(row) for row in rows), key=len, default=[])
         write_csv(folder / name, columns, [[_cell(row.get(k)) for k in columns] for row in rows])
 
 
