@@ -56,7 +56,7 @@ def calibrate(
     if rows:
         unfitted, state = read, _ = _read(flows.evaluator, rows)
         if timed and (delays := observed_delays(scenario, rows, read, state.peak.delays_s)):
-            flows.run(math.ceil(options.rounds / 2), delays)
+            flows.run(options.rounds, delays)
             read, state = _read(flows.evaluator, rows)
     scenario, blind_changes = flows.estimate, 0 * read
     if rows:

@@ -83,6 +83,7 @@ class FlowEstimator:
         self._logs, self._aversions_s = np.zeros(scenario.demand.trips_per_s.size), 0 * lengths_m
         self.estimate = scenario
         self._capacities: Floats = np.zeros(len(links))
+        self._proven: Floats = np.zeros(len(links))
         self._simulate(_FIRST_LEVELS if freedom.usual else _LEVELS, route_rounds=0)
         self._start = self._normals.copy()
         self._start[0] = self._normals[0] = self._logs[0] / _OPEN_LEVEL * self.level_is_open
@@ -136,7 +137,9 @@ class FlowEstimator:
         limits = np.maximum(fullest * model.capacities, self._least_limits)
         if shown or delays:
             proven = np.minimum(model.proven_capacities(), _MOST_PROVEN * model.capacities)
-            limits = np.maximum(limits, fullest * proven * (model.today.links > room))
+            # What a link has proved stands when it then fills up, and can prove no more.
+            self._proven = np.maximum(self._proven, proven * (model.today.links > room))
+            limits = np.maximum(limits, fullest * self._proven)
         tightness, firmness = (
             1 / (_LIMIT_ERROR * (limits + FEW_CARS)),
             1 / (_ROOM_ERROR * (room + FEW_CARS)),

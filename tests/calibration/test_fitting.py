@@ -15,7 +15,7 @@ from dbl.calibration.survey import survey
 from dbl.errors import InputError
 from dbl.scenario import Dwell, Evidence, Flow, LinkTime, RunTime
 from tests.engine.networks import bus_line, road, small
-from tests.test_example_town import CITY, TOWN
+from tests.test_example_town import CITY, PEOPLE, TOWN
 
 ALL = FitOptions(kept_out=0)
 OPEN = Freedom()
@@ -160,8 +160,8 @@ def test_a_timetable_cannot_more_than_double_the_time_at_a_stop():
 
 
 def test_the_town_s_deliveries_are_found_and_the_fit_is_cached():
-    """make_arrivals.py hides a minute a km on Inkwell Street, and none elsewhere."""
-    keys = (*CITY, f"network.observed={TOWN}/arrivals.csv")
+    """The made-up arrivals hide a minute a km on Inkwell Street, and none elsewhere."""
+    keys = (*CITY, PEOPLE, f"network.observed={TOWN}/arrivals.csv")
     town = dbl.load_scenario(*keys)
 
     def s_per_km(on_inkwell):
@@ -175,6 +175,12 @@ def test_the_town_s_deliveries_are_found_and_the_fit_is_cached():
     plain_town = dbl.load_scenario(*keys, "fit=none")
     assert plain_town.fit is None
     assert not frictions_s(plain_town).any()
+
+
+def test_the_town_s_queue_for_the_bridge_is_found_from_bus_times_alone():
+    town = dbl.load_scenario(*CITY, PEOPLE, f"network.observed={TOWN}/arrivals.csv")
+    slowest = max(town.fit.matches, key=lambda match: match.observed)
+    assert slowest.fitted - slowest.unfitted > ALL.max_delay_s
 
 
 def test_the_default_fit_renames_no_stored_run():

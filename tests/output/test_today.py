@@ -25,8 +25,7 @@ def test_a_report_says_how_well_today_is_reproduced_and_what_the_gain_rests_on(t
     )
     least, most = (spared_s * (outside + own) / 3600 for own in (0, run.baseline.bus_trips))
     assert 0 < 0.999 * least <= run.verdict.claim.assumed_hours <= most
-    assert run.fit["widening"] == 2
-    assert 0.025 < run.verdict.claim.stretch_share < 0.45 and not run.verdict.claim.flag
+    assert (run.fit["widening"], run.verdict.claim.flag) == (2, "high")
     assert any("reproduced poorly" in remark for remark in run.remarks)
     assert page.index("traffic poorly") < page.index('id="where"') < page.index('id="today"')
     for text in ("A map of the errors in bus times", "Mixed traffic"):

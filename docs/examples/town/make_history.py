@@ -1,8 +1,12 @@
 """Write history.csv: made-up stop times from before the first bus lane in Quillford, and after.
 
-Run it from the root of the repository, after make_arrivals.py, whose mean times it builds on. The
-lane, on Eastmarch Road towards the centre, opened on 1 April 2025. It saves 30% of the time there
-in the morning peak, and less at other hours. Over the same month, the whole town gets 5% slower.
+Run it from the root of the repository. It builds on the mean times of arrivals.csv, which is made
+up too: a simulated morning with a queue for Quill Bridge, 25 s at each stop and a minute a km lost
+to deliveries on Inkwell Street, and an evening with a fifth of the trips.
+
+The lane, on Eastmarch Road towards the centre, opened on 1 April 2025. It saves 30% of the time
+there in the morning peak, and less at other hours. Over the same month, the whole town gets 5%
+slower.
 """
 
 from itertools import pairwise
