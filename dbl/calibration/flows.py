@@ -111,7 +111,8 @@ class FlowEstimator:
 
     def run(self, rounds: int, delays: Delays | None = None) -> None:
         """Estimate and simulate in turn."""
-        every = np.ones(len(self._counted), bool)
+        # Under fit=none counts set only the total, and nothing if that is given.
+        every = np.full(len(self._counted), self._options.enabled or not self._freedom.total)
         for number in range(rounds):
             announce("estimating the flows, round %d of %d", number + 1, rounds)
             self._normals = self._solve(every, self._normals, delays, _STEPS)

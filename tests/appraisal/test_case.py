@@ -155,7 +155,8 @@ def test_each_period_runs_in_its_own_direction_whichever_one_is_studied():
     context = town_year(*afternoon, "case.periods.evening.hours=1", morning)
     studied = context.scenario.demand.trips_per_s
     evening, morning = (each.scenario.demand.trips_per_s for each in context.year.others)
-    assert evening == pytest.approx(studied) and morning == pytest.approx(studied.T)
+    peak = studied / 0.91  # The hour from 16:00 has that share of the peak's traffic.
+    assert evening == pytest.approx(peak) and morning == pytest.approx(peak.T)
     assert studied != pytest.approx(studied.T)
 
 

@@ -68,13 +68,11 @@ def at_the_edge(scenario):
 
 
 def test_cars_that_leave_a_queue_shorten_it_for_the_rest():
-    # One lane passes 1,800 of 2,400 cars an hour, so a car that starts at time t waits t / 3.
+    # The merge into one lane passes 1,440 of 2,400 cars an hour, so a car that starts at time t
+    # waits 2 t / 3. A unit rise in the log of the cars adds 5 t / 3 to that.
     scenario, elasticity = at_the_edge(street(0.0, 2400, load=0.0)), -0.2
     middle_s = (scenario.settings.window_start_s + scenario.settings.horizon_s) / 2
-    wait_s, slope_s = (
-        middle_s / 3,
-        middle_s * 4 / 3,
-    )  # the second for a unit rise in the log of cars
+    wait_s, slope_s = middle_s * 2 / 3, middle_s * 5 / 3
     lost = -elasticity * wait_s / (OUTSIDE_S + 40 + wait_s / 2)
     lost /= 1 - elasticity * slope_s / (OUTSIDE_S + 40 + wait_s)
     hours = 800 * lost * (slope_s + wait_s / 2) / 3600
