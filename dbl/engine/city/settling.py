@@ -187,7 +187,7 @@ def _first_guess(runs: Sequence[Run]) -> Traffic:
 class Planned(Traffic):
     """Runs that start from their days' settled traffic.
 
-    With routes fixed, only the drivers whose street is closed move, to their next state way.
+    With routes fixed, only the drivers whose street is closed move, to their next best way.
     """
 
     def __init__(self, runs: Sequence[Run], rerouting: bool) -> None:
@@ -219,7 +219,7 @@ class Planned(Traffic):
     def measure(self, measured: Measured) -> None:
         """Drivers who change path are valued by the rule of a half, where that gives less.
 
-        So nobody counts as kept off for leaving a route that they preferred.
+        So nobody counts as better off for leaving a route that they preferred.
         """
         super().measure(measured)
         if self._may_move and self.today_flows is not None:
