@@ -56,8 +56,8 @@ class Comparison:
             for group, attempts in self.groups.items()
         }
 
-    def tests(self, name: str = "value") -> list[RankTest]:
-        return rank_tests(self.measure(name))
+    def tests(self) -> list[RankTest]:
+        return rank_tests(self.measure("value"))
 
     def best_distinct(self, count: int = 3) -> list[Attempt]:
         """The first attempt to hold each of the best different plans."""

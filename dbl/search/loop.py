@@ -1,8 +1,7 @@
-"""The one loop that runs every algorithm."""
+"""The loop that runs any ask/tell algorithm. A search on random draws goes on to `noisy`."""
 
 import itertools
 import math
-import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -52,20 +51,16 @@ def search(
     floor = tally.score(base)[0, 0] if problem.cap else -math.inf
 
     history = History(limit, algo.generations, callbacks)
-    thinking_s, idle, stopped = 0.0, 0, ""
+    idle, stopped = 0, ""
     for number in itertools.count(1):
-        began = time.perf_counter()
         asked = _checked(algorithm.ask(), space.size, algo.name)
-        thinking_s += time.perf_counter() - began
         if not len(asked):
             require(history, f"algo {algo.name} asked for no plan")
             stopped = "finished"
             break
         asked = space.repair(asked, repair_rng)
-        plans = base.repeat(len(asked), axis=0)
-        plans[:, free] = asked
         known, best_before = len(tally), tally.best_value
-        values, excess = tally.score(plans).T
+        values, excess = tally.score(problem.whole(free, asked)).T
         idle = 0 if len(tally) > known else idle + 1
         stopped = _reason_to_stop(algo, number, tally, space.size, idle)
         improved = tally.best_value < best_before < math.inf
@@ -74,24 +69,14 @@ def search(
         )
         if stopped:
             break
-        began = time.perf_counter()
         algorithm.tell(asked, np.where(excess > 0, np.maximum(values, floor) + excess, values))
-        thinking_s += time.perf_counter() - began
 
     if tally.best_plan is None:
         raise InputError(
             f"none of the {len(tally)} plans tried keeps within {problem.cap}: "
             "raise it, or force fewer lanes"
         )
-    return SearchResult(
-        tally.best_plan,
-        tally.best_value,
-        tuple(history),
-        *tally.table(),
-        stopped,
-        thinking_s,
-        tally.evaluating_s,
-    )
+    return SearchResult(tally.best_plan, tally.best_value, tuple(history), *tally.table(), stopped)
 
 
 def _evaluation_limit(algo: Options, max_evaluations: int | None, size: int) -> int | None:

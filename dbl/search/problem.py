@@ -87,6 +87,12 @@ class Problem:
         plan[list(self.forced)] = True
         return plan
 
+    def whole(self, free: Indices, choices: Bits) -> Bits:
+        """The plans that have the forced lanes, and each row of `choices` at the `free` bits."""
+        plans = self.base[np.newaxis].repeat(len(choices), axis=0)
+        plans[:, free] = choices
+        return plans
+
     def buildable(self, plan: Bits) -> bool:
         """Whether the plan holds no two rivals, and none of its stretches is too short."""
         if self.rivals.clash(plan):

@@ -71,8 +71,6 @@ class SearchResult:
     values: Floats
     feasible: Bits
     stopped: str
-    thinking_s: float
-    evaluating_s: float
     noise_aware: bool = False
 
     @property

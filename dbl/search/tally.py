@@ -1,7 +1,6 @@
 """The different plans that one search has asked for, and the best of them."""
 
 import math
-import time
 
 import numpy as np
 
@@ -22,7 +21,6 @@ class Tally:
         self.best_plan: Bits | None = None
         self.best_value = math.inf
         self.replaying = True
-        self.evaluating_s = 0.0
 
     def __len__(self) -> int:
         return len(self.scores)
@@ -57,9 +55,7 @@ class Tally:
 
     def _evaluate(self, plans: Bits) -> list[Score]:
         self.replaying = False
-        began = time.perf_counter()
         scores = np.asarray(self._problem.evaluate(plans), dtype=np.float64)
-        self.evaluating_s += time.perf_counter() - began
         require(np.isfinite(scores).all(), "an evaluation gave a value that is not finite")
         if self._problem.cap is None:
             return [(value, 0.0) for value in scores.tolist()]

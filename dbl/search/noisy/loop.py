@@ -1,7 +1,9 @@
-"""The loop of a noise-aware search: every generation meets draws that none before it saw."""
+"""The loop of a noise-aware search, in which every generation is scored on new draws.
+
+Unlike the ask/tell loop, it scores a plan many times, and its best plan is a model's estimate.
+"""
 
 import math
-import time
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -33,23 +35,17 @@ def search_draws(
     prober = Prober(space, problem.noise, bool(problem.cap), np.random.default_rng(seed))
     blas = ThreadpoolController()
 
-    def whole(plans: Bits) -> Bits:
-        full = problem.base[np.newaxis].repeat(len(plans), axis=0)
-        full[:, free] = plans
-        return full
-
     sweep = prober.screening()
     sweeps = int(np.clip(SCREENING_SHARE * limit / len(sweep), 1, MOST_SWEEPS))
     batches = [part for _ in range(sweeps) for part in _batches(sweep)]
     allowance = max(limit // GENERATIONS, BLOCK + 2)
     history = History(limit, generations, callbacks)
-    draws, spent, evaluating_s, began = 0, 0, 0.0, time.perf_counter()
+    draws = spent = 0
     blocks, cost = _affordable(prober.plan, batches, limit, problem)
     stopped = "" if blocks else "max_evaluations"
     while not stopped:
-        asked = time.perf_counter()
-        scores = problem.noise.sample(list(enumerate(map(whole, blocks), draws)))
-        evaluating_s += time.perf_counter() - asked
+        asked = [(draw, problem.whole(free, block)) for draw, block in enumerate(blocks, draws)]
+        scores = problem.noise.sample(asked)
         draws, spent, before = draws + len(blocks), spent + cost, prober.plan
         # Threads would change the rounding, and with it the run, and gain little at this size.
         with blas.limit(limits=1, user_api="blas"):
@@ -64,10 +60,11 @@ def search_draws(
                 stopped = "generations"
             if stopped:
                 prober.conclude()
-        best, changed = whole(prober.plan[np.newaxis])[0], bool((prober.plan != before).any())
+        (best,) = problem.whole(free, prober.plan[np.newaxis])
+        changed = bool((prober.plan != before).any())
         history.report(prober.value, best, spent, changed, last=bool(stopped))
     if not (history and prober.feasible):
-        # With nothing forced, no lanes keep any cap, whatever the surrogate makes of them.
+        # If nothing is forced, the empty plan keeps any cap, whatever the surrogate estimates.
         require(
             prober.feasible or not problem.forced,
             f"no plan tried keeps within {problem.cap}: raise it, or force fewer lanes",
@@ -83,8 +80,6 @@ def search_draws(
         values=np.array([value]),
         feasible=np.array([True]),
         stopped=stopped,
-        thinking_s=time.perf_counter() - began - evaluating_s,
-        evaluating_s=evaluating_s,
         noise_aware=True,
     )
 

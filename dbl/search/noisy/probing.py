@@ -49,7 +49,7 @@ class Prober:
         return np.array([*(self._changed([change]) for change in changes), *space.starts])
 
     def probes(self, count: int) -> Bits:
-        """Plans near the best. There are none when no doubt is left that could matter."""
+        """Plans near the best one. There are none once no uncertain change could improve it."""
         changes = self._doubts(WIDENING) or self._doubts(2 * WIDENING)
         if not changes:
             return self.plan[np.newaxis][:0]
@@ -73,7 +73,7 @@ class Prober:
         self._choose(CAUTION)
 
     def conclude(self) -> None:
-        """If no lane is sure enough, take the best guess, for other draws to judge."""
+        """If no lane has been shown to gain, take the best estimate, which other draws check."""
         if not self.plan.any():
             self._choose(0.0)
 
