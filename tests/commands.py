@@ -9,6 +9,11 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from omegaconf import OmegaConf
+
+from dbl.app.config.files import config_of_run
+from dbl.app.runs.context import Context
+from dbl.output.records import load_run
 from dbl.search.pbil import PBIL, ProbabilityVector
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -109,3 +114,9 @@ def course(run):
     """All of a search that must not depend on how it was run."""
     history = {key: values for key, values in run.search.history.items() if key != "seconds"}
     return run.plan.tolist(), run.outcome, run.search.best_plan, history
+
+
+def context_of_run(folder):
+    """The context in which a finished run was made, on today's model."""
+    run = load_run(folder)
+    return Context(OmegaConf.create(config_of_run(run)), run.folder)

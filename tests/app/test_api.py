@@ -9,7 +9,7 @@ import pytest
 
 import dbl
 from dbl.app.runs.context import Context
-from tests.commands import ROOT, UNTRACKED, course
+from tests.commands import ROOT, UNTRACKED, context_of_run, course
 from tests.streets import street
 
 QUICK = (
@@ -58,7 +58,7 @@ def test_a_scenario_in_code_gives_what_its_config_gives():
     assert by_config.lanes()["chosen"].tolist() == by_config.plan.tolist()
     assert by_config.figures().loc["plan", "total_hours"] == by_config.outcome.total_hours
     with pytest.raises(dbl.InputError, match="built in Python"):
-        _ = Context.of_run(in_code.folder).scenario
+        _ = context_of_run(in_code.folder).scenario
 
 
 def test_a_report_can_be_asked_for():

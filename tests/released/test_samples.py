@@ -28,6 +28,7 @@ from dbl.output.store import open_store
 from dbl.output.trade_offs import load_trade_offs
 from dbl.paper.case import Case
 from dbl.research.enumeration import BlockStore
+from tests.commands import context_of_run
 
 SAMPLES = Path(__file__).parent / "samples"
 FIRST, SECOND = RELEASES = ("1c670bd", "bef3f85")
@@ -121,7 +122,7 @@ def test_the_trade_offs_open_whole(name):
 @samples(f"{FIRST}/finished", f"{FIRST}/street_mean", TOWN)
 def test_each_form_of_a_plan_is_read(name):
     folder = FOLDERS[name]
-    context = Context.of_run(folder)
+    context = context_of_run(folder)
     assert chosen(folder)
     for source in (folder, folder / "result.json", folder / "plan.csv", folder / "plan.geojson"):
         assert links_of(context.read_plan(source), context.scenario) == chosen(folder)
@@ -130,14 +131,14 @@ def test_each_form_of_a_plan_is_read(name):
 @samples(f"{FIRST}/finished", f"{SECOND}/priced")
 def test_a_plan_on_a_grid_scores_as_it_did(name):
     stored = load_run(FOLDERS[name])
-    outcome = Context.of_run(stored.folder).evaluator.evaluate(stored.plan)
+    outcome = context_of_run(stored.folder).evaluator.evaluate(stored.plan)
     assert outcome.objective == pytest.approx(stored.outcome.objective, rel=CLOSE)
 
 
 @samples(PARETO)
 def test_the_plans_of_a_front_are_read(name):
     folder = FOLDERS[name]
-    context, front = Context.of_run(folder), load_trade_offs(folder).length
+    context, front = context_of_run(folder), load_trade_offs(folder).length
     files = sorted(folder.glob("plans/length-*.csv"))
     assert [plan_text(context.read_plan(file)) for file in files] == [p.plan for p in front]
 
@@ -214,7 +215,7 @@ def test_a_search_on_a_model_that_is_gone_starts_afresh_and_keeps_its_files(name
 @samples(TOWN)
 def test_a_run_on_a_model_that_is_gone_keeps_only_the_settings_that_its_user_chose(name):
     today = plain(compose("ltm=city", "ltm.car_occupancy=1.3").ltm)
-    assert Context.of_run(FOLDERS[name]).values["ltm"] == today
+    assert context_of_run(FOLDERS[name]).values["ltm"] == today
 
 
 @samples(f"{FIRST}/finished", f"{FIRST}/mean")

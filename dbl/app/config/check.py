@@ -41,14 +41,12 @@ _USERS = {
     "tracking": ("optimize", "sync", "ui"),
 }
 _ONE_DAY_KEYS = (
-    *(
-        "default_evaluations",
-        "evaluations_per_lane",
-        "batch",
-        "first_plans",
-        "wide_plans",
-        "memory",
-    ),
+    "default_evaluations",
+    "evaluations_per_lane",
+    "batch",
+    "first_plans",
+    "wide_plans",
+    "memory",
 )
 
 
@@ -141,7 +139,7 @@ _RULES = (
 
 
 def unused_keys(config: Mapping[str, Any], overrides: Sequence[str]) -> list[str]:
-    """A sentence for each set of keys that the user gave in vain.
+    """A warning for each set of keys that the user gave and that will have no effect.
 
     A project file serves every task, so it may hold keys that this one does not use.
     """
@@ -159,7 +157,7 @@ def unused_keys(config: Mapping[str, Any], overrides: Sequence[str]) -> list[str
     project, others = split_project(overrides)
     typed = list(map(key_of, others))
     standing = [key for key in map(key_of, project.settings if project else ()) if key not in typed]
-    # A config file sets keys too. Outside the groups, their values give them away.
+    # A config file can set keys too. Outside the groups, those differ from their defaults.
     changed = [key for key in defaults if get(key) not in (defaults[key], [])]
     keys = [key for key in typed if key not in defaults]
     keys += [key for key in changed if key not in ("tracking", "cluster")]
@@ -167,7 +165,7 @@ def unused_keys(config: Mapping[str, Any], overrides: Sequence[str]) -> list[str
     reasons: dict[str, list[str]] = {}
     for key in dict.fromkeys(keys):
         users = _USERS.get(key.partition(".")[0], _TASKS)
-        # To switch off what the task does not do is to get what one asked for.
+        # Switching off something that the task does not do anyway needs no warning.
         if task not in users and get(key) is not False and key not in standing:
             reason = f"by task={task}; only task={', '.join(users[:-1])} or {users[-1]} uses that"
         else:

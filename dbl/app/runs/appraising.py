@@ -1,7 +1,8 @@
-"""The business case of a run's plan: into its record, and into a workbook."""
+"""Make the business case of a run's plan, and write it to its record and to a workbook."""
 
 import hashlib
 import json
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +10,7 @@ from dbl.app.config.run import default_case
 from dbl.app.config.schema import canonical
 from dbl.app.runs.context import Context
 from dbl.appraisal.accounts import business_case
-from dbl.appraisal.options import PLACEHOLDERS
+from dbl.appraisal.options import PLACEHOLDERS, CaseOptions
 from dbl.inputs.tables.clock import clock_text, service_window
 from dbl.output.case.workbook import WORKBOOK, write_workbook
 from dbl.output.records import Run, plan_text, write_run
@@ -27,7 +28,7 @@ def store_case(context: Context, run: Run) -> Run:
 
 
 def with_case(context: Context, run: Run) -> Run:
-    """The case is that of the run's plan, or with none, of its shortlist."""
+    """The run with the business case of its plan or, if that is empty, of its shortlist."""
     options, stored = context.case, run.case
     plan = run.plan if run.plan.any() or run.shortlist is None else run.shortlist
     usual = context.scenario.year or (context.needs_proof and run.gain)
@@ -52,13 +53,13 @@ def with_case(context: Context, run: Run) -> Run:
         subject = "the plan" if plan is run.plan else "the shortlist"
         case = {"subject": subject, "plan": plan_text(plan), "key": key, **figures}
         case["inputs"] = case_inputs(context, case)
-        _name_periods(context, case["periods"])
+        _name_periods(case["periods"], options, context.values["network"])
     write_workbook(context.folder / WORKBOOK, case, context.scenario)
     return replace(run, case=case)
 
 
 def case_inputs(context: Context, case: dict[str, Any]) -> list[dict[str, Any]]:
-    """The keys that the figures rest on."""
+    """Each key that the case's figures rest on, with its value and whether it is a placeholder."""
     parking = case["parking_spaces"]
     # A scenario from Python may bring prices and periods in place of the config's.
     own_year = context.given and context.given.year
@@ -79,11 +80,14 @@ def case_inputs(context: Context, case: dict[str, Any]) -> list[dict[str, Any]]:
     return [{"key": f"case.{key}", "value": x, "placeholder": guess} for key, x, guess in values]
 
 
-def _name_periods(context: Context, periods: list[dict[str, Any]]) -> None:
-    network, (studied, *others) = context.values["network"], periods
+def _name_periods(
+    periods: list[dict[str, Any]], options: CaseOptions, network: Mapping[str, Any]
+) -> None:
+    """Give each period its hours as text, and the studied one a name such as morning."""
+    studied, *others = periods
     studied["name"], studied["window"] = "studied period", ""
-    windows = [(row, context.case.periods.get(row["name"])) for row in others]
-    for row, period in windows:
+    for row in others:
+        period = options.periods.get(row["name"])
         row["window"] = " to ".join(map(clock_text, period.window_s)) if period else ""
     if "start" in network:
         window_s = service_window(str(network["start"]), str(network["end"]))

@@ -10,15 +10,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig
 
 from dbl.app.config import compose, typed
-from dbl.app.config.files import config_of_run, current_scenario
+from dbl.app.config.files import current_scenario
 from dbl.app.config.loading import case_of, year_of
 from dbl.app.config.run import GROUPS, RunOptions, run_folder
 from dbl.app.config.schema import build, plain
 from dbl.app.config.search import SearchOptions
-from dbl.output.records import load_run
 from dbl.output.terminal import Bar, new_console, progress
 from dbl.scenario import Prices, Scenario, Year
 
@@ -68,12 +67,6 @@ class Context:
     def create(cls, *overrides: str, folder: Path | None = None, quiet: bool = False) -> "Context":
         """The context that the command line would give for these overrides."""
         return cls(compose(*overrides), folder, overrides=overrides, quiet=quiet)
-
-    @classmethod
-    def of_run(cls, folder: Path, quiet: bool = False) -> "Context":
-        """The context in which a finished run was made, on today's model."""
-        run = load_run(folder)
-        return cls(OmegaConf.create(config_of_run(run)), run.folder, quiet=quiet)
 
     def variant(self, *overrides: str, folder: Path | None = None, quiet: bool = True) -> "Context":
         """This run's overrides and then these. A new choice for a group drops its old keys."""
@@ -131,7 +124,7 @@ class Context:
             cluster.close()
 
     @cached_property
-    def robust(self) -> Any:
+    def robust(self) -> "Robustness":
         return typed(self.values["robust"], "robust")
 
     @cached_property

@@ -48,7 +48,7 @@ class Calibrate:
 
 def run(options: Calibrate, context: Context) -> None:
     wall_start, cpu_start = time.monotonic(), time.process_time()
-    scenario, targets = context.scenario, options.stated
+    scenario, targets, ltm = context.scenario, options.stated, context.values["ltm"]
     require(scenario.transit.lines, "there are no bus lines, so there is no mode choice to fit")
     require(
         allowed_lanes(scenario).any() or set(targets) <= {"bus_share_percent"},
@@ -61,7 +61,7 @@ def run(options: Calibrate, context: Context) -> None:
 
         def keep(trial: Trial) -> None:
             if all(trial.loss < earlier.loss for earlier in trials):
-                text = _config_text(trial, options, context)
+                text = _config_text(trial, options, ltm)
                 write_text(config_dir / "ltm" / f"{CONFIG_NAME}.yaml", text)
             trials.append(trial)
             bar.update(len(trials))
@@ -89,7 +89,7 @@ def run(options: Calibrate, context: Context) -> None:
         wall_seconds=time.monotonic() - wall_start,
         cpu_seconds=time.process_time() - cpu_start,
     )
-    config = record.config | {"ltm": _ltm_values(fit, options, context)}
+    config = record.config | {"ltm": _ltm_values(fit, options, ltm)}
     write_run(replace(record, fingerprint=fitted.fingerprint, config=config))
     context.console.print(table)
     if none.gridlock or built.gridlock:
@@ -100,13 +100,12 @@ def run(options: Calibrate, context: Context) -> None:
     context.say(f"To use the fit, end a command with: ltm={CONFIG_NAME} --config-dir {folder}")
 
 
-def _ltm_values(fit: Trial, options: Calibrate, context: Context) -> dict[str, Any]:
-    fitted = {name: getattr(fit.settings, name) for name in options.parameters}
-    return {**context.values["ltm"], **fitted}
+def _ltm_values(fit: Trial, options: Calibrate, ltm: dict[str, Any]) -> dict[str, Any]:
+    return ltm | {name: getattr(fit.settings, name) for name in options.parameters}
 
 
-def _config_text(fit: Trial, options: Calibrate, context: Context) -> str:
+def _config_text(fit: Trial, options: Calibrate, ltm: dict[str, Any]) -> str:
     lines = [f"# task=calibrate fitted {', '.join(options.parameters)} to:"]
     for name, target in options.stated.items():
         lines.append(f"#   {name} {target.value:g} (reached {fit.effects[name]:.1f})")
-    return "\n".join([*lines, yaml.safe_dump(_ltm_values(fit, options, context), sort_keys=False)])
+    return "\n".join([*lines, yaml.safe_dump(_ltm_values(fit, options, ltm), sort_keys=False)])

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
+from dbl.app.config.files import config_of_run, current_scenario
 from dbl.app.config.run import run_folder
 from dbl.app.runs.context import Context
 from dbl.app.runs.stored import renamed
@@ -28,7 +30,7 @@ class Compare:
 
 
 def run(options: Compare, context: Context) -> None:
-    places = options.runs or _searches_folder(context)
+    places = options.runs or _searches_folder(context.values)
     found = find_runs(*((places,) if isinstance(places, str) else places))
     if options.runs is None:
         # A network's folder may hold searches under several `robust`, which cannot be pooled.
@@ -37,7 +39,7 @@ def run(options: Compare, context: Context) -> None:
         if 0 < len(own) < len(found):
             context.say(f"Only the runs with robust={measure} are compared.")
         found = own or found
-    runs = pool(_under_one_name(found))
+    runs = pool(_under_one_name(found, context.threads))
     for name, table in comparison_tables(runs).items():
         caveated = table.with_caveats(runs.first.caveats)
         write_table(caveated, context.folder, name)
@@ -51,22 +53,22 @@ def run(options: Compare, context: Context) -> None:
     context.say(f"Compared {len(runs.runs)} runs. Results: {context.shown_folder}")
 
 
-def _searches_folder(context: Context) -> str:
-    return str(Path("outputs", run_folder({**context.values, "task": {"name": "optimize"}})).parent)
+def _searches_folder(config: dict[str, Any]) -> str:
+    return str(Path("outputs", run_folder({**config, "task": {"name": "optimize"}})).parent)
 
 
-def _under_one_name(runs: list[Run]) -> list[Run]:
+def _under_one_name(runs: list[Run], threads: int | None) -> list[Run]:
     """Runs of one scenario have different fingerprints if an earlier version stored some."""
     newer = [run for run in runs if run.model != EARLIER_GRID]
     if not 0 < len(newer) < len(runs):
         return runs
-    scenario = Context.of_run(newer[0].folder, quiet=True).scenario
+    scenario = current_scenario(config_of_run(newer[0]), threads)
     return [renamed(run, scenario) for run in runs]
 
 
 def _scenario_of(record: Run, context: Context) -> Scenario | None:
     try:
-        scenario = Context.of_run(record.folder, quiet=True).scenario
+        scenario = current_scenario(config_of_run(record), context.threads)
         require(layout_of(scenario) == record.layout, "its candidates have changed since")
     except InputError as error:
         context.say(f"No maps, as the scenario of {record.folder} cannot be rebuilt: {error}")

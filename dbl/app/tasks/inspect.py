@@ -7,9 +7,12 @@ import numpy as np
 
 from dbl.app.runs.context import Context
 from dbl.app.runs.recording import new_record
-from dbl.errors import require, require_range
+from dbl.errors import require_range
+from dbl.evaluation.effects.bus_times import bus_times
 from dbl.files import write_text
-from dbl.output.checkpoint import CHECKPOINT
+from dbl.inputs.candidates.table import write_candidate_table
+from dbl.inputs.roads.signal_table import write_signal_table
+from dbl.output import import_view
 from dbl.output.records import write_run
 
 
@@ -24,16 +27,7 @@ class Inspect:
 
 
 def run(options: Inspect, context: Context) -> None:
-    from dbl.evaluation.effects.bus_times import bus_times
-    from dbl.inputs.candidates.table import write_candidate_table
-    from dbl.inputs.roads.signal_table import write_signal_table
-    from dbl.output import import_view
-
     folder = context.folder
-    require(
-        not (folder / CHECKPOINT).exists(),
-        f"{folder} holds a search, whose result would be overwritten: use another folder",
-    )
     began, began_cpu = time.perf_counter(), time.process_time()
     scenario = context.scenario
     text = import_view.import_text(scenario)

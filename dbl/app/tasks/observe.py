@@ -7,6 +7,7 @@ import numpy as np
 
 from dbl.app.config import typed
 from dbl.app.runs.context import Context
+from dbl.appraisal.options import CaseOptions
 from dbl.errors import require, require_range
 from dbl.files import expand_home
 from dbl.inputs.geometry.geo import to_lonlat
@@ -21,6 +22,8 @@ from dbl.output.observed import words
 from dbl.output.observed.page import PAGE, write_page
 from dbl.output.observed.tables import Year, observed_tables, write_tables
 from dbl.pipeline.build import at_home
+from dbl.scenario import Scenario
+from dbl.search.space import Bits
 
 _WEEKS_A_YEAR = 365.25 / 7
 
@@ -51,19 +54,20 @@ def run(options: Observe, context: Context) -> None:
     if compared and options.before and context.options.plan != "none":
         # The prediction must not know what happened, so the model is fitted to the dates before.
         model = context.variant(f"network.dates=[{','.join(options.before)}]")
-        compared = replace(compared, lane=compared.lane or _lane_of_plan(model))
+        compared = replace(
+            compared, lane=compared.lane or _lane_of_plan(model.scenario, model.plan)
+        )
     found = study(network, Periods(options.periods), options.corridor_m, compared)
     if model:
         _add_prediction(found, model, service_window(network.start, network.end))
-    year = _year(context, found)
+    year = _year(context.case, found.reading.weekdays)
     tables = observed_tables(found, year)
     caveats = words.caveats(found, bool(network.bbox or network.polygon))
     write_tables(found, tables, context.folder)
     name = network.name or (network.observations or network.feeds)[0].resolve().stem
     write_page(context.folder, name, found, tables, year, caveats, report)
-    for sentence in (words.source(found), words.loss(tables, year), *words.worst(tables)):
-        context.say(sentence)
-    for sentence in words.change(found, tables):
+    today = words.source(found), words.loss(tables, year), *words.worst(tables)
+    for sentence in (*today, *words.change(found, tables)):
         context.say(sentence)
     for caveat in caveats:
         context.console.print(f"Caveat: {caveat}", style="yellow", soft_wrap=True)
@@ -86,11 +90,11 @@ def _comparison(options: Observe) -> Comparison | None:
     return Comparison(before, after, lane, options.moved)
 
 
-def _lane_of_plan(model: Context) -> Lane:
-    roads, candidates = model.scenario.roads, model.scenario.candidates
-    require(model.plan.any(), "the plan has no lane")
+def _lane_of_plan(scenario: Scenario, plan: Bits) -> Lane:
+    roads, candidates = scenario.roads, scenario.candidates
+    require(plan.any(), "the plan has no lane")
     require(roads.crs, "the roads have no place on the globe, so name the stops in task.lane")
-    links = {link for lane in np.flatnonzero(model.plan) for link in candidates[lane].links}
+    links = {link for lane in np.flatnonzero(plan) for link in candidates[lane].links}
     shapes = (np.transpose(roads.geometry(link)) for link in sorted(links))
     return Lane((), [np.column_stack(to_lonlat(x, y, roads.crs)) for x, y in shapes], directed=True)
 
@@ -114,8 +118,7 @@ def _add_prediction(found: Study, model: Context, window: tuple[int, int]) -> No
         lanes.loc[row.Index, "predicted_change_s"] = change_s
 
 
-def _year(context: Context, found: Study) -> Year:
+def _year(case: CaseOptions, weekdays: tuple[int, ...]) -> Year:
     """Only prices that the user has set are used, and no placeholder."""
-    case, weekdays = context.case, found.reading.weekdays
     usual = case.value("days") if weekdays == (0, 1, 2, 3, 4) else _WEEKS_A_YEAR * len(weekdays)
     return Year(case.days or usual, case.bus_hour_cost, case.value_of_time, case.currency)

@@ -11,6 +11,7 @@ import numpy as np
 from omegaconf import OmegaConf
 
 from dbl.app.config import typed
+from dbl.app.config.files import config_of_run
 from dbl.app.config.project import key_of
 from dbl.app.runs.advising import corridors_of, record_plan, with_corridors
 from dbl.app.runs.appraising import with_case
@@ -170,7 +171,7 @@ def _with_problem_of(source: Run, context: Context) -> Context:
         f"task.run brings its own scenario, so {' '.join(clashes)} cannot apply: "
         f"to report that run's plan on another scenario, give plan={source.folder} instead",
     )
-    earlier = Context.of_run(source.folder).values
+    earlier = config_of_run(source)
     taken = (*_PROBLEM_KEYS, *(key for key in _DRAW_KEYS if not _given(context, key)))
     config = OmegaConf.create(
         context.values | {key: earlier[key] for key in taken if key in earlier}

@@ -13,7 +13,7 @@ from dbl.app.tasks.dispatch import run_task
 from dbl.errors import InputError
 from dbl.evaluation.sampling import Sampler
 from dbl.output.records import load_run
-from tests.commands import TINY, course, wait_for
+from tests.commands import TINY, context_of_run, course, wait_for
 from tests.dask_cluster import HOST, scheduler, worker
 
 distributed = pytest.importorskip("distributed", reason="the dask extra is not installed")
@@ -59,7 +59,7 @@ def test_plans_on_draws_give_the_local_result(cluster, tmp_path, monkeypatch, se
     address = f"cluster.address={cluster.scheduler_address}"
     assert ran(tmp_path / "spread", *search.split(), address) == local
     assert all(each.state.executed_count for each in cluster.workers.values())
-    assert Context.of_run(tmp_path / "spread").cluster is None
+    assert context_of_run(tmp_path / "spread").cluster is None
     wait_for(lambda: not cluster.scheduler.tasks)
 
 

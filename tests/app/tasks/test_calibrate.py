@@ -12,7 +12,7 @@ from dbl.errors import InputError
 from dbl.output.records import load_run
 from dbl.paper import published
 from dbl.research.calibration import Target, calibrate, effects
-from tests.commands import TINY
+from tests.commands import TINY, context_of_run
 
 SHARE_ONLY = (
     "task.targets={shift_points:null,car_time_percent:null,bus_time_percent:null,"
@@ -43,7 +43,7 @@ def test_the_written_config_gives_the_fit(tmp_path):
     scenario = Context(config).scenario
     assert all_lanes_effects(scenario)["bus_share_percent"] == pytest.approx(60, abs=0.2)
     assert scenario.fingerprint == load_run(tmp_path).fingerprint
-    assert Context.of_run(tmp_path).scenario.fingerprint == scenario.fingerprint
+    assert context_of_run(tmp_path).scenario.fingerprint == scenario.fingerprint
 
 
 def test_a_missed_target_is_said(tmp_path, capsys):

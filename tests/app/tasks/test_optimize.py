@@ -10,7 +10,7 @@ from dbl.app.runs.searching import search
 from dbl.app.tasks.dispatch import job_cores, run_task
 from dbl.errors import InputError
 from dbl.output.records import find_runs, load_run, plan_text
-from tests.commands import TINY, UNTRACKED, course
+from tests.commands import TINY, UNTRACKED, context_of_run, course
 
 
 @pytest.fixture(scope="module")
@@ -156,12 +156,12 @@ def test_a_runs_scenario_is_rebuilt_from_any_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     context = Context.create(*TINY, "task=evaluate")
     run_task(context)
-    assert Context.of_run(context.folder).scenario.fingerprint == context.scenario.fingerprint
+    assert context_of_run(context.folder).scenario.fingerprint == context.scenario.fingerprint
 
     path = tmp_path / context.folder / "result.json"
     path.write_text(path.read_text().replace('"network": {', '"network": {"path": "city", '))
     monkeypatch.chdir(tmp_path / "city")
-    assert Context.of_run(path).config.network.path == str(tmp_path / "city")
+    assert context_of_run(path).config.network.path == str(tmp_path / "city")
 
 
 def test_two_processes_never_share_a_folder(finished):
