@@ -34,9 +34,9 @@ def test_every_link_leads_somewhere():
 
 
 def test_the_index_leads_to_every_page():
-    index = DOCS / "README.md"
+    index = ROOT / "README.md"
     listed = {file.name for file, _ in links(index)}
-    assert {page.name for page in DOCS.glob("*.md") if page != index} <= listed
+    assert {page.name for page in DOCS.glob("*.md")} <= listed
 
 
 def test_the_pages_that_code_and_config_name_exist():

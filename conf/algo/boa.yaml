@@ -1,4 +1,5 @@
-# The Bayesian optimisation algorithm. [P] is from the paper, [R] reconstructed.
+# The paper's Bayesian optimisation algorithm, which samples a Bayesian network learnt from good plans.
+# [P] is from the paper, [R] reconstructed.
 _target_: dbl.search.boa.BOA
 name: boa
 generations: 100  # null: go on until max_evaluations

@@ -1,4 +1,4 @@
-# Population-based incremental learning. [P] is from the paper, [R] reconstructed.
+# The paper's population-based incremental learning. [P] is from the paper, [R] reconstructed.
 _target_: dbl.search.pbil.PBIL
 name: pbil
 generations: 100  # null: go on until max_evaluations

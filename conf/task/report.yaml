@@ -1,4 +1,4 @@
-# Write the HTML report of a finished run, or of the plan given by plan=. See docs/report.md.
+# Write the HTML report of a finished run, or of the plan given by plan=. See docs/your-city.md.
 # report.against= adds a second plan to compare.
 _target_: dbl.app.tasks.report.Report
 name: report

@@ -16,7 +16,7 @@ QUICK = (
     *("robust=none", "robust.check_draws=2", "robust.corridor_draws=2", "threads=1"),
     "tracking.enabled=false",
 )
-PAGE = ROOT / "docs" / "python.md"
+PAGE = ROOT / "docs" / "usage.md"
 
 
 @pytest.fixture(autouse=True, scope="module")

@@ -54,9 +54,8 @@ def run(options: Observe, context: Context) -> None:
     if compared and options.before and context.options.plan != "none":
         # The prediction must not know what happened, so the model is fitted to the dates before.
         model = context.variant(f"network.dates=[{','.join(options.before)}]")
-        compared = replace(
-            compared, lane=compared.lane or _lane_of_plan(model.scenario, model.plan)
-        )
+        lane = compared.lane or _lane_of_plan(model.scenario, model.plan)
+        compared = replace(compared, lane=lane)
     found = study(network, Periods(options.periods), options.corridor_m, compared)
     if model:
         _add_prediction(found, model, service_window(network.start, network.end))
