@@ -171,5 +171,5 @@ def _trips(paths: Sequence[File]) -> dict[str, Service]:
 
 
 def _whole(id: str) -> str:
-    """Exports write the id 7 as 7.0."""
+    """An id without the ".0" that some exports add to whole numbers."""
     return id[:-2] if id.endswith(".0") and id[:-2].isdigit() else id

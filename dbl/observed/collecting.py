@@ -236,7 +236,7 @@ class _Writer:
         self._file.close()
 
     def _services(self, hops: Hops) -> NDArray[np.int32]:
-        """Each hop's service, or -1. Its path says what its label does not."""
+        """Each hop's service, or -1. Its path fills in a missing route or direction."""
         catalogue = self._catalogue
         count = len(catalogue.paths) + 1
         pairs, at = np.unique(

@@ -83,7 +83,7 @@ def beside(covered: set[Pair], pairs: Iterable[Pair], catalogue: Catalogue) -> s
 
 
 def _on(stretch: shapely.LineString, lines: np.ndarray, directed: bool) -> bool:
-    """A street that crosses the lane is near it too, but makes no way along it."""
+    """Whether a stretch runs along the lane. One that only crosses it does not count."""
     along_m = 0.0
     for line in lines[shapely.dwithin(lines, stretch, NEAR_M)]:
         points = shapely.points(shapely.get_coordinates(stretch.segmentize(10)))

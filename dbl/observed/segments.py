@@ -83,7 +83,7 @@ def find_segments(
 
 
 def _typical(seen: Observations) -> str:
-    """A median of times that are rounded to the minute says little, so the mean is used."""
+    """The median time, or the mean where times are rounded to the minute."""
     coarse = seen.reading.step_s >= 30 and "positions" not in seen.reading.rows
     return "mean_s" if coarse else "median_s"
 

@@ -1,4 +1,4 @@
-"""What is known of the city as it runs today, in the study's hours. It refers to it by index."""
+"""Observations of the city today, in the studied period. They name links and lines by index."""
 
 from dataclasses import dataclass
 

@@ -27,7 +27,7 @@ def expected_improvement(mean: Floats, variance: Floats, best: float) -> Floats:
 def drawn_plans(model: Surrogate, space: Space, count: int, rng: np.random.Generator) -> Bits:
     """Thompson sampling: each plan has the lanes that gain in one draw of their mean effects.
 
-    These plans owe nothing to the best one so far, so they find the wide valleys.
+    These plans do not depend on the best one so far, so they explore the whole space.
     """
     mean, variance = model.lane_effects()
     effects = mean + np.sqrt(variance) * rng.normal(size=(count, space.size))

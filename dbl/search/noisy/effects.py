@@ -142,7 +142,7 @@ class Effects:
     def _solve(self, precisions: list[Floats]) -> None:
         squares = self._mean_squares() + self._remainder
         pairs = PAIR_SHARE * np.sqrt(squares[self.first] * squares[self.second])
-        # What an effect has shown of itself widens its prior, which gives the prior heavy tails.
+        # An effect's own estimate widens its prior, which gives the prior heavy tails.
         pairs += self._means[self.size :, 0] ** 2
         information = np.diag(1 / np.concatenate([squares, pairs]))
         evidence = np.zeros_like(self._means)

@@ -56,7 +56,7 @@ class Prober:
         distinct = len({tuple(sorted(change)) for change in changes})
         each = int(np.clip(distinct // 4, 1, CHANGES))
         picked = [changes[k] for k in self._rng.integers(len(changes), size=count * each)]
-        # Changes of like variance go together, so that a wild one does not drown a quiet one.
+        # Changes of like variance share a probe, so that a noisy one does not hide a small one.
         logs = np.log([self._model.variances[change].sum() for change in picked])
         order = (logs + self._rng.normal(size=len(logs))).argsort().reshape(count, each)
         return np.array([self._changed([picked[k] for k in row]) for row in order])[
