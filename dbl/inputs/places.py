@@ -16,7 +16,7 @@ from dbl.inputs.geometry.geo import (
 )
 from dbl.inputs.options import RoadImport
 from dbl.inputs.tables.table import Aliases, Table, read_table
-from dbl.inputs.tables.usage import track_notes
+from dbl.inputs.tables.usage import some, track_notes
 from dbl.scenario import Note
 
 PLACE_ALIASES = {
@@ -51,7 +51,7 @@ def places_of(table: Table, imported: RoadImport) -> NDArray[np.object_]:
     elif "x" in table and "y" in table:
         places = shapely.points(table.numbers("x"), table.numbers("y"))
     else:
-        found = ", ".join(label[:30] for label in list(table.labels.values())[:12])
+        found = some(table.labels.values())
         wanted = "there are no columns lon and lat, x and y, or wkt"
         require("wkt" in table, f"{table.name}: {wanted}; the header has {found}")
         places = shapely.from_wkt(table.text("wkt"), on_invalid="ignore")

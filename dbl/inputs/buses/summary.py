@@ -8,7 +8,7 @@ import numpy as np
 from dbl.inputs.buses.fitting import Fit
 from dbl.inputs.geometry.geo import to_lonlat
 from dbl.inputs.gtfs.timetable import Timetable
-from dbl.inputs.gtfs.wording import some
+from dbl.inputs.tables.usage import some
 from dbl.scenario import Note, Roads
 
 _WARN_BELOW = 0.9
@@ -47,7 +47,7 @@ def match_notes(fits: list[Fit], timetable: Timetable) -> list[Note]:
         ),
     ):
         if ids:
-            notes.append(Note(kind, f"{what}: {some(ids)}."))
+            notes.append(Note(kind, f"{what}: {some(sorted(ids))}."))
     return notes
 
 
@@ -71,7 +71,7 @@ def _trip_notes(judged: list[Fit], served: int, inside: int) -> list[Note]:
         routes = (fit.pattern.route.short_name or fit.pattern.route.id for fit in failed)
         text = (
             f"Bus trips kept only in their matched parts, as {fault}: "
-            f"{sum(fit.trips for fit in failed):,}, on routes {some(routes)}."
+            f"{sum(fit.trips for fit in failed):,}, on routes {some(sorted(routes))}."
         )
         notes.append(Note("dropped", text))
     return notes

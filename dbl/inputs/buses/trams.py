@@ -10,7 +10,7 @@ def tram_notes(lines: Sequence[Line], roads: Roads) -> list[Note]:
     trams = [line for line in lines if line.tram]
     shared = {link for line in trams for link in line.links if roads.links[link].track}
     km = sum(roads.links[link].length_m for link in shared) / 1000
-    names = some(list(dict.fromkeys(line.route or line.name or line.id for line in trams)))
+    names = some(line.route or line.name or line.id for line in trams)
     text = (
         f"Trams share {km:,.1f} lane-km with cars, and count among the buses, "
         f"with their riders: {names}."

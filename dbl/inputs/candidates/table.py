@@ -115,7 +115,7 @@ class Edits:
         aliases = {"id": ("candidate_id",), **dict.fromkeys(_COLUMNS, ())}
         self.table = table = read_table(path, ("id",), aliases=aliases)
         if not any(column in table for column in (*_EDITABLE, *_KERB_EDITABLE)):
-            found = some(list(table.labels.values()))
+            found = some(table.labels.values())
             raise InputError(f"{path}: there is no column rule, cost or lanes; it has {found}")
         table.ignore("name", *_FACTS, *_KERB_FACTS, *_REMARKS)
         table.usage.orders = True

@@ -12,6 +12,7 @@ from dbl.errors import require
 from dbl.inputs.demand.zones import NO_FRONTAGE, Streets
 from dbl.inputs.options import RoadImport
 from dbl.inputs.places import read_places
+from dbl.inputs.tables.usage import some
 from dbl.scenario import Note, Roads
 
 _ALIASES = {
@@ -43,7 +44,7 @@ def read_activity(
 ) -> tuple[Activity, list[Note]]:
     """Share each place among its nodes. A polygon counts by the part of it that is in the area."""
     table, places = read_places(path, imported, _ALIASES)
-    found = ", ".join(list(table.labels.values())[:12])
+    found = some(table.labels.values())
     given = "population" in table or "jobs" in table
     require(given, f"{path}: there is no column population or jobs; it has {found}")
     values = np.column_stack([table.numbers(key, 0.0, low=0) for key in _ALIASES])

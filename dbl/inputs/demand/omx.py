@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from dbl.errors import InputError, require
 from dbl.inputs.demand.zone_ids import MAX_FILE_ZONES, Trips, ZoneIds
 from dbl.inputs.geometry.units import LARGEST
-from dbl.inputs.models.files import some_of
 from dbl.inputs.tables.text import counted, parse_number
+from dbl.inputs.tables.usage import some
 from dbl.scenario import Note
 
 
@@ -36,7 +36,7 @@ def read_omx(path: Path, zones: ZoneIds, wanted: Sequence[str], lookup: str | No
                 f"{path} has {size:,} zones and the limit is {MAX_FILE_ZONES:,}: merge zones",
             )
             ids, notes = _omx_ids(datasets(file, "lookup"), lookup, size, path)
-            if others := some_of(name for name in held if name not in tables):
+            if others := some(name for name in held if name not in tables):
                 notes.append(Note("dropped", f"OMX tables that are not used: {others}."))
             trips = np.zeros((size, size))
             for name, table in tables.items():

@@ -1,5 +1,6 @@
 """Trips between zone ids, from a table (long or square), OMX or TNTP."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,9 +11,9 @@ from dbl.errors import require
 from dbl.inputs.demand.omx import read_omx
 from dbl.inputs.demand.zone_ids import MAX_FILE_ZONES, NamesNodes, Trips, ZoneIds
 from dbl.inputs.geometry.units import magnitudes
-from dbl.inputs.models.files import some_of
 from dbl.inputs.tables.table import Table, match_id, read_table
 from dbl.inputs.tables.text import counted
+from dbl.inputs.tables.usage import some
 from dbl.inputs.tntp.file import read_tntp_file
 from dbl.scenario import Note
 
@@ -102,7 +103,7 @@ def _from_long(table: Table, zones: ZoneIds, wanted: Sequence[str]) -> Trips:
     if repeats := len(pairs) - len(np.unique(pairs)):
         text = f"{repeats:,} rows repeat a pair of zones, and are added"
         # Such a column may hold the period or the mode, and then not all rows belong here.
-        apart = some_of(table.labels[key] for key in others.values() if key not in keys)
+        apart = some(table.labels[key] for key in others.values() if key not in keys)
         caveat = Note("caveat", f"{text}, whatever their {apart}.")
         notes.append(caveat if apart else Note("assumed", f"{text}."))
     matrix = np.zeros(count * count)
@@ -120,19 +121,32 @@ def _is_total(label: str, zones: ZoneIds) -> bool:
     return label.lower() in _TOTALS and label not in zones.place
 
 
+def _square_columns(table: Table, zones: ZoneIds) -> tuple[str, list[str]]:
+    """The column of origins, and those of trips. One of words, such as names, is neither."""
+    labels = table.labels
+    totals = [key for key in table.columns if _is_total(labels[key], zones)]
+    used = [key for key, column in table.columns.items() if labels[key] or any(column.values)]
+    named = {key for key in used if match_id(labels[key], zones.place, any_case=True)}
+    # A script may have added the origins as the last column.
+    at_end = used[0] in named and used[-1] not in (*named, *totals)
+    corner = used.pop(-1 if at_end else 0)
+    require(
+        named - {corner},
+        f"{table.name} has neither columns origin, destination and trips, nor a header in which "
+        f"each cell is {zones.what}; it has {some(labels.values())}",
+    )
+    table.ignore(*totals)
+
+    def has_numbers(key: str) -> bool:
+        return any(re.fullmatch(r"[\d\s.,eE+-]*\d", text) for text in table.columns[key].values)
+
+    return corner, [key for key in used if key not in totals and (key in named or has_numbers(key))]
+
+
 def _from_square(table: Table, zones: ZoneIds) -> Trips:
     """Origins down the first column, destinations along the header. A blank cell is no trips."""
-    used = [key for key in table.columns if table.labels[key] or any(table.coded(key).values)]
-    corner, *keys = used
-    table.ignore(*keys)
-    keys = [key for key in keys if not _is_total(table.labels[key], zones)]
-    labels = [table.labels[key] for key in keys]
-    require(
-        any(match_id(label, zones.place) for label in labels),
-        f"{table.name} has neither columns origin, destination and trips, nor a header in which "
-        f"each cell is {zones.what}; it has {', '.join(table.labels[k][:30] for k in used[:8])}",
-    )
-    columns = zones.positions(labels, f"{table.name}: the heading")
+    corner, keys = _square_columns(table, zones)
+    columns = zones.positions([table.labels[key] for key in keys], f"{table.name}: the heading")
     table = table.select(~_totals(table, corner, zones))
     table.labels[corner] = "the origin"
     table.ids(corner)
@@ -153,7 +167,7 @@ def _from_square(table: Table, zones: ZoneIds) -> Trips:
         if lacking:
             text = (
                 f"The trip table has no {part} for {counted(len(lacking), 'zone')} "
-                f"({some_of(ids[place] for place in sorted(lacking))}), so no trip {verb} there."
+                f"({some(ids[place] for place in sorted(lacking))}), so no trip {verb} there."
             )
             notes.append(Note("caveat", text))
     return Trips(np.nan_to_num(matrix, copy=False), notes)

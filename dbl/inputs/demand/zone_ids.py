@@ -38,7 +38,7 @@ class ZoneIds(NamedTuple):
     def positions(self, ids: Sequence[str], where: str) -> list[int]:
         found = []
         for zone in ids:
-            match = match_id(zone, self.place)
+            match = match_id(zone, self.place, any_case=True)
             require(match is not None, f"{where} {zone[:60]!r} is not {self.what}")
             found.append(self.place[match or ""])
         require(len(set(found)) == len(found), f"{where}s name one zone twice")

@@ -30,6 +30,7 @@ class Boardings:
         self.sums: dict[int, Floats] = {}
         self._service, self._stops = service, stops
         self._known = {stop for own in stops for stop in own}
+        self._feed_stops = set(service.stop_ids)
         self._calls: list[dict[str, list[int]]] = [defaultdict(list) for _ in stops]
         for calls, own in zip(self._calls, stops, strict=True):
             for call, stop in enumerate(own):
@@ -78,7 +79,7 @@ class Boardings:
         number = self._service.stop(typed)
         if number >= 0:
             return self._service.transit.stops[number].id
-        return match_id(typed, self._known) or typed
+        return match_id(typed, self._known, any_case=typed not in self._feed_stops) or typed
 
     def _words(
         self, runs: list[Run], rows: StopRows, ids: list[str]

@@ -42,7 +42,7 @@ def between_stops(
             for b, last in enumerate(line.calls[a + 1 :], a + 1):
                 pair, length_m = (first.stop, last.stop), way.stop_m[b] - way.stop_m[a]
                 lengths_m[pair] = min(float(length_m), lengths_m.get(pair, np.inf))
-    ends = (map(service.stop, table.text(key)) for key in ("from_stop_id", "to_stop_id"))
+    ends = (map(cache(service.stop), table.text(key)) for key in ("from_stop_id", "to_stop_id"))
     pairs = list(zip(*ends, strict=True))
     row_m = np.array([lengths_m.get(pair) or np.nan for pair in pairs])
     table.ignore("route_id", "mode", "direction")

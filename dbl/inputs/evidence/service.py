@@ -18,7 +18,8 @@ class Service:
     def __init__(self, transit: Transit, timetable: Timetable | None) -> None:
         self.transit, self.timetable = transit, timetable
         self.stop_ids = timetable.stops.ids if timetable else []
-        self._stops = by_id([stop.id for stop in transit.stops])
+        outside = dict.fromkeys(by_id(self.stop_ids), -1)
+        self._stops = outside | by_id([stop.id for stop in transit.stops])
         self.patterns = [self._pattern(line) for line in transit.lines]
         self.directions = [
             own.direction if own else str(int(line.id.endswith(":back")))
@@ -55,13 +56,13 @@ class Service:
 
     def stop(self, id: str) -> int:
         """The stop's number, or -1."""
-        return self._stops.get(match_id(id, self._stops) or "", -1)
+        return self._stops.get(match_id(id, self._stops, any_case=True) or "", -1)
 
     def lines(self, route: str = "", trip: str = "") -> set[int] | None:
         """The lines of a route, or of a trip's route. None if nothing is known by that name."""
         if not route and (known := match_id(trip, self.trips)):
             route = self.trips[known].route.id
-        return self._routes.get(match_id(route, self._routes) or "")
+        return self._routes.get(match_id(route, self._routes, any_case=True) or "")
 
 
 def by_id(ids: Iterable[str]) -> dict[str, int]:

@@ -144,7 +144,7 @@ def read_features(
         notes.append(Note("dropped", f"{text} (number {some(numbers)})."))
     table = _properties(layer, path, aliases, notes)
     for key in required:
-        found = ", ".join(label[:30] for label in list(table.labels.values())[:12]) or "none"
+        found = some(table.labels.values()) or "none"
         require(key in table, f"{path}: the features have no property {key}; they have {found}")
     kept = placed | unplaced
     return Features(table.select(kept), list(shapes[kept]))

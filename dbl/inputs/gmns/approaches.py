@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from dbl.inputs.geometry.units import METRES, unit_named
 from dbl.inputs.gmns.movements import Junctions, Movement
 from dbl.inputs.gmns.signals import TurnGreens
-from dbl.inputs.gmns.tables import GmnsFolder
+from dbl.inputs.gmns.tables import GmnsFolder, plain_ids
 from dbl.inputs.roads.approaches import Approach, StatedTurn
+from dbl.inputs.tables.columns import plain_id
 from dbl.inputs.tables.table import Table
 from dbl.scenario import Link
 
@@ -30,7 +31,7 @@ def read_approaches(
     pockets_m, closed = _pockets_m(folder, segments), _closed_lanes(folder, segments)
     guessed, found = [], {}
     for index, link in enumerate(links):
-        source = link.source_ids[0]
+        source = plain_id(link.source_ids[0])
         shut = closed.get(source, set())
         used = {
             after: {n for movement in own for n in movement.lanes} - shut
@@ -62,7 +63,7 @@ def read_approaches(
 def _closed_lanes(folder: GmnsFolder, segments: Table | None) -> dict[str, set[int]]:
     """For each link, the numbers of the lanes that are not for cars. A segment's word stands."""
     link_of = (
-        dict(zip(segments.text("segment_id"), segments.text("link_id"), strict=True))
+        dict(zip(plain_ids(segments, "segment_id"), plain_ids(segments, "link_id"), strict=True))
         if segments
         else {}
     )
@@ -71,7 +72,7 @@ def _closed_lanes(folder: GmnsFolder, segments: Table | None) -> dict[str, set[i
         if table := folder.optional(name, key):
             numbers = table.integers("lane_num", 0).tolist()
             for owner, number, who in zip(
-                table.text(key), numbers, folder.access(table), strict=True
+                plain_ids(table, key), numbers, folder.access(table), strict=True
             ):
                 own = closed[owner if name == "lane" else link_of.get(owner, "")]
                 (own.discard if who in ("car", "") else own.add)(number)
@@ -87,5 +88,5 @@ def _pockets_m(folder: GmnsFolder, table: Table | None) -> dict[str, float]:
         table.numbers(key, 0) for key in ("start_lr", "end_lr", "l_lanes_added", "r_lanes_added")
     )
     lengths_m = abs(end - start) * unit_m * ((left > 0) | (right > 0))
-    pairs = sorted(zip(lengths_m.tolist(), table.text("link_id"), strict=True))
+    pairs = sorted(zip(lengths_m.tolist(), plain_ids(table, "link_id"), strict=True))
     return {link: length_m for length_m, link in pairs if length_m}

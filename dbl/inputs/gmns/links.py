@@ -15,11 +15,12 @@ from dbl.errors import require
 from dbl.inputs.geometry.units import Frame
 from dbl.inputs.gmns.courses import measure
 from dbl.inputs.gmns.tables import GmnsFolder, stated
-from dbl.inputs.models.files import CONNECTOR, check_link_count, jam_density, some_of
+from dbl.inputs.models.files import CONNECTOR, check_link_count, jam_density
 from dbl.inputs.models.lanes import Share, check_capacities, overfull_note, share_capacity
 from dbl.inputs.models.options import GmnsOptions
 from dbl.inputs.tables.table import Table
-from dbl.inputs.tables.text import counted
+from dbl.inputs.tables.text import counted, folded
+from dbl.inputs.tables.usage import some
 from dbl.scenario import Link, Note
 
 
@@ -129,7 +130,7 @@ def _car_lanes(count: int, for_cars: int, for_buses: int, road: _Class) -> int:
 
 
 def _class_of(facility_type: str) -> _Class:
-    text = facility_type.lower()
+    text = folded(facility_type)
     return next((c for c in _CLASSES if any(word in text for word in c.words)), _OTHER)
 
 
@@ -140,7 +141,7 @@ def _access(folder: GmnsFolder, table: Table, ends: NDArray[np.int64]) -> list[s
     kinds = []
     dropped: dict[str, list[str]] = {}
     for row, uses in enumerate(folder.access(table)):
-        facility, cause = types[row].lower(), ""
+        facility, cause = folded(types[row]), ""
         road = _class_of(facility)
         if uses == "bus" or (not uses and "busway" in facility):
             uses = "bus"
@@ -155,7 +156,7 @@ def _access(folder: GmnsFolder, table: Table, ends: NDArray[np.int64]) -> list[s
         kinds.append("" if cause else uses or "car")
     for cause, found in dropped.items():
         folder.notes.append(
-            Note("dropped", f"{counted(len(found), 'link')} {cause}: {some_of(found)}.")
+            Note("dropped", f"{counted(len(found), 'link')} {cause}: {some(found)}.")
         )
     return kinds
 

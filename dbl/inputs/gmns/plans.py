@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dbl.inputs.gmns.tables import GmnsFolder, stated
 from dbl.inputs.models.options import GmnsOptions
 from dbl.inputs.tables.clock import DAY_S, clock_seconds, clock_text, service_date, service_window
-from dbl.inputs.tables.table import Table
+from dbl.inputs.tables.table import Table, match_id
 
 _DAYS = ("sunday", "monday", "tuesday", "wednesday", "thursday", "friday", "saturday")
 _TYPICAL_DAY = _DAYS.index("tuesday")
@@ -25,7 +25,8 @@ def plans_in_force(
     ranked, unreadable = defaultdict(list), []
     ids = plans.text("timing_plan_id")
     times = zip(stated(plans, "time_day"), stated(plans, "timeday_id", named), strict=True)
-    for row, (time_day, set_id) in enumerate(times):
+    for row, (time_day, typed) in enumerate(times):
+        set_id = match_id(typed, named) or typed
         applies = named.get(set_id, False)
         if parts := _TIME_DAY.fullmatch(time_day):
             start, end = (int(parts[i]) * 3600 + int(parts[i + 1]) * 60 for i in (2, 4))

@@ -14,12 +14,12 @@ import numpy as np
 from dbl.inputs.gmns.movements import Movement
 from dbl.inputs.gmns.phases import Phase, Window, as_nema, green_spells, lay_out, read_phases
 from dbl.inputs.gmns.plans import plans_in_force
-from dbl.inputs.gmns.tables import GmnsFolder, references, stated
-from dbl.inputs.models.files import some_of
+from dbl.inputs.gmns.tables import GmnsFolder, plain_ids, references
 from dbl.inputs.models.options import GmnsOptions
 from dbl.inputs.roads.stages import TimedPhase, stages_of
 from dbl.inputs.tables.table import Table
 from dbl.inputs.tables.text import counted
+from dbl.inputs.tables.usage import some
 from dbl.scenario import Green, Link, Note, Signal, Stage
 
 Served = Mapping[str, Sequence[Movement]]
@@ -85,7 +85,7 @@ def read_signals(
     phases_of = read_phases(phases, plans)
     plan_ids = plans.text("timing_plan_id")
     cycles_s = np.nan_to_num(plans.numbers("cycle_length", np.nan, 0, 600)).tolist()
-    controllers = stated(plans, "controller_id")
+    controllers = plain_ids(plans, "controller_id")
     unnamed: dict[int, str] = {}
     for row, controller in enumerate(controllers):
         nodes = {links[m.before].head for phase in phases_of[row] for m in served[phase.id]}
@@ -121,7 +121,7 @@ def read_signals(
             signals.setdefault(node, Signal(*timing, stages=stages, controller=plan * bool(stages)))
     if signals:
         timed = counted(len(signals), "signal")
-        text = f"Timing plans at {network.start}: {some_of(found['used'])}, for {timed}."
+        text = f"Timing plans at {network.start}: {some(found['used'])}, for {timed}."
         folder.notes.append(Note("read", text))
     held = {green.link for signal in signals.values() for green in signal.greens}
     found["free"] = [k.id for i, k in enumerate(links) if k.head in signals and i not in held]
@@ -266,7 +266,7 @@ def _coordination(folder: GmnsFolder, plans: Table) -> dict[int, dict[str, _Coor
     if table := folder.optional("signal_coordination", "timing_plan_id"):
         for row, controller, offset_s, phase, moment in zip(
             table.lookup("timing_plan_id", plans.ids("timing_plan_id"), "a known timing plan"),
-            stated(table, "controller_id"),
+            plain_ids(table, "controller_id"),
             np.nan_to_num(table.numbers("offset", np.nan, -86_400, 86_400)).tolist(),
             table.integers("coord_phase", -1, low=0).tolist(),
             table.choices("coord_ref_to", _MOMENTS, _MOMENTS[0]),

@@ -8,9 +8,11 @@ from typing import TypeVar
 
 from dbl.errors import require
 from dbl.inputs.geometry.units import Stated, unit_named
-from dbl.inputs.models.files import find_files, some_of
+from dbl.inputs.models.files import find_files
+from dbl.inputs.tables.columns import plain_id
 from dbl.inputs.tables.table import TABLE_SUFFIXES, Table, read_table
 from dbl.inputs.tables.text import parse_number
+from dbl.inputs.tables.usage import some
 from dbl.scenario import Note
 
 T = TypeVar("T")
@@ -95,7 +97,7 @@ class GmnsFolder:
 
     def name(self, kind: str, text: str, ids: Iterable[str]) -> None:
         """Make a note if there are any `ids`. Some of them take the place of {} in `text`."""
-        if shown := some_of(ids):
+        if shown := some(ids):
             self.notes.append(Note(kind, text.format(shown)))
 
     def name_values(self, table: Table, key: str, id_key: str, text: str) -> None:
@@ -140,6 +142,11 @@ def stated(table: Table, key: str, known: Collection[str] = ()) -> list[str]:
     """An optional column, blank where it has NA, null or the like, unless that text is `known`."""
     cells = zip(table.text(key), table.blank(key).tolist(), strict=True)
     return ["" if blank and text not in known else text for text, blank in cells]
+
+
+def plain_ids(table: Table, key: str) -> list[str]:
+    """Ids by which two tables are joined, where one of them may have 7.0 for 7."""
+    return list(map(plain_id, stated(table, key)))
 
 
 def references(table: Table, key: str, known: Mapping[str, T], what: str) -> list[T | None]:

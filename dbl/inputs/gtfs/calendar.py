@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 
 from dbl.errors import require
 from dbl.inputs.gtfs.feed import Feed
+from dbl.inputs.tables.clock import WEEK
 from dbl.inputs.tables.table import Table
 from dbl.scenario import Note
 
-_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 # Feeds write "always" as dates such as 99991231.
 _EARLIEST, _LATEST = date(1970, 1, 1).toordinal(), date(2100, 1, 1).toordinal()
 _YEAR = 365
@@ -72,9 +72,9 @@ class Calendar:
 
 
 def read_calendar(feed: Feed) -> Calendar:
-    table = feed.table("calendar.txt", ("service_id", *_WEEKDAYS, "start_date", "end_date"))
+    table = feed.table("calendar.txt", ("service_id", *WEEK, "start_date", "end_date"))
     weeks: dict[str, list[_Week]] = {}
-    flags = np.column_stack([table.flags(weekday) for weekday in _WEEKDAYS]).tolist()
+    flags = np.column_stack([table.flags(weekday) for weekday in WEEK]).tolist()
     spans = zip(_days(table, "start_date"), _days(table, "end_date"), strict=True)
     for service, (first, last), runs in zip(table.text("service_id"), spans, flags, strict=True):
         weeks.setdefault(service, []).append(_Week(first, last, tuple(runs)))
@@ -113,7 +113,7 @@ def choose_day(
 
 
 def describe(day: date) -> str:
-    return f"{_WEEKDAYS[day.weekday()].title()} {day}"
+    return f"{WEEK[day.weekday()].title()} {day}"
 
 
 def span(days: Collection[int]) -> str:
@@ -153,12 +153,11 @@ def _days_of(week: _Week) -> NDArray[np.int64]:
 def _days(table: Table, key: str) -> list[int]:
     values, codes = table.coded(key)
     days = []
-    for code, value in enumerate(values):
+    for value in values:
         parts = re.fullmatch(r"(\d{4})[-/]?(\d\d)[-/]?(\d\d)(?:\.0)?", value)
         try:
             day = date(*map(int, parts.groups() if parts else (0, 0, 0))).toordinal()
         except ValueError:
-            cause = f"{key} must be a date as YYYYMMDD, not {value[:60]!r}"
-            raise table.error(int(np.argmax(codes == code)), cause) from None
+            raise table.refuse(key, value, "a date as YYYYMMDD") from None
         days.append(min(max(day, _EARLIEST), _LATEST))
     return [days[code] for code in codes]

@@ -20,11 +20,11 @@ from dbl.inputs.buses.guessed_loads import guess_load, guess_notes
 from dbl.inputs.buses.summary import match_notes, why_no_buses
 from dbl.inputs.buses.trams import tram_notes
 from dbl.inputs.gtfs.timetable import Pattern, Timetable, Window, read_timetable
-from dbl.inputs.gtfs.wording import some
 from dbl.inputs.observations.periods import When
 from dbl.inputs.observations.ridership import Label, read_loads, with_loads
 from dbl.inputs.options import FileNetwork, RoadImport
 from dbl.inputs.tables.clock import clock_text, service_date, service_window
+from dbl.inputs.tables.usage import some
 from dbl.scenario import Call, Line, Note, Stop, Transit
 
 # A round figure for `network.through_load`. Without that key, each line's load is estimated.
@@ -99,7 +99,7 @@ def _trams_in_traffic(
         for fit in fits
     ]
     apart = {fit.pattern.route for fit in fits} - {fit.pattern.route for fit in kept if fit.legs}
-    names = some(route.label for route in apart)
+    names = some(sorted(route.label for route in apart))
     note = Note("dropped", f"Trams that keep to a track of their own: {names}.")
     if not imported.shows_rails:
         text = (

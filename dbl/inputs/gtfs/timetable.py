@@ -13,20 +13,9 @@ from dbl.errors import require
 from dbl.inputs.gtfs.calendar import choose_day, describe, span
 from dbl.inputs.gtfs.feed import Feed, open_feeds, time_zones
 from dbl.inputs.gtfs.stop_times import FeedStops
-from dbl.inputs.gtfs.trips import BUS_ROUTE_TYPES, Pattern, Route, Schedule, Timetable, Window
-from dbl.inputs.gtfs.wording import some
+from dbl.inputs.gtfs.trips import Pattern, Route, Schedule, Timetable, Window
+from dbl.inputs.tables.usage import some
 from dbl.scenario import Note
-
-__all__ = [
-    "BUS_ROUTE_TYPES",
-    "FeedStops",
-    "Floats",
-    "Pattern",
-    "Route",
-    "Timetable",
-    "Window",
-    "read_timetable",
-]
 
 
 def read_timetable(path: Path | Sequence[Path], wanted: date | None, window: Window) -> Timetable:
@@ -138,15 +127,16 @@ def _shared_trips(patterns: list[Pattern], stops: FeedStops) -> list[Note]:
                 twice.append((feed, route))
     if not twice:
         return []
+    routes = some(sorted(route.label for _, route in twice))
     text = (
         f"Trips with the same number, ends and departure in two feeds, such as {twice[0][0]} and "
-        f"{twice[0][1].feed}: {len(twice):,}, on routes {some(r.label for _, r in twice)}. Both "
+        f"{twice[0][1].feed}: {len(twice):,}, on routes {routes}. Both "
         "count: if they are the same buses, take a feed out of network.gtfs."
     )
     return [Note("caveat", text)]
 
 
 def _time_zones(feeds: list[Feed]) -> list[Note]:
-    zones = {zone for feed in feeds for zone in time_zones(feed)}
+    zones = sorted({zone for feed in feeds for zone in time_zones(feed)})
     text = f"The feeds differ in agency_timezone ({some(zones)}), and all times are taken as local."
     return [Note("caveat", text)] if len(zones) > 1 else []

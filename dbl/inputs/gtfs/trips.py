@@ -23,8 +23,8 @@ from dbl.inputs.gtfs.stop_times import (
     read_stop_times,
     read_stops,
 )
-from dbl.inputs.gtfs.wording import some
 from dbl.inputs.tables.clock import DAY_S
+from dbl.inputs.tables.usage import some
 from dbl.scenario import Note
 
 Window = tuple[int, int]
@@ -320,7 +320,7 @@ def _notes(
     unusable: dict[str, list[Route]],
 ) -> list[Note]:
     def labels(of: list[Route]) -> str:
-        return some(route.label for route in set(of))
+        return some(sorted(route.label for route in of))
 
     buses = sum(route.is_bus for route in routes)
     notes = [

@@ -1,6 +1,6 @@
 """What the readers of TNTP and GMNS share: finding files, filling blanks, and their result."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -67,11 +67,6 @@ def lanes_for(capacity_veh_h: float, network: ModelNetwork) -> int:
 def jam_density(lane_capacity_veh_s: float, speed_m_s: float, network: ModelNetwork) -> float:
     critical = lane_capacity_veh_s / speed_m_s
     return max(network.jam_density_veh_km / 1000, _JAM_OVER_CRITICAL * critical)
-
-
-def some_of(ids: Iterable[str], shown: int = 5) -> str:
-    names = [name[:40] for name in dict.fromkeys(ids)]
-    return ", ".join(names[:shown]) + (f" and {len(names) - shown:,} more" * (len(names) > shown))
 
 
 def check_link_count(count: int, network: ModelNetwork) -> None:

@@ -7,9 +7,10 @@ import numpy as np
 
 from dbl.arrays import Floats
 from dbl.errors import require
-from dbl.inputs.models.files import lanes_for, some_of
+from dbl.inputs.models.files import lanes_for
 from dbl.inputs.models.options import ModelNetwork
 from dbl.inputs.tables.text import counted
+from dbl.inputs.tables.usage import some
 from dbl.scenario import Note
 
 _LEAST_USUAL_CAPACITY_VEH_H = 50.0
@@ -43,7 +44,7 @@ def share_capacity(
 
 def overfull_note(link_ids: Sequence[str], network: ModelNetwork) -> list[Note]:
     text = (
-        f"The capacity of {counted(len(link_ids), 'link')} ({some_of(link_ids)}) is more than "
+        f"The capacity of {counted(len(link_ids), 'link')} ({some(link_ids)}) is more than "
         "their lanes carry in an hour, and may be a day's. They keep their lanes, at "
         f"{network.lane_capacity_veh_h:,.0f} vehicles an hour each; if it is the lanes that are "
         "wrong, set network.lanes_from=capacity."

@@ -10,7 +10,7 @@ from dbl.inputs.buses.lines import named_nodes
 from dbl.inputs.geometry.geo import WGS84, project_geometry, read_area
 from dbl.inputs.geometry.units import Frame
 from dbl.inputs.gmns.roads import gmns_roads
-from dbl.inputs.models.files import demand_files, folder_of, some_of
+from dbl.inputs.models.files import demand_files, folder_of
 from dbl.inputs.models.options import GmnsOptions, ModelNetwork, TntpOptions
 from dbl.inputs.options import Region, RoadImport
 from dbl.inputs.roads.approaches import Approach
@@ -19,6 +19,7 @@ from dbl.inputs.roads.cut import cut_roads
 from dbl.inputs.roads.graph import Origins, RoadGraph
 from dbl.inputs.roads.signals import default_signals
 from dbl.inputs.roads.simplify import simplify_traced
+from dbl.inputs.tables.usage import some
 from dbl.inputs.tntp.roads import tntp_roads
 from dbl.inputs.turns.movements import add_movements
 from dbl.inputs.turns.side import keeps_left
@@ -102,7 +103,7 @@ def _without_islands(roads: Roads, keep: Collection[str]) -> tuple[Roads, list[N
         for index, link in enumerate(roads.links)
         if parts[link.tail] not in wanted
     ]
-    text = f"{len(gone):,} links that are not joined to the rest: {some_of(k.id for k in gone)}."
+    text = f"{len(gone):,} links that are not joined to the rest: {some(k.id for k in gone)}."
     return graph.to_roads(), [Note("dropped", text)] if gone else []
 
 

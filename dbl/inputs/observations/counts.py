@@ -2,7 +2,6 @@
 
 import math
 import re
-import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -41,7 +40,7 @@ from dbl.inputs.observations.periods import (
 )
 from dbl.inputs.observations.turns import TURN_ALIASES, read_turn_sites
 from dbl.inputs.tables.table import Table, read_table
-from dbl.inputs.tables.text import counted
+from dbl.inputs.tables.text import counted, folded
 from dbl.inputs.tables.usage import letters, reading, some
 from dbl.scenario import Flow, Note, Roads
 
@@ -183,7 +182,7 @@ def _rows_in_window(
 
 def _word(text: str) -> str:
     """A lane or a class however it was typed, or a blank for all of them."""
-    word = unicodedata.normalize("NFKC", text).casefold().removesuffix(".0").rstrip(".")
+    word = folded(text).removesuffix(".0").rstrip(".")
     return "" if word in _TOTALS else word
 
 

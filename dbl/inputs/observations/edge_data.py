@@ -62,7 +62,7 @@ def read_edge_data(path: Path, roads: Roads) -> tuple[Table, Table, list[Note]]:
         seen[key.dataset] |= set() if key.onto else {key.link}
     empty = {_Key(*span, link, ""): 0.0 for span in simulated for link in sorted(seen[span[0]])}
     means, notes = _by_dataset(path, empty | {key: fmean(own) for key, own in counts.items()})
-    text = f"Edges of {path.name} that are not in the network: {some([*unknown])}."
+    text = f"Edges of {path.name} that are not in the network: {some(unknown)}."
     return (
         _table(path, "count", means, bool(simulated)),
         _table(path, "speed_m_s", {key: harmonic_mean(own) for key, own in speeds.items()}),

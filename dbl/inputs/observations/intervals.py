@@ -2,16 +2,15 @@
 
 import math
 import re
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
 from dbl.arrays import Floats
 from dbl.inputs.tables.clock import DAY_S, clock_seconds
-from dbl.inputs.tables.columns import Column, ColumnBuilder, Table
+from dbl.inputs.tables.columns import Column, ColumnBuilder, Table, numbered
 from dbl.inputs.tables.times import A_TIME, LocalTime, Moments, read_moments
 
 _TIME = r"(?:\d{1,2}(?:[:.h]\d\d(?::\d\d)?)?|\d{3,4})(?: ?[ap]\.?(?: ?m\.?)?)?"
@@ -84,16 +83,15 @@ def usual_lengths(start_s: Floats, places: Sequence[Hashable], days: Sequence[Ha
 
     Some intervals may have no row, so a place with few rows follows the rest of the table.
     """
-    starts: dict[tuple[Hashable, Hashable], set[int]] = defaultdict(set)
-    for place, day, start in zip(places, days, start_s.tolist(), strict=True):
-        if not math.isnan(start):
-            starts[place, day].add(round(start))
-    steps: dict[Hashable, list[int]] = defaultdict(list)
-    between_hours = set()
-    for (place, _), own in starts.items():
-        steps[place] += [later - start for start, later in pairwise(sorted(own))]
-        if any(start % 3600 for start in own):
-            between_hours.add(place)
+    numbers, timed = numbered(places), ~np.isnan(start_s)
+    keys = np.array([start_s[timed].round(), numbered(days)[timed], numbers[timed]], np.int64)
+    starts_s, day, at = keys[:, np.lexsort(keys)]
+    later = (np.diff(at) == 0) & (np.diff(day) == 0) & (np.diff(starts_s) > 0)
+    steps: dict[int, Counter[int]] = {place: Counter() for place in np.unique(at).tolist()}
+    pairs = zip(at[1:][later].tolist(), np.diff(starts_s)[later].tolist(), strict=True)
+    for (place, gap), times in Counter(pairs).items():
+        steps[place][gap] = times
+    between_hours = set(at[starts_s % 3600 > 0].tolist())
     lengths = {}
     for place, gaps in steps.items():
         short = [gap for gap in gaps if gap < 3600]
@@ -102,10 +100,12 @@ def usual_lengths(start_s: Floats, places: Sequence[Hashable], days: Sequence[Ha
             lengths[place] = (math.gcd(*short) if regular else min(short)) or 3600
     finest = min(lengths.values(), default=3600)
     for place, gaps in steps.items():
-        sparse = place in between_hours and gaps.count(lengths.get(place, 0)) < 2
+        sparse = place in between_hours and gaps[lengths.get(place, 0)] < 2
         if sparse or (not gaps and len(set(lengths.values())) == 1):
             lengths[place] = finest
-    return np.array([lengths.get(place, 3600) for place in places], np.float64)
+    return np.array([lengths.get(place, 3600) for place in range(numbers.max() + 1)], float)[
+        numbers
+    ]
 
 
 def interval_columns(table: Table) -> list[str]:

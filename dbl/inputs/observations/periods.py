@@ -17,7 +17,7 @@ from dbl.errors import InputError
 from dbl.inputs.observations.intervals import read_times, usual_lengths
 from dbl.inputs.options import FileNetwork
 from dbl.inputs.tables.clock import DAY_S, clock_text, service_date, service_window
-from dbl.inputs.tables.columns import ColumnBuilder, Table
+from dbl.inputs.tables.columns import ColumnBuilder, Table, numbered
 from dbl.inputs.tables.days import day_number, weekday_of
 from dbl.inputs.tables.times import LocalTime, doubtful_date, read_moments, time_zone
 from dbl.scenario import Note
@@ -219,9 +219,8 @@ def choose_days(
 ) -> tuple[Mask, list[Note]]:
     """Of each place's usable rows, those of the study's date, or else of its kind of day."""
     rows = np.flatnonzero(usable)
-    numbers: dict[Hashable, int] = {}
-    place = np.array([numbers.setdefault(places[row], len(numbers)) for row in rows.tolist()], int)
-    ranks, best = periods.ranks[rows], np.full((len(numbers), 2), _UNDATED)
+    place = numbered(places[row] for row in rows.tolist())
+    ranks, best = periods.ranks[rows], np.full((place.max(initial=-1) + 1, 2), _UNDATED)
     np.minimum.at(best, place, ranks)
     kept = ranks == best[place]
     key = "date" if "date" in table else "start"
@@ -240,7 +239,7 @@ def choose_days(
         mean = f"the mean of {len(used):,} {kind}" if days != used else "their mean"
         text = f"only that of network.date ({when.day})" if alone else mean
         notes.append(Note("assumed", f"Of the {len(days):,} days in {name}, {text} is used."))
-    if lost := len(numbers) - len(set(place[kept[:, 0]].tolist())):
+    if lost := len(best) - len(set(place[kept[:, 0]].tolist())):
         text = f"Places in {name} that are left out, with no row {kind} (network.date): {lost:,}."
         notes.append(Note("caveat", text))
     return chosen, notes

@@ -69,7 +69,7 @@ def find_sources(
         cause = causes[0] if causes else f"{path} holds no observations"
         require(len(sources) > before, f"network.observed: {cause}")
     first = next(iter(skipped.values()), "")
-    text = f"Files of network.observed that are not read: {some([*skipped])}. The first: {first}."
+    text = f"Files of network.observed that are not read: {some(skipped)}. The first: {first}."
     notes = [Note("caveat", text)] * bool(skipped)
     # Times are streamed, but loads are read whole.
     tracked = {source.path for source in sources if source.kind == "visits"}
@@ -161,7 +161,7 @@ def _kinds(path: Path | zipfile.Path, headings: Headings) -> list[str]:
         and not tracked_kind(runs, likely_headings(runs, headings))
     ):
         return ["stops"]
-    found = ", ".join(label[:30] for label in list(runs.labels.values())[:12])
+    found = some(runs.labels.values())
     if not kinds:
         advice = mapping_advice(runs, headings)
         raise InputError(f"{path} holds none of {KINDS}; the header has {found}. {advice}")

@@ -4,10 +4,12 @@ import re
 import zipfile
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dbl.arrays import Floats
 from dbl.inputs.observations.periods import (
@@ -21,6 +23,7 @@ from dbl.inputs.observations.periods import (
 )
 from dbl.inputs.options import MAX_LOAD
 from dbl.inputs.tables.clock import DAY_S
+from dbl.inputs.tables.columns import numbered
 from dbl.inputs.tables.table import Table, read_table
 from dbl.inputs.tables.times import LocalTime, read_moments
 from dbl.inputs.tables.usage import letters
@@ -101,26 +104,28 @@ def read_stop_loads(
         raise table.error(row, f"no bus holds {riders[row, 2]:,.0f} riders: load is for one bus")
     in_service = np.array([trip.in_service for trip in trips], bool)
     sound = in_service & ~np.isnan(riders).all(axis=1)
-    keys: list[tuple[_Trip, Hashable, Hashable]]
+    days: Sequence[Hashable]
     if by_trip := "trip_id" in table or "trip_id_performed" in table:
         periods = _calls(table, when)
         # Times count from half a day before the window, so that a trip over midnight is in order.
         times_s = (periods.start_s - when.window_s[0] + DAY_S / 2) % DAY_S - DAY_S / 2
         outside = times_s % DAY_S >= when.window_s[1] - when.window_s[0]
-        routes = [(trip.route, trip.direction) for trip in trips]
+        routes = numbered((trip.route, trip.direction) for trip in trips).tolist()
         chosen, notes = choose_days(periods, table, when, routes, sound & ~outside)
         weights = chosen.astype(float)
         days = table.text("date") if "date" in table else periods.days
-        keys = list(zip(trips, days, table.text("trip_id_performed"), strict=True))
+        keys = numbered(zip(trips, days, table.text("trip_id_performed"), strict=True))
     else:
-        places = list(zip(trips, table.text("stop_id"), strict=True))
+        places = numbered(zip(trips, table.text("stop_id"), strict=True)).tolist()
         periods, times_s = read_periods(table, places, when), np.zeros(len(table))
         weights, notes = weigh(periods, table, when, places, sound)
         riders[:, :2] *= 3600 / np.nan_to_num(periods.length_s, nan=3600)[:, None]
-        keys = list(zip(trips, periods.days, np.nan_to_num(periods.start_s).tolist(), strict=True))
+        days = periods.days
+        keys = numbered(zip(trips, days, np.nan_to_num(periods.start_s).tolist(), strict=True))
     if idle := int((~in_service).sum()):
         notes.append(Note("dropped", f"Rows of {path.name} for trips not in service: {idle:,}."))
-    return StopRows(table, _runs(table, keys, weights, times_s), riders, weights, by_trip), notes
+    runs = _runs(table, keys, trips, days, weights, times_s)
+    return StopRows(table, runs, riders, weights, by_trip), notes
 
 
 def _calls(table: Table, when: When) -> Periods:
@@ -135,20 +140,25 @@ def _calls(table: Table, when: When) -> Periods:
 
 
 def _runs(
-    table: Table, keys: Sequence[tuple[_Trip, Hashable, Hashable]], weights: Floats, times_s: Floats
+    table: Table,
+    keys: NDArray[np.int32],
+    trips: Sequence[_Trip],
+    days: Sequence[Hashable],
+    weights: Floats,
+    times_s: Floats,
 ) -> list[Run]:
     """The runs that bear on the window. Rows are of one run if they have the same key."""
     stops, sequence = table.text("stop_id"), table.numbers("stop_sequence", np.nan)
-    wanted = {keys[row] for row in np.flatnonzero(weights).tolist()}
-    groups: dict[tuple[_Trip, Hashable, Hashable, int], list[int]] = defaultdict(list)
+    groups: dict[Hashable, list[int]] = defaultdict(list)
     seen: Counter[Hashable] = Counter()
-    for row in (row for row, key in enumerate(keys) if key in wanted):
+    for row in np.flatnonzero(np.isin(keys, keys[weights > 0])).tolist():
         # A trip that runs at a frequency makes each of its calls many times, under one id.
         call = (keys[row], stops[row], sequence[row])
-        groups[*keys[row], seen[call]].append(row)
+        groups[keys[row], seen[call]].append(row)
         seen[call] += not np.isnan(sequence[row])
     runs = []
-    for (trip, day, *_), rows in groups.items():
+    for rows in groups.values():
+        trip, day = trips[rows[0]], days[rows[0]]
         order = next((own for own in (sequence, times_s) if np.ptp(own[rows]) > 0), None)
         if order is not None:
             rows.sort(key=order.__getitem__)
@@ -202,15 +212,11 @@ def _identities(table: Table, when: When) -> tuple[list[str], list[float]]:
 
 def _stated(table: Table) -> list[_Trip]:
     keys = ("route_id", "trip_id", "direction_id", "trip_type", "schedule_relationship")
-    cells = list(zip(*map(table.text, keys), strict=True))
-    trips = {
-        own: _Trip(
-            own[0],
-            own[1],
-            own[2].removesuffix(".0"),
-            not _NOT_IN_SERVICE.search(letters(own[3].lower()))
-            and not own[4].lower().startswith("cancel"),
-        )
-        for own in set(cells)
-    }
-    return [trips[own] for own in cells]
+
+    @cache
+    def trip(route: str, scheduled: str, direction: str, kind: str, relationship: str) -> _Trip:
+        idle = _NOT_IN_SERVICE.search(letters(kind.lower()))
+        cancelled = relationship.lower().startswith("cancel")
+        return _Trip(route, scheduled, direction.removesuffix(".0"), not (idle or cancelled))
+
+    return list(map(trip, *map(table.text, keys)))

@@ -241,13 +241,13 @@ class Stream:
         """`seconds` is the arrival if the row `arrives`, and else the departure."""
         self._db.execute("CREATE TABLE wanted AS SELECT unnest(?::VARCHAR[]) AS id", [stops])
         inside = "stop IN (SELECT id FROM wanted)"
-        self._count_dropped(inside)
+        self._count_dropped(inside, "stop = ''", "stop_id")
         more = ("sequence", "stop", "arrives", "stand_s", "load", "distance_m")
         return self._sorted(inside, more, ", sequence, stop")
 
     def within(self, west: float, south: float, east: float, north: float) -> Iterator[Rows]:
         box = f"lon BETWEEN {west:.6f} AND {east:.6f} AND lat BETWEEN {south:.6f} AND {north:.6f}"
-        self._count_dropped(f"coalesce({box}, false)")
+        self._count_dropped(box, "lon + lat IS NULL", "lon and lat that can be read")
         return _ahead(self._sorted(box, ("lon", "lat")))
 
     def sample(self, runs: int, unrouted_runs: int) -> Iterator[Rows]:
@@ -263,11 +263,12 @@ class Stream:
         chosen = "(run, floor(seconds / 86400)) IN (SELECT (run, day) FROM chosen)"
         return self._sorted(f"{placed} AND {chosen}", ("lon", "lat", "stop"), ", lon, lat")
 
-    def _count_dropped(self, inside: str) -> None:
+    def _count_dropped(self, inside: str, unplaced: str, place: str) -> None:
         causes = {
             "rows of vehicles that are not in service": "idle",
             "rows with no time, or no trip or vehicle": f"NOT idle AND NOT {_SOUND}",
-            "rows from outside the area": f"{_SOUND} AND NOT {inside}",
+            f"rows with no {place}": f"{_SOUND} AND {unplaced}",
+            "rows from outside the area": f"{_SOUND} AND NOT ({unplaced}) AND NOT ({inside})",
         }
         counts = ", ".join(f"count(*) FILTER ({test})" for test in causes.values())
         found = self._db.execute(f"SELECT {counts} FROM seen").fetchall()[0]

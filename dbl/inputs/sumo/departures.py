@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from dbl.inputs.sumo.config import Config
 from dbl.inputs.sumo.elements import Item, to_number
+from dbl.inputs.tables.clock import DAY_S
 
-DAY_S = 86_400.0
 _RANDOM = re.compile(r"exp\((.*)\)")
 _RATES = {"vehsPerHour": 3600, "personsPerHour": 3600, "perHour": 3600, "probability": 1}
 

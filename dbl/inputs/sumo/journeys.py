@@ -72,8 +72,8 @@ def find_runs(traffic: Traffic, config: Config, period: Period) -> tuple[list[Ru
             place = "off the road" if halt.bay else "in a lane"
             unused[f"stop {place} by a vehicle that is no bus"] += run.vehicles
     notes = _notes(runs, stranded, outside, traffic.unsorted, period)
-    if names := list(dict.fromkeys(run.journey.line or run.departures[0].id for run in apart)):
-        notes.append(Note("dropped", f"Trams that keep to a track of their own: {some(names)}."))
+    if names := some(run.journey.line or run.departures[0].id for run in apart):
+        notes.append(Note("dropped", f"Trams that keep to a track of their own: {names}."))
     return runs, notes
 
 
@@ -159,7 +159,7 @@ def _notes(
         notes.append(Note("dropped", text))
     if stranded:
         lost = sum(run.vehicles for run in stranded)
-        names = some(list(dict.fromkeys(run.departures[0].id for run in stranded)))
+        names = some(run.departures[0].id for run in stranded)
         many = lost > 0.05 * sum(run.vehicles for run in runs)
         text = f"{lost:,.0f} vehicles have no way to their destination: {names}."
         notes.append(Note("caveat" if many else "dropped", text))
@@ -170,7 +170,7 @@ def _notes(
         )
         notes.append(Note("caveat", text))
     if permits := [r for r in runs if r.journey.type.kind == "bus" and not r.is_bus]:
-        names = some(list(dict.fromkeys(run.departures[0].id for run in permits)))
+        names = some(run.departures[0].id for run in permits)
         text = f"Vehicles of class bus with a car's length and no line or stop are cars: {names}."
         notes.append(Note("assumed", text))
     return notes

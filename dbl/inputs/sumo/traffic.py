@@ -7,7 +7,6 @@ from typing import NamedTuple, TypeVar
 
 from dbl.inputs.sumo.config import Config
 from dbl.inputs.sumo.departures import (
-    DAY_S,
     Departures,
     first_departure_s,
     is_flow,
@@ -31,6 +30,7 @@ from dbl.inputs.sumo.vehicles import (
     vehicle_type,
 )
 from dbl.inputs.sumo.ways import Way, on_route, read_route, read_trip
+from dbl.inputs.tables.clock import DAY_S
 from dbl.scenario.limits import MAX_JOURNEYS
 
 T = TypeVar("T")

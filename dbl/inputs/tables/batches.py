@@ -88,7 +88,7 @@ class _Times:
     def read(self, cells: Any, lines: Any) -> Moments:
         if cells.null_count == len(cells):
             self.unread = np.zeros(len(cells), bool)
-            return Moments._make([*np.full((4, len(cells)), np.nan), self.unread])
+            return Moments.blank(len(cells))
         moments = self._reader.read(cells)
         if self._reader.days.doubt and not self._searched:
             self._search_for_order()

@@ -6,6 +6,7 @@ from datetime import date
 from dbl.errors import InputError
 
 DAY_S = 86_400
+WEEK = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _CLOCK = re.compile(
     r"(\d{1,3})(?:[:h]([0-5]\d)(?::([0-5]\d)(?:[.,]\d+)?)?)?(?:\s?([ap])\.?(?: ?m\.?)?)?",
     re.IGNORECASE,

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import chain, count
 from typing import NamedTuple, TypeVar
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from dbl.errors import InputError
-from dbl.inputs.tables.text import clean_cell, decimal_mark, parse_number
+from dbl.inputs.tables.text import clean_cell, decimal_mark, folded, parse_number
 from dbl.inputs.tables.usage import Usage
 from dbl.scenario import Note
 
@@ -144,7 +144,7 @@ class Table:
         flags = []
         for value in values:
             number = parse_number(value, decimal_mark([value]) or ".")
-            flag = bool(number) if number in (0, 1) else _FLAGS.get(value.lower())
+            flag = bool(number) if number in (0, 1) else _FLAGS.get(folded(value))
             if flag is None and value.lower() not in MISSING:
                 raise self.refuse(key, value, "1, 0, true, false, yes or no")
             flags.append(default if flag is None else flag)
@@ -155,7 +155,7 @@ class Table:
         """Lower-cased words, each of which must be one of `allowed`."""
         words = []
         for value in self.coded(key).values:
-            word = value.lower()
+            word = folded(value)
             if word not in allowed and (default is None or word not in MISSING - {"none"}):
                 raise self.refuse(key, value, f"one of {', '.join(allowed)}")
             words.append(word if word and word in allowed else default or "")
@@ -176,7 +176,7 @@ class Table:
         """What each row's id stands for in `known`. `what` is such as "a node of node.csv"."""
         found = []
         for value in self.coded(key).values:
-            match = match_id(value, known)
+            match = match_id(value, known, any_case=True)
             if match is None:
                 raise self.refuse(key, value, what)
             found.append(known[match])
@@ -226,11 +226,24 @@ class Table:
         return usual
 
 
-def match_id(value: str, known: Collection[str]) -> str | None:
-    """The id as `known` spells it. Exports write the id 7 as 7.0; leading zeros are significant."""
+def plain_id(value: str) -> str:
+    """Exports write the id 7 as 7.0. Leading zeros are significant."""
+    whole, _, decimals = value.replace(",", ".").partition(".")
+    return whole if whole.lstrip("-").isdigit() and not decimals.strip("0") else value
+
+
+def match_id(value: str, known: Collection[str], any_case: bool = False) -> str | None:
+    """The id as `known` spells it. `any_case` is safe only if `known` holds every id there is."""
     if value in known:
         return value
-    whole, _, decimals = value.replace(",", ".").partition(".")
-    if not whole.lstrip("-").isdigit() or decimals.strip("0"):
-        return None
-    return next((form for form in (whole, f"{whole}.0") if form in known), None)
+    if (whole := plain_id(value)).lstrip("-").isdigit() and whole.isascii():
+        return next((form for form in (whole, f"{whole}.0") if form in known), None)
+    word = folded(value)
+    found = [form for form in {word, word.upper(), word.title()} if any_case and form in known]
+    return found[0] if len(found) == 1 else None
+
+
+def numbered(values: Iterable[Hashable]) -> NDArray[np.int32]:
+    """A number for each value, which equal values share."""
+    numbers: dict[Hashable, int] = defaultdict(count().__next__)
+    return np.fromiter(map(numbers.__getitem__, values), np.int32)

@@ -7,14 +7,13 @@ from datetime import date, datetime
 
 import numpy as np
 from dateutil import parser
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from dbl.arrays import Floats
+from dbl.inputs.tables.clock import WEEK
 
 EPOCH = date(1970, 1, 1)
 # A text that names no day, such as a blank or a month, gives NaN. One that is wrong gives this.
 UNREAD = -math.inf
-_WEEK = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _KINDS = {
     r"(week|wk|work(ing)?|school|business) ?(days?|dy)|wkd|wd|mf|m-f": range(5),
     r"mid-?week": range(1, 4),
@@ -117,7 +116,7 @@ def _weekdays(text: str) -> list[int] | None:
     found = []
     for name in parts[::2]:
         name = name.rstrip(".").removesuffix("s")
-        days = [n for n, day in enumerate(_WEEK) if len(name) > 1 and day.startswith(name)]
+        days = [n for n, day in enumerate(WEEK) if len(name) > 1 and day.startswith(name)]
         if not days:
             return None
         found += days

@@ -101,7 +101,7 @@ def check_header(header: Header, where: str, required: Collection[str], aliases:
     for key in required:
         if key not in header.keys:
             also = "".join(f" or {other}" for other in aliases.get(key, ())[:3])
-            found = ", ".join(label[:30] for label in header.labels[:12])
+            found = some(header.labels)
             raise InputError(f"{where}: there is no column {key}{also}; the header has {found}")
         twice = any(other.startswith(f"{key}#") for other in header.keys)
         require(not twice, f"{where}: there are two columns called {key}")

@@ -32,12 +32,14 @@ _NOT_TEXT = {
     b"%PDF-": "a PDF",
     b"\x89HDF": "an HDF5 or OMX file",
 }
-# Those that editors and spreadsheets save in. Plain ASCII counts as UTF-8.
+# Those that editors and spreadsheets save in.
 _ENCODINGS = (
-    *("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"),
+    *("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"),
     *("cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp1255", "cp1256", "cp874", "cp866"),
     *("koi8-r", "gb18030", "big5", "cp932", "euc-jp", "cp949"),
 )
+# An accented letter in UTF-8, as a Western code page shows it.
+_MISREAD_UTF8 = re.compile("[\xc3-\xc5][\xa0-\xbf]")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 # Colour codes and control characters would act on the terminal that prints a name.
 _INVISIBLE = re.compile(
@@ -112,20 +114,24 @@ def encoding_of(data: bytes, name: str) -> str:
         data, max_bytes=len(data) + 1, include_encodings=_ENCODINGS, no_match_encoding="utf-8"
     )
     require(found["encoding"], f"{name} is not a text file")
-    return str(found["encoding"])
+    # Only the start of a large file is seen, and UTF-8 may follow it.
+    return str(found["encoding"]).replace("ascii", "utf-8")
 
 
 def encoding_notes(text: str, encoding: str, name: str) -> list[Note]:
     """Tell the user of a code page or of damaged letters, with a sample to judge them by."""
-    doubtful = "\ufffd" if encoding.lower().startswith("utf") else r"[^\x00-\x7f]"
-    if text.isascii() or not (found := re.search(doubtful, text)):
+    unicode = encoding.lower().startswith("utf")
+    if text.isascii() or not (found := re.search("\ufffd" if unicode else r"[^\x00-\x7f]", text)):
         return []
+    garbled = found if unicode else _MISREAD_UTF8.search(text)
+    found = garbled or found
     before = re.split('[,;\t"\r\n]', text[max(found.start() - 20, 0) : found.start()])[-1]
     after = re.split('[,;\t"\r\n]', text[found.start() : found.start() + 20])[0]
     read = (
         f"{PurePath(name).name} was read as {encoding}, which gives {clean_cell(before + after)!r}"
     )
-    return [Note("assumed", f"{read}: if names look wrong, save it as UTF-8.")]
+    advice = "it may mix encodings, so mend such names and" if garbled else "if names look wrong,"
+    return [Note("assumed", f"{read}: {advice} save it as UTF-8.")]
 
 
 def read_text(source: Source) -> str:
@@ -156,6 +162,11 @@ def clean_cell(cell: str) -> str:
         return ""
     guarded = text.startswith("'") and text.lstrip("'").startswith(_FORMULA_STARTS)
     return text[1:] if guarded else text
+
+
+def folded(text: str) -> str:
+    """A word in lower case, whatever keyboard it was typed on."""
+    return unicodedata.normalize("NFKC", text).lower()
 
 
 def decimal_mark(values: Iterable[str]) -> str | None:

@@ -10,10 +10,11 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from dbl.arrays import Floats
 from dbl.errors import InputError, require
 from dbl.inputs.tables.clock import DAY_S, clock_seconds
 from dbl.inputs.tables.columns import MISSING, Table
-from dbl.inputs.tables.days import UNREAD, DayReader, Floats, day_number
+from dbl.inputs.tables.days import UNREAD, DayReader, day_number
 
 A_DAY = "a date such as 2025-05-13, or a day such as Tuesday or weekday"
 A_TIME = "a time such as 07:15, 2025-05-13T07:15:30 or seconds since 1970"
@@ -51,6 +52,10 @@ class Moments(NamedTuple):
     offset_s: Floats  # What was added to a time in UTC, or else 0
     unread: NDArray[np.bool_]  # The rows that hold something that is no date or time
 
+    @classmethod
+    def blank(cls, rows: int) -> "Moments":
+        return cls._make([*np.full((4, rows), np.nan), np.zeros(rows, bool)])
+
 
 def time_zone(name: str, key: str) -> ZoneInfo:
     try:
@@ -73,6 +78,8 @@ def read_moments(table: Table, key: str, local: LocalTime, dates: bool = False) 
     import pyarrow as pa
 
     values, codes = table.coded(key)
+    if not any(values):
+        return Moments.blank(len(table))
     reader = TimeReader(table.name, table.labels.get(key, key), local, dates)
     moments = reader.read(pa.array(values, pa.string()))
     for code in codes[moments.unread[codes]][:1]:

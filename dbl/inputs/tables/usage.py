@@ -1,7 +1,7 @@
 """What a table holds against what its reader took, so that nothing is dropped in silence."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -135,6 +135,8 @@ def _resembles(key: str, wanted: str) -> bool:
     return len(right) > 3 and slips <= (2 if len(right) > 8 and typed[0] == right[0] else 1)
 
 
-def some(names: list[str]) -> str:
-    shown = ", ".join(name[:60] for name in names[:_SHOWN])
-    return shown + f" and {len(names) - _SHOWN:,} more" * (len(names) > _SHOWN)
+def some(names: Iterable[str]) -> str:
+    """The distinct names, as a list that is short enough for a message."""
+    distinct = list(dict.fromkeys(names))
+    shown = ", ".join(name[:60] for name in distinct[:_SHOWN])
+    return shown + f" and {len(distinct) - _SHOWN:,} more" * (len(distinct) > _SHOWN)

@@ -16,6 +16,7 @@ from dbl.scenario import limits
 
 _MAX_ROWS = 2**20  # The format's own limit.
 _FORMULA = re.compile(rb'c r="([A-Z]{1,3}\d{1,7})"([^<>]{0,80})><(?:\w+:)?f\b[^<>]*>([^<]*)')
+_ANY_FORMULA = re.compile(rb"<(?:\w+:)?f\b")
 _MERGED = re.compile(rb"mergeCell\s+ref=[\"']([A-Z]{1,3}\d{1,7}):[A-Z]{1,3}(\d{1,7})")
 
 
@@ -76,7 +77,7 @@ class Workbook:
 
         # A script that writes a formula cannot work it out: it leaves no value, or a 0 and a flag.
         stale = any(b'fullCalcOnLoad="1"' in p for n, p in self._parts.items() if "workbook" in n)
-        for name, kind, formula in _FORMULA.findall(source):
+        for name, kind, formula in _FORMULA.findall(source) if _ANY_FORMULA.search(source) else ():
             at = None if b't="str"' in kind else place(name)
             if at and rows[at[0]][at[1]] in ("", "0" * stale):
                 rows[at[0]][at[1]] = f"={formula.decode(errors='replace')}"

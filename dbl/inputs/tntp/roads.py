@@ -30,13 +30,13 @@ from dbl.inputs.models.files import (
     find_files,
     folder_of,
     jam_density,
-    some_of,
     user_crs,
 )
 from dbl.inputs.models.lanes import check_capacities, overfull_note, share_capacity
 from dbl.inputs.models.options import TntpOptions
 from dbl.inputs.tables.table import TABLE_SUFFIXES, Table, read_table
 from dbl.inputs.tables.text import counted, parse_number
+from dbl.inputs.tables.usage import some
 from dbl.inputs.tntp.file import TntpFile, read_tntp_file
 from dbl.inputs.tntp.header import capacity_heading, link_table, stated_unit
 from dbl.scenario import Link, Node, Note, Roads
@@ -98,7 +98,7 @@ def _network_file(network: TntpOptions) -> Path:
         return Path(network.path)
     found = find_files(folder, "*net.tntp", "*network.tntp", "*net.txt")
     require(found, f"network.path: {folder} has no file named like city_net.tntp")
-    names = some_of(file.name for file in found)
+    names = some(file.name for file in found)
     require(len(found) == 1, f"network.path: {folder} has several networks; name one of {names}")
     return found[0]
 
@@ -262,7 +262,7 @@ def _links(
         notes.append(Note("caveat", f"The lanes of {counted(derived, 'link')} are {rate}."))
     notes += overfull_note(found.pop("overfull", []), network)
     if tolled := found.pop("tolled", []):
-        notes.append(Note("dropped", f"The tolls of links {some_of(tolled)}."))
+        notes.append(Note("dropped", f"The tolls of links {some(tolled)}."))
     for what, names in found.items():
-        notes.append(Note("dropped", f"{counted(len(names), 'link')} {what}: {some_of(names)}."))
+        notes.append(Note("dropped", f"{counted(len(names), 'link')} {what}: {some(names)}."))
     return tuple(links)

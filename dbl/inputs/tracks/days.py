@@ -8,10 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dbl.errors import InputError, require
-from dbl.inputs.tables.clock import DAY_S
+from dbl.inputs.tables.clock import DAY_S, WEEK
 from dbl.inputs.tables.days import day_number, weekday_of
 
-WEEK = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 KINDS = {"weekdays": range(5), "weekends": range(5, 7), "all": range(7)}
 
 

@@ -44,6 +44,8 @@ def omx(path, tables, **lookups):
         "orig_taz,dest_taz,total\n1,2,600\n1,Total,600\n2,1,300\n",
         "FromZone,ToZone,trips\n1,2,600\n2,1,300\n",
         ",2,1\n1,600,\n2,0,300\n",
+        "zone,name,1,2\n1,Ash,0,600\n2,Birch 2,300,0\n",
+        "1,2,zone\n0,600,1\n300,0,2\n",
         "Morning peak\n\nfrom,1,2,Total\n2,300,0,300\n1,0,600,600\nTotal,300,600,900\n",
         TRIPS,
     ],

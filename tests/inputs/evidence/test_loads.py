@@ -117,3 +117,7 @@ def test_a_two_way_line_of_the_user_s_own_has_both_directions(tmp_path, words):
     (tmp_path / "a.csv").write_text("\n".join(["route_id,direction,stop_id,load", *rows]))
     transit = dbl.load_scenario(*keys, "fit=none", f"network.observed={tmp_path}").transit
     assert [line.through_load for line in transit.lines] == [10, 60]
+
+
+def test_stops_and_routes_typed_in_another_case(tmp_path):
+    assert loads(tmp_path, "route_id,stop_id,load R1,a,10 r1,B,20") == [10, 20]

@@ -175,3 +175,24 @@ def test_any_text_that_is_written_safely_comes_back(names, delimiter, encoding):
     rows = [("id", "name"), *enumerate(map(safe_cell, names))]
     csv.writer(saved, delimiter=delimiter).writerows(rows)
     assert read_table(saved.getvalue().encode(encoding), ("id", "name")).text("name") == names
+
+
+def test_utf8_that_follows_a_long_run_of_plain_text_is_read_as_utf8(monkeypatch):
+    monkeypatch.setattr(files, "_ENCODING_BYTES", 60)
+    body = "id,name\n" + "".join(f"{n},Street {n}\n" for n in range(9)) + "9,São João\n"
+    assert read_table(body.encode()).text("name")[-1] == "São João"
+
+
+def test_the_sample_of_a_file_that_mixes_encodings_is_a_garbled_name():
+    table = read_table("name\nConceição\nPraça\n".encode("cp1252") + "São\n".encode())
+    (note,) = table.notes
+    assert table.text("name")[:2] == ["Conceição", "Praça"]
+    assert repr(table.text("name")[2]) in note.text
+
+
+def test_an_id_in_another_case_matches_only_where_it_can_mean_one():
+    known = {"west": 1, "Ab": 2, "AB": 3}
+    table = read_table("id\nWEST\n\uff57est\nAB\nAb\n".encode())
+    assert table.lookup("id", known, "known") == [1, 1, 3, 2]
+    with pytest.raises(InputError, match="not 'ab'"):
+        read_table(b"id\nab\n").lookup("id", known, "known")

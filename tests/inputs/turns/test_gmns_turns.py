@@ -77,3 +77,14 @@ def test_divided_roads_show_the_driving_side(left):
     roads = network(places, ">abcda", "ce", ">efghe")
     assert keeps_left(roads, None)[0] == left
     assert keeps_left(roads, "left") == (True, [])
+
+
+def test_a_segment_finds_its_link_if_the_id_was_exported_as_a_decimal(tmp_path):
+    roads = read(
+        tmp_path,
+        link=LINKS.replace("n,n,c,0,1,2,36,1800\n", "").replace("\ne,", "\n5,"),
+        movement="mvmt_id,node_id,ib_link_id,ob_link_id,start_ib_lane\na,c,5,w,1\nb,c,5,s,-1\n",
+        segment="segment_id,link_id,start_lr,end_lr,l_lanes_added\n1,5.0,900,1000,1\n",
+        config="short_length\nm\n",
+    )[0]
+    assert [link.flare_m for link in roads.links if link.flare_lanes] == [100]
