@@ -13,6 +13,7 @@ import shapely
 
 from dbl.errors import InputError, require
 from dbl.inputs.candidates.locating import Locator
+from dbl.inputs.geometry.geo import link_lines
 from dbl.scenario import Candidate, Roads, Scenario
 from dbl.scenario.candidates import FORMS, first_designs
 
@@ -49,8 +50,9 @@ class Street:
 
 
 def roads_of(roads: Roads) -> list[Road]:
-    lines = (shapely.LineString(roads.geometry(index)) for index in range(len(roads.links)))
-    return [Road(link.name, line) for link, line in zip(roads.links, lines, strict=True)]
+    return [
+        Road(link.name, line) for link, line in zip(roads.links, link_lines(roads), strict=True)
+    ]
 
 
 def find_street(text: str, roads: Sequence[Road], whole: bool = False) -> Street:

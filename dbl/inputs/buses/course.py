@@ -69,11 +69,6 @@ class Course:
     straight: NDArray[np.bool_]
     shaped: bool
 
-    def passages(self, area: BaseGeometry) -> list[Indices]:
-        """The runs of points inside the area, but for those that only graze it."""
-        runs = runs_of(shapely.intersects_xy(area, *self.xy.T))
-        return [run for run in runs if len(run) > 2 * self.shaped]
-
 
 def runs_of(mask: Mask) -> list[Indices]:
     marked = np.flatnonzero(mask)
@@ -149,7 +144,7 @@ class Tracer:
         area: BaseGeometry,
         boundary: tuple[int, ...],
         radius_m: float,
-        side_roads: SideRoads | None = None,
+        side_roads: SideRoads,
     ) -> None:
         # Along the very edge, the shape may be inside the area and its road outside.
         self._interior = area.buffer(-NEAR_SHAPE_M)
@@ -183,7 +178,7 @@ class Tracer:
 
     def _fault(self, course: Course, run: Indices, pieces: list[Piece]) -> str | None:
         judged = run[shapely.intersects_xy(self._interior, *course.xy[run].T)]
-        if course.shaped and self._side_roads:
+        if course.shaped:
             judged = judged[~self._side_roads.carry(course.xy[judged], NEAR_SHAPE_M)]
         if not pieces:
             # One stop makes no path, and is judged with the other stops.

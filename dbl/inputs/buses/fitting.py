@@ -23,7 +23,7 @@ from dbl.inputs.buses.course import (
 from dbl.inputs.buses.matching import Matcher
 from dbl.inputs.buses.side_roads import Mask, SideRoads
 from dbl.inputs.buses.visits import visits_of
-from dbl.inputs.geometry.geo import to_metres
+from dbl.inputs.geometry.geo import metres
 from dbl.inputs.gtfs.timetable import Pattern, Timetable, Window
 from dbl.inputs.options import RoadImport
 from dbl.inputs.roads.extent import extent
@@ -64,19 +64,14 @@ def fit_patterns(
     return fits
 
 
-def metres(lonlat: Floats, crs: str | None) -> Floats:
-    return np.column_stack(to_metres(lonlat[:, 0], lonlat[:, 1], crs))
-
-
 def times_at(pattern: Pattern, course: Course, along_m: Iterable[float]) -> Floats:
     """Trips x places on the course. Between timepoints, a bus keeps an even speed.
 
     At a stop, the time is the departure.
     """
     places, rows = list(along_m), []
-    arrivals_s = pattern.times_s if pattern.arrivals_s is None else pattern.arrivals_s
     stop_m = np.repeat(course.stop_m, 2)
-    for times in np.dstack([arrivals_s, pattern.times_s]).reshape(len(arrivals_s), -1):
+    for times in np.dstack([pattern.arrivals_s, pattern.times_s]).reshape(-1, len(stop_m)):
         known = ~np.isnan(times)
         rows.append(np.interp(places, stop_m[known], np.maximum.accumulate(times[known])))
     return np.array(rows)

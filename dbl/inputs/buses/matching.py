@@ -14,6 +14,7 @@ import numpy as np
 import shapely
 
 from dbl.arrays import Floats
+from dbl.inputs.geometry.geo import link_lines
 from dbl.scenario import Roads
 
 U_TURN_M = 250.0
@@ -60,9 +61,7 @@ class Matcher:
 
     def __init__(self, roads: Roads) -> None:
         self.roads = roads
-        self.lines = np.array(
-            [shapely.LineString(roads.geometry(i)) for i in range(len(roads.links))]
-        )
+        self.lines = link_lines(roads)
         self.length_m: list[float] = shapely.length(self.lines).tolist()
         self._usable = np.flatnonzero([link.road_class != "connector" for link in roads.links])
         self._tree = shapely.STRtree(self.lines[self._usable])

@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import dijkstra
 from shapely.geometry.base import BaseGeometry
 
 from dbl.arrays import Floats
-from dbl.inputs.geometry.geo import to_metres
+from dbl.inputs.geometry.geo import metres
 from dbl.inputs.options import RoadImport
 
 Mask = NDArray[np.bool_]
@@ -33,7 +33,7 @@ class SideRoads:
             (*a, *b) for way in imported.drawn_roads for a, b in pairwise(way) if a and b and a != b
         ]
         lonlat, ends = np.unique(np.reshape(pairs, (-1, 2)), axis=0, return_inverse=True)
-        self._xy = np.column_stack(to_metres(lonlat[:, 0], lonlat[:, 1], imported.roads.crs))
+        self._xy = metres(lonlat, imported.roads.crs)
         self._ends = ends.reshape(-1, 2)
         segments = shapely.linestrings(self._xy[self._ends])
         self._segments = shapely.STRtree(segments)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from dbl.inputs.geometry.geo import WGS84, project_geometry
+from dbl.inputs.geometry.geo import WGS84, link_lines, project_geometry
 from dbl.inputs.tables.table import Table
 from dbl.scenario import Roads
 from dbl.scenario.roads import Point
@@ -103,8 +103,7 @@ class Locator:
     @cached_property
     def _legs(self) -> tuple[Any, Any, Any]:
         """The straight legs of all links: a tree of them, each one's link, and its heading."""
-        shapes = map(self.roads.geometry, range(len(self.roads.links)))
-        starts, ends, owners = _legs_of([shapely.LineString(points) for points in shapes])
+        starts, ends, owners = _legs_of(link_lines(self.roads))
         headings = (ends - starts) / np.hypot(*(ends - starts).T)[:, np.newaxis]
         return shapely.STRtree(shapely.linestrings(np.stack([starts, ends], 1))), owners, headings
 

@@ -12,7 +12,7 @@ from dbl.errors import require
 from dbl.inputs.demand.zones import NO_FRONTAGE, Streets
 from dbl.inputs.options import RoadImport
 from dbl.inputs.places import read_places
-from dbl.inputs.tables.usage import some
+from dbl.inputs.tables.usage import some, tally
 from dbl.scenario import Note, Roads
 
 _ALIASES = {
@@ -69,8 +69,7 @@ def read_activity(
         if not totals[:, column].any():
             totals[:, column] = guess_activity(imported.roads, streets)[column]
             notes.append(Note("assumed", f"{path.name} gives no {key} here: the roads stand in."))
-        elif blank := int(np.isnan(table.numbers(key, np.nan)).sum()):
-            notes.append(
-                Note("assumed", f"Blanks under {key} in {path.name}, taken as 0: {blank:,}.")
-            )
+        else:
+            blank = int(table.blank(key).sum())
+            notes += tally("assumed", f"Blanks under {key} in {path.name}, taken as 0", blank)
     return Activity(*totals.T), notes

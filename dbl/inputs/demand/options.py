@@ -54,11 +54,15 @@ class MatrixOptions:
     def __post_init__(self) -> None:
         require_range("demand.zones", self.zones, 2, MAX_ZONES)
         require_positive("demand.period_h", self.period_h)
-        require_positive("demand.scale", self.scale)
-        if self.trips_per_hour is not None:
-            require_positive("demand.trips_per_hour", self.trips_per_hour)
-        levels = (self.scale != 1, self.trips_per_hour is not None, self.counts is not None)
-        require(sum(levels) <= 1, "give one of demand.scale, trips_per_hour and counts, not more")
+        check_level(self.scale, self.trips_per_hour, self.counts)
+
+
+def check_level(scale: float, trips_per_hour: float | None, counts: str | None) -> None:
+    require_positive("demand.scale", scale)
+    if trips_per_hour is not None:
+        require_positive("demand.trips_per_hour", trips_per_hour)
+    levels = (scale != 1, trips_per_hour is not None, counts is not None)
+    require(sum(levels) <= 1, "give one of demand.scale, trips_per_hour and counts, not more")
 
 
 def is_morning(window_s: tuple[int, int]) -> bool:

@@ -12,7 +12,7 @@ from dbl.inputs.evidence.directions import Listing, fit_of, lines_by_word
 from dbl.inputs.evidence.service import Service
 from dbl.inputs.observations.stop_loads import Run, StopRows
 from dbl.inputs.tables.table import match_id
-from dbl.inputs.tables.usage import some
+from dbl.inputs.tables.usage import some, tally
 from dbl.scenario import Note
 
 # Where buses usually carry this many, one on which nobody was counted had its counter off.
@@ -72,7 +72,7 @@ class Boardings:
             (idle, "dropped", f"Trips in {name} on which a busy route's counter gave only 0"),
             (pooled, "caveat", f"Trips in {name} with no route_id, which count for several routes"),
         ):
-            notes += [Note(kind, f"{what}: {count:,}.")] * bool(count)  # type: ignore[arg-type]
+            notes += tally(kind, what, count)
         return notes
 
     def _stop_id(self, typed: str) -> str:

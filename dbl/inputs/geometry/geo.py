@@ -11,6 +11,7 @@ import shapely
 from numpy.typing import ArrayLike, NDArray
 from shapely.geometry.base import BaseGeometry
 
+from dbl.arrays import Floats
 from dbl.errors import InputError, require
 from dbl.inputs.geometry.geojson import Layer, geojson_layer
 from dbl.inputs.geometry.gis_files import gdal_layer, needs_gdal
@@ -18,7 +19,7 @@ from dbl.inputs.tables.columns import ColumnBuilder, Table
 from dbl.inputs.tables.header import Aliases, column_keys, rivals
 from dbl.inputs.tables.text import clean_cell, counted, decoded, read_bytes
 from dbl.inputs.tables.usage import some, track_notes, track_table
-from dbl.scenario import Note, limits
+from dbl.scenario import Note, Roads, limits
 
 WGS84 = "EPSG:4326"
 GIS_SUFFIXES = (".geojson", ".json", ".gpkg", ".shp", ".zip")
@@ -78,6 +79,15 @@ def project(x: ArrayLike, y: ArrayLike, source: str | None, target: str | None) 
 
 def to_metres(lon: ArrayLike, lat: ArrayLike, crs: str | None) -> Coordinates:
     return project(lon, lat, WGS84, crs)
+
+
+def metres(lonlat: Floats, crs: str | None) -> Floats:
+    """`to_metres` for an array with a row for each point."""
+    return np.column_stack(to_metres(lonlat[:, 0], lonlat[:, 1], crs))
+
+
+def link_lines(roads: Roads) -> NDArray[np.object_]:
+    return np.array([shapely.LineString(roads.geometry(k)) for k in range(len(roads.links))])
 
 
 def to_lonlat(x: ArrayLike, y: ArrayLike, crs: str | None) -> Coordinates:

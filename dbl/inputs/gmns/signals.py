@@ -62,7 +62,7 @@ def read_signals(
     links: Sequence[Link],
     movements: dict[str, Movement | None],
     network: GmnsOptions,
-    by_turn: TurnGreens | None = None,
+    by_turn: TurnGreens,
 ) -> dict[int, Signal]:
     """The signal of each node whose movements a plan in force at `network.start` serves.
 
@@ -110,11 +110,8 @@ def read_signals(
         found["second"] += [plan] * any(node in signals for node in at_node)
         found[remark].append(plan)
         found["used" if at_node else "idle"].append(plan)
-        if by_turn is not None:
-            turns = _turn_greens(windows, served, protected, cycle_s)
-            by_turn |= {
-                turn: own for turn, own in turns.items() if links[turn[0]].head not in signals
-            }
+        turns = _turn_greens(windows, served, protected, cycle_s)
+        by_turn |= {turn: own for turn, own in turns.items() if links[turn[0]].head not in signals}
         stages = _stages(listed, windows, cycle_s, bool(cycles_s[row]), offsets.get(own))
         for node, greens in at_node.items():
             timing = (node, cycle_s, tuple(greens), offset_s % cycle_s)

@@ -15,10 +15,11 @@ import numpy as np
 from dbl.arrays import Floats
 from dbl.errors import InputError, require
 from dbl.inputs.buses.course import Leg
-from dbl.inputs.buses.fitting import Fit, due, fit_patterns, metres, times_at
+from dbl.inputs.buses.fitting import Fit, due, fit_patterns, times_at
 from dbl.inputs.buses.guessed_loads import guess_load, guess_notes
 from dbl.inputs.buses.summary import match_notes, why_no_buses
 from dbl.inputs.buses.trams import tram_notes
+from dbl.inputs.geometry.geo import metres
 from dbl.inputs.gtfs.timetable import Pattern, Timetable, Window, read_timetable
 from dbl.inputs.observations.periods import When
 from dbl.inputs.observations.ridership import Label, read_loads, with_loads
@@ -172,24 +173,17 @@ def _leg_times(fit: Fit, leg: Leg) -> Floats:
     """Trips x times: the leg's start, the departure from its first call, then each arrival."""
     pattern, stops = fit.pattern, [stop for stop, _ in leg.calls]
     times_s = times_at(pattern, fit.course, [leg.start_m, *fit.course.stop_m[stops]])
-    if pattern.arrivals_s is not None:
-        times_s[:, 2:] = np.fmin(times_s[:, 2:], pattern.arrivals_s[:, stops[1:]])
+    times_s[:, 2:] = np.fmin(times_s[:, 2:], pattern.arrivals_s[:, stops[1:]])
     times_s[:, 1:] = np.maximum.accumulate(times_s[:, 1:], axis=1)
     return times_s
 
 
 def _places(pattern: Pattern, leg: Leg) -> tuple[_Place, ...]:
     """Nobody would alight at the first call or board at the last, so rules there make no odds."""
-    boards = pattern.serves if pattern.boards is None else pattern.boards
-    alights = pattern.serves if pattern.alights is None else pattern.alights
+    stops, boards, alights = pattern.stops, pattern.boards, pattern.alights
     last = len(leg.calls) - 1
     return tuple(
-        (
-            int(pattern.stops[stop]),
-            at,
-            bool(boards[stop] or n == last),
-            bool(alights[stop] or not n),
-        )
+        (int(stops[stop]), at, bool(boards[stop] or n == last), bool(alights[stop] or not n))
         for n, (stop, at) in enumerate(leg.calls)
     )
 

@@ -13,6 +13,7 @@ from dbl.errors import require
 from dbl.inputs.gtfs.feed import Feed, without_repeats
 from dbl.inputs.tables.clock import DAY_S, clock_seconds
 from dbl.inputs.tables.table import Table, match_id
+from dbl.inputs.tables.usage import tally
 from dbl.scenario import Note
 
 Mask = NDArray[np.bool_]
@@ -103,9 +104,8 @@ def read_stop_times(
         times, stray = _in_order(np.array([arrivals[own], departures[own]]))
         disordered += stray
         calls[id] = StopTimes(stops[own], pickups[own] != _NEVER, drop_offs[own] != _NEVER, *times)
-    if disordered:
-        text = f"Calls of {feed.path.name} timed outside their trip, and taken as untimed"
-        feed.notes.append(Note("assumed", f"{text}: {disordered:,}."))
+    text = f"Calls of {feed.path.name} timed outside their trip, and taken as untimed"
+    feed.notes.extend(tally("assumed", text, disordered))
     return calls, on_demand
 
 
@@ -148,9 +148,8 @@ def _in_sequence(
     if tied.any():
         keys = np.column_stack([np.cumsum(~tied), content[order]])
         kept = np.sort(np.unique(keys, axis=0, return_index=True)[1])
-    if clashes := int(tied[kept].sum()):
-        text = f"Rows of {feed.path.name} that share a {sequence}, taken in the file's order"
-        feed.notes.append(Note("assumed", f"{text}: {clashes:,}."))
+    text = f"Rows of {feed.path.name} that share a {sequence}, taken in the file's order"
+    feed.notes.extend(tally("assumed", text, int(tied[kept].sum())))
     if len(order := order[kept]):
         yield from np.split(order, np.flatnonzero(np.diff(owners[order])) + 1)
 

@@ -24,7 +24,7 @@ from dbl.inputs.gtfs.stop_times import (
     read_stops,
 )
 from dbl.inputs.tables.clock import DAY_S
-from dbl.inputs.tables.usage import some
+from dbl.inputs.tables.usage import some, tally
 from dbl.scenario import Note
 
 Window = tuple[int, int]
@@ -73,11 +73,11 @@ class Pattern:
     stops: NDArray[np.int64]
     serves: Mask
     times_s: Floats
-    arrivals_s: Floats | None = None
-    boards: Mask | None = None
-    alights: Mask | None = None
-    misplaced: tuple[int, ...] = ()
-    trip_ids: tuple[str, ...] = ()
+    arrivals_s: Floats
+    boards: Mask
+    alights: Mask
+    misplaced: tuple[int, ...]
+    trip_ids: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -326,8 +326,8 @@ def _notes(
     notes = [
         Note("read", f"{name}: {buses:,} bus routes, with {trips:,} trips on {describe(day)}.")
     ]
-    if others := sum(not route.may_use_roads for route in routes):
-        notes.append(Note("dropped", f"{name}: routes that are not buses or trams: {others:,}."))
+    others = sum(not route.may_use_roads for route in routes)
+    notes += tally("dropped", f"{name}: routes that are not buses or trams", others)
     if repeats:
         text = f"{name}: trips that repeat another's route, stops and departure: {len(repeats):,}"
         notes.append(Note("dropped", f"{text}, on routes {labels(repeats)}."))

@@ -8,9 +8,8 @@ from scipy.cluster.hierarchy import DisjointSet
 from dbl.errors import require
 from dbl.inputs.buses.lines import named_nodes
 from dbl.inputs.geometry.geo import WGS84, project_geometry, read_area
-from dbl.inputs.geometry.units import Frame
 from dbl.inputs.gmns.roads import gmns_roads
-from dbl.inputs.models.files import demand_files, folder_of
+from dbl.inputs.models.files import ModelRoads, demand_files, folder_of
 from dbl.inputs.models.options import GmnsOptions, ModelNetwork, TntpOptions
 from dbl.inputs.options import Region, RoadImport
 from dbl.inputs.roads.approaches import Approach
@@ -29,30 +28,23 @@ from dbl.scenario.limits import check_size
 
 def read_gmns(network: GmnsOptions, junctions: bool = False) -> RoadImport:
     """With `junctions`, the roads say how each turn is made."""
-    (roads, zones, notes, frame, externals), approaches = gmns_roads(network, junctions)
+    model, approaches = gmns_roads(network, junctions)
     left = False
     if any(approach.ruled or approach.turns for approach in approaches.values()):
-        left, found = keeps_left(roads, network.driving_side)
-        notes += found
-    return finish_import(roads, zones, notes, network, frame, externals, approaches, left)
+        left, found = keeps_left(model.roads, network.driving_side)
+        model.notes.extend(found)
+    return _finish(model, network, approaches, left)
 
 
 def read_tntp(network: TntpOptions) -> RoadImport:
-    roads, zones, notes, frame, externals = tntp_roads(network)
-    return finish_import(roads, zones, notes, network, frame, externals)
+    return _finish(tntp_roads(network), network, {}, False)
 
 
-def finish_import(
-    roads: Roads,
-    zone_nodes: Mapping[str, Sequence[int]],
-    notes: list[Note],
-    network: ModelNetwork,
-    frame: Frame,
-    externals: Collection[str] = (),
-    approaches: Mapping[str, Approach] | None = None,
-    left: bool = False,
+def _finish(
+    model: ModelRoads, network: ModelNetwork, approaches: Mapping[str, Approach], left: bool
 ) -> RoadImport:
-    """Cut, tidy and time the roads. `externals` names nodes at which the file's own roads end."""
+    """Cut, tidy and time the roads."""
+    roads, zone_nodes, notes, frame, externals = model
     members = {zone: [roads.nodes[n].id for n in nodes] for zone, nodes in zone_nodes.items()}
     source_nodes = frozenset(node.id for node in roads.nodes)
     area, region = read_area(network.bbox, network.polygon), None

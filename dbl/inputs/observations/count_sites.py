@@ -13,6 +13,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from dbl.errors import require
+from dbl.inputs.geometry.geo import link_lines
 from dbl.inputs.options import RoadImport
 from dbl.inputs.places import PLACE_ALIASES, places_of
 from dbl.inputs.tables.columns import Column, ColumnBuilder
@@ -203,7 +204,7 @@ def _by_nodes(table: Table, roads: Roads) -> tuple[Sequence[Hashable], list[Link
 def _by_place(roads: Roads, places: Sequence[Hashable], bearings: list[float]) -> list[Links]:
     """The nearest link that runs on the bearing; with no bearing, both ways of the nearest road."""
     driven = np.flatnonzero([link.lanes for link in roads.links])
-    lines = np.array([shapely.LineString(roads.geometry(index)) for index in driven.tolist()])
+    lines = link_lines(roads)[driven]
     tree = shapely.STRtree(lines)
 
     @cache

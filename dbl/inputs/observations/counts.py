@@ -41,7 +41,7 @@ from dbl.inputs.observations.periods import (
 from dbl.inputs.observations.turns import TURN_ALIASES, read_turn_sites
 from dbl.inputs.tables.table import Table, read_table
 from dbl.inputs.tables.text import counted, folded
-from dbl.inputs.tables.usage import letters, reading, some
+from dbl.inputs.tables.usage import letters, reading, some, tally
 from dbl.scenario import Flow, Note, Roads
 
 _RATES = ("vehicles_per_hour", "veh_per_hour", "veh_h", "vph")
@@ -113,9 +113,8 @@ def counts_in(table: Table, roads: Roads, when: When) -> tuple[list[Count], list
     rows, notes = _rows_in_window(table, sites, periods, when)
     rows = with_zeros(rows)
     rows, down = (rows, 0) if "simulated" in table.columns else without_outages(rows)
-    if down:
-        text = f"Intervals in {path.name} in which a busy road's counter gave 0: {down:,}."
-        notes.append(Note("dropped", text))
+    text = f"Intervals in {path.name} in which a busy road's counter gave 0"
+    notes += tally("dropped", text, down)
     sound = np.zeros(len(table), bool)
     sound[[each.row for each in rows]] = True
     streams = {each.row: (each.links, each.onto, each.part[:2]) for each in rows if not each.filled}

@@ -13,6 +13,7 @@ from dbl.errors import require
 from dbl.inputs.observations.periods import PERIOD_ALIASES, When, read_periods, weigh
 from dbl.inputs.options import MAX_LOAD, FileNetwork
 from dbl.inputs.tables.table import Table, read_table
+from dbl.inputs.tables.usage import tally
 from dbl.scenario import Line, Note, Transit
 
 _ALIASES = {
@@ -104,8 +105,8 @@ def read_loads(
             loads |= dict.fromkeys(own, float(np.average(each_bus, weights=weights[rows])))
     read = f"{path.name} gives the riders from outside on {len(loads):,} of {len(lines):,} lines."
     notes = [*table.notes, Note("read", read), *notes]
-    if idle := sum(len(rows) for own, _, rows in covered if not own):
-        notes.append(Note("dropped", f"Rows of {path.name} for routes with no bus here: {idle:,}."))
+    idle = sum(len(rows) for own, _, rows in covered if not own)
+    notes += tally("dropped", f"Rows of {path.name} for routes with no bus here", idle)
     return loads, notes
 
 

@@ -1,8 +1,6 @@
 """The files that `network.observed` names, and what each holds, told from its content."""
 
-import gzip
 import zipfile
-import zlib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -24,7 +22,7 @@ from dbl.inputs.observations.stop_loads import LOAD_ALIASES, RIDERS
 from dbl.inputs.tables.archive import ZIP_ERRORS, ZIP_START
 from dbl.inputs.tables.header import Aliases
 from dbl.inputs.tables.table import Table, read_table
-from dbl.inputs.tables.text import GZIP_START, PARQUET_START
+from dbl.inputs.tables.text import GZIP_START, PARQUET_START, refusing_damage, unpacked
 from dbl.inputs.tables.usage import reading, some
 from dbl.scenario import Note
 
@@ -92,7 +90,8 @@ def _is_heavy(path: Path | zipfile.Path) -> bool:
 
 
 def _sources_in(file: Path, headings: Headings) -> list[Source]:
-    start = _start(file)
+    with refusing_damage(file), file.open("rb") as stream:
+        start = unpacked(stream).read(64)
     if start.startswith(ZIP_START) and (member := _ride_member(file)):
         return [Source(member, kind) for kind in _kinds(member, headings)]
     # A feed message opens with its header, and that with its version as text, such as 2.0.
@@ -106,18 +105,6 @@ def _sources_in(file: Path, headings: Headings) -> list[Source]:
     if start.lstrip(b"\xef\xbb\xbf \r\n\t").startswith(b"<"):
         return [Source(file, "edge_data")]
     return [Source(file, kind) for kind in _kinds(file, headings)]
-
-
-def _start(file: Path) -> bytes:
-    try:
-        with file.open("rb") as stream:
-            start = stream.read(64)
-        if start.startswith(GZIP_START):
-            with gzip.open(file) as unpacked:
-                return unpacked.read(64)
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"{file} cannot be read: {error}") from None
-    return start
 
 
 def _ride_member(file: Path) -> zipfile.Path | None:

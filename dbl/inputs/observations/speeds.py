@@ -13,6 +13,7 @@ from dbl.inputs.observations.count_sites import SITE_ALIASES
 from dbl.inputs.observations.periods import PERIOD_ALIASES, When, read_periods, weigh
 from dbl.inputs.tables.clock import DAY_S
 from dbl.inputs.tables.table import Table
+from dbl.inputs.tables.usage import tally
 from dbl.scenario import Note
 
 _M_S = {"speed_km_h": 1 / 3.6, "speed_mph": 0.44704, "speed_m_s": 1.0}
@@ -83,8 +84,7 @@ def read_paces(
         ("on no road or line of the network", len(rows.pop(None, []))),
         ("that are blank, or under 0.5 or over 180 km/h", int((~sound & within).sum())),
     ):
-        if count:
-            notes.append(Note("dropped", f"Speeds in {name} {what}: {count:,}."))
+        notes += tally("dropped", f"Speeds in {name} {what}", count)
     paces = []
     for own in map(np.array, rows.values()):
         used, quiet = own[weights[own] > 0], own[sound_free[own]]

@@ -26,7 +26,7 @@ from dbl.inputs.tables.clock import DAY_S
 from dbl.inputs.tables.columns import numbered
 from dbl.inputs.tables.table import Table, read_table
 from dbl.inputs.tables.times import LocalTime, read_moments
-from dbl.inputs.tables.usage import letters
+from dbl.inputs.tables.usage import letters, tally
 from dbl.scenario import Note
 
 RIDERS = ("boardings", "alightings", "load")
@@ -122,8 +122,8 @@ def read_stop_loads(
         riders[:, :2] *= 3600 / np.nan_to_num(periods.length_s, nan=3600)[:, None]
         days = periods.days
         keys = numbered(zip(trips, days, np.nan_to_num(periods.start_s).tolist(), strict=True))
-    if idle := int((~in_service).sum()):
-        notes.append(Note("dropped", f"Rows of {path.name} for trips not in service: {idle:,}."))
+    idle = int((~in_service).sum())
+    notes += tally("dropped", f"Rows of {path.name} for trips not in service", idle)
     runs = _runs(table, keys, trips, days, weights, times_s)
     return StopRows(table, runs, riders, weights, by_trip), notes
 

@@ -16,6 +16,7 @@ Bounds = tuple[float, float, float, float]
 Member = tuple[str, int, str]
 
 NODE_KEYS = ("highway", "crossing", "crossing:signals", "barrier")
+MAIN_ROADS = ("motorway", "trunk", "primary", "secondary", "tertiary")
 TRAM_RAILS = ("tram", "light_rail")
 BUS_ROUTES = ("bus", "trolleybus")
 RESTRICTION_TYPES = (*(f"restriction:{mode}" for mode in CAR_MODES[:-1]), "restriction")

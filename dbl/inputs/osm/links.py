@@ -12,18 +12,13 @@ from dbl.inputs.osm.conditional import Tags
 from dbl.inputs.osm.cut import EDGE_PREFIX, Run, Vertex
 from dbl.inputs.osm.hours import Moment
 from dbl.inputs.osm.kerb import kerb_room
-from dbl.inputs.osm.tags import WEEKDAY_PEAK, Direction, Layout, layout
+from dbl.inputs.osm.tags import Direction, Layout, layout
 from dbl.inputs.roads.options import RoadClass
+from dbl.inputs.tables.usage import tally
 from dbl.scenario import Link, Node, Note
 
 _JAM_DENSITY_VEH_KM = 135.0
 _IDS_SHOWN = 5
-
-
-class OsmLinks(NamedTuple):
-    nodes: tuple[Node, ...]
-    links: tuple[Link, ...]
-    notes: list[Note]
 
 
 class Piece(NamedTuple):
@@ -34,18 +29,21 @@ class Piece(NamedTuple):
     forward: bool
 
 
+class OsmLinks(NamedTuple):
+    nodes: tuple[Node, ...]
+    links: tuple[Link, ...]
+    notes: list[Note]
+    pieces: dict[str, Piece]  # By the links' ids
+
+
 def make_links(
     runs: list[Run],
     marked: set[str],
     classes: Mapping[str, RoadClass],
     drive_on_left: bool,
-    moment: Moment = WEEKDAY_PEAK,
-    made_from: dict[str, Piece] | None = None,
+    moment: Moment,
 ) -> OsmLinks:
-    """`marked` holds the nodes at which a link must end even if no other road meets it.
-
-    `made_from` is filled in by the links' ids.
-    """
+    """`marked` holds the nodes at which a link must end even if no other road meets it."""
     uses = Counter(vertex.id for run in runs for vertex in run.vertices)
     breaks = marked | {node for node, count in uses.items() if count > 1}
     ways = {run.way.id: run.way.tags for run in runs}
@@ -53,7 +51,7 @@ def make_links(
     flows = {way: list(found.directions) for way, found in layouts.items()}
     street_lanes = _street_lanes(ways, flows)
     nodes: dict[Vertex, int] = {}
-    links = []
+    links, made_from = [], {}
     pieces: Counter[int] = Counter()
     for way, vertices in runs:
         road_class = classes[way.tags["highway"]]
@@ -89,12 +87,12 @@ def make_links(
                         lanes_assumed=flow.car_lanes is None or flow.lanes_guessed,
                     )
                 )
-                if made_from is not None:
-                    made_from[links[-1].id] = Piece(Run(way, vertices), piece, flow.forward)
+                made_from[links[-1].id] = Piece(Run(way, vertices), piece, flow.forward)
     return OsmLinks(
         tuple(Node(v.id, *v.point, through=not v.id.startswith(EDGE_PREFIX)) for v in nodes),
         tuple(links),
         _default_notes(ways, flows, street_lanes) + _contradiction_notes(layouts),
+        made_from,
     )
 
 
@@ -161,9 +159,8 @@ def _default_notes(
             listed = ", ".join(f"{name} {count:,}" for name, count in counts.most_common())
             text = f"Ways that take the {what} of their class (network.road_classes)"
             notes.append(Note("assumed", f"{text}: {counts.total():,} ({listed})."))
-    if from_street:
-        text = f"Ways that take the lane count tagged on the rest of their street: {from_street:,}."
-        notes.append(Note("assumed", text))
+    text = "Ways that take the lane count tagged on the rest of their street"
+    notes += tally("assumed", text, from_street)
     if odd := [way for way in ways if any(flow.lanes_guessed for flow in flows[way])]:
         text = "Two-way ways with an odd lane that no tag gives to a direction, which is left out"
         notes.append(Note("assumed", f"{text}: {some_ids(odd)}."))

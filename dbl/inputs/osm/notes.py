@@ -10,6 +10,7 @@ from dbl.inputs.osm.options import OsmOptions
 from dbl.inputs.osm.tags import directions, has_part_time_bus_lane
 from dbl.inputs.tables.clock import clock_text, service_window
 from dbl.inputs.tables.text import counted
+from dbl.inputs.tables.usage import tally
 from dbl.scenario import Note, Roads
 
 _STEP_S = 900
@@ -42,10 +43,6 @@ def summary(path: Path, roads: Roads, data: OsmData, ways: list[Way], applied: i
         ),
         *tally("dropped", "Turn restrictions that fit no single turn of the network", unfit),
     ]
-
-
-def tally(kind: str, what: str, count: int) -> list[Note]:
-    return [Note(kind, f"{what}: {count:,}.")] if count > 0 else []
 
 
 def condition_notes(data: OsmData, network: OsmOptions) -> list[Note]:

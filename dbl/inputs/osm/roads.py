@@ -19,11 +19,11 @@ from dbl.inputs.osm.access import bars_buses, meant_for_buses, oneway, open_to_c
 from dbl.inputs.osm.approaches import approach
 from dbl.inputs.osm.conditional import Tags, tags_at
 from dbl.inputs.osm.cut import EDGE_PREFIX, Run, cut_ways
-from dbl.inputs.osm.data import OsmData, Way
+from dbl.inputs.osm.data import MAIN_ROADS, OsmData, Way
 from dbl.inputs.osm.file import read_osm_file
 from dbl.inputs.osm.hours import Moment
 from dbl.inputs.osm.links import Piece, make_links
-from dbl.inputs.osm.notes import condition_notes, summary, tally
+from dbl.inputs.osm.notes import condition_notes, summary
 from dbl.inputs.osm.options import OsmOptions
 from dbl.inputs.osm.signals import closure_signals
 from dbl.inputs.osm.tracks import rail_lines, with_tracks
@@ -32,6 +32,7 @@ from dbl.inputs.roads.bus_roads import driven_links
 from dbl.inputs.roads.signals import default_signals
 from dbl.inputs.roads.simplify import simplify_traced
 from dbl.inputs.tables.clock import service_date, service_window
+from dbl.inputs.tables.usage import tally
 from dbl.inputs.turns.movements import add_movements, bus_bays
 from dbl.scenario import Note, Roads, Signal
 from dbl.scenario.limits import check_size
@@ -39,7 +40,6 @@ from dbl.scenario.roads import Point
 
 CREDIT = "Roads © OpenStreetMap contributors, under the Open Database License"
 
-_MAIN_ROADS = ("motorway", "trunk", "primary", "secondary", "tertiary")
 # A main road that stops within this share of an extract's width from its rim is taken to go on.
 _RIM_SHARE = 0.05
 
@@ -72,9 +72,8 @@ class _Map:
         signalised = set(map(str, data.signals)) - idle
         marked = {*data.barriers, *(rule.via_node for rule in data.restrictions)}
         breaks = set(map(str, marked)) | signalised | self.named
-        pieces: dict[str, Piece] = {}
         left = self.drive_on_left
-        made = make_links(runs, breaks, network.road_classes, left, data.moment, pieces)
+        made = make_links(runs, breaks, network.road_classes, left, data.moment)
         require(made.links, f"{network.path} holds no roads that cars or buses may use")
         signals = tuple(
             Signal(index, network.signals.cycle_s, ())
@@ -82,11 +81,11 @@ class _Map:
             if node.id in signalised
         )
         roads = Roads(made.nodes, made.links, signals, crs=self.crs)
-        roads = with_tracks(roads, pieces, rail_lines(data.rails, self.crs), left)
+        roads = with_tracks(roads, made.pieces, rail_lines(data.rails, self.crs), left)
         roads = _open_rim(roads, [run.way for run in runs], self.area)
         roads, applied = ban_turns_at_nodes(roads, data.restrictions, data.barriers)
         what = "Signals on motorways or in tunnels that guard no junction"
-        return _Drawn(roads, made.notes + tally("dropped", what, len(idle)), applied, pieces)
+        return _Drawn(roads, made.notes + tally("dropped", what, len(idle)), applied, made.pieces)
 
     def as_import(self, roads: Roads) -> RoadImport:
         boundary = tuple(index for index, node in enumerate(roads.nodes) if not node.through)
@@ -205,14 +204,14 @@ def _legs(roads: Roads, link: int) -> set[frozenset[Point]]:
 
 
 def _is_main(highway: str) -> bool:
-    return highway.removesuffix("_link") in _MAIN_ROADS
+    return highway.removesuffix("_link") in MAIN_ROADS
 
 
 def _no_roads(path: Path, network: OsmOptions, whole_file: bool) -> InputError:
     require(not whole_file, f"{path} holds no roads that cars or buses may use")
     key = "network.bbox" if network.polygon is None else "network.polygon"
     try:
-        ways = read_osm_file(path, _MAIN_ROADS, None).ways
+        ways = read_osm_file(path, MAIN_ROADS, None).ways
         ways = ways or read_osm_file(path, network.road_classes, None).ways
     except InputError:  # The file has too many roads to say where they are.
         return InputError(f"{key} holds no roads of {path}: the order is west,south,east,north")

@@ -9,7 +9,7 @@ import shapely
 from numpy.typing import NDArray
 
 from dbl.inputs.buses.fitting import fit_patterns
-from dbl.inputs.geometry.geo import to_metres
+from dbl.inputs.geometry.geo import link_lines, metres
 from dbl.inputs.gtfs.timetable import Timetable
 from dbl.inputs.options import RoadImport
 from dbl.inputs.osm.options import OsmOptions
@@ -31,11 +31,11 @@ def driven_links(
     counts only if a stop or shape lies along it, so no bus takes a short cut through a car park.
     """
     roads = drawn.roads
-    lines = _lines(roads)
+    lines = link_lines(roads)
     lost = np.array([link.source_ids[0] in spare for link in roads.links])
     points, owners = shapely.get_coordinates(lines, return_index=True)
     reach_m = max(keys.simplify.junction_m, _OFF_M)
-    lost[owners[_distances_m(shapely.STRtree(_lines(kept)), points, reach_m) > reach_m]] = True
+    lost[owners[_distances_m(shapely.STRtree(link_lines(kept)), points, reach_m) > reach_m]] = True
     on_lost, on_kept = shapely.STRtree(lines[lost]), shapely.STRtree(lines[~lost])
 
     def strays(xy: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -76,12 +76,8 @@ def driven_links(
     return found
 
 
-def _lines(roads: Roads) -> NDArray[np.object_]:
-    return np.array([shapely.LineString(roads.geometry(k)) for k in range(len(roads.links))])
-
-
 def _metres(lonlat: NDArray[np.float64], roads: Roads) -> NDArray[np.float64]:
-    xy = np.column_stack(to_metres(lonlat[:, 0], lonlat[:, 1], roads.crs))
+    xy = metres(lonlat, roads.crs)
     return xy[np.isfinite(xy).all(axis=1)]
 
 

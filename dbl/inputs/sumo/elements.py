@@ -1,10 +1,9 @@
 """SUMO's XML files, gzipped or not, an element at a time, and the values in their attributes."""
 
-import gzip
 import math
-import zlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import TypeVar
@@ -12,7 +11,7 @@ from xml.etree.ElementTree import Element, SubElement
 from xml.parsers import expat
 
 from dbl.errors import InputError, require
-from dbl.inputs.tables.usage import track_file
+from dbl.inputs.tables.text import open_bytes, refusing_damage, unpacked
 from dbl.scenario import limits
 from dbl.scenario.roads import Point
 
@@ -219,15 +218,5 @@ def _elements(path: Path, size: int = _CHUNK_BYTES) -> Iterator[Element]:
 
 
 def _chunks(path: Path, size: int = _CHUNK_BYTES) -> Iterator[bytes]:
-    track_file(path)
-    try:
-        require(not path.exists() or path.is_file(), f"{path} is not a file")
-        limits.check_bytes(f"{path} holds", path.stat().st_size, limits.MAX_UNPACKED_BYTES)
-        with path.open("rb") as raw:
-            file = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
-            while chunk := file.read(size):
-                yield chunk
-    except FileNotFoundError:
-        raise InputError(f"{path} does not exist") from None
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"{path} cannot be read: {error}") from None
+    with open_bytes(path) as raw, refusing_damage(path):
+        yield from iter(partial(unpacked(raw).read, size), b"")

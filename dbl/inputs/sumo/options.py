@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from dbl.errors import require, require_choice, require_positive, require_range
+from dbl.errors import require, require_choice, require_range
+from dbl.inputs.demand.options import check_level
 from dbl.inputs.options import FileNetwork
 from dbl.scenario.limits import MAX_ZONES
 
@@ -54,8 +55,4 @@ class SumoDemandOptions:
     def __post_init__(self) -> None:
         require_choice("demand.routes", self.routes, ("given", "free"))
         require_range("demand.zones", self.zones, 2, MAX_ZONES)
-        require_positive("demand.scale", self.scale)
-        if self.trips_per_hour is not None:
-            require_positive("demand.trips_per_hour", self.trips_per_hour)
-        levels = (self.scale != 1, self.trips_per_hour is not None, self.counts is not None)
-        require(sum(levels) <= 1, "give one of demand.scale, trips_per_hour and counts, not more")
+        check_level(self.scale, self.trips_per_hour, self.counts)

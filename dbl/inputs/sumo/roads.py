@@ -12,7 +12,7 @@ from dbl.inputs.sumo.journeys import Run
 from dbl.inputs.sumo.lane_use import lane_shares
 from dbl.inputs.sumo.net import Net, Turn, lane_number, length_m, speed_m_s, turn_of
 from dbl.inputs.sumo.vehicles import VehicleType
-from dbl.inputs.tables.usage import some
+from dbl.inputs.tables.usage import some, tally
 from dbl.scenario import Link, Movement, Node, Note, Roads
 from dbl.scenario.roads import Point
 
@@ -134,8 +134,8 @@ def build_roads(layout: Layout) -> tuple[Roads, list[Note]]:
     km = sum(map(net.length_m, edges)) / 1000
     text = f"{net.path.name}: {len(edges):,} edges, {km:,.1f} km, {len(layout.turns):,} turns."
     notes = [Note("read", text)]
-    if unused := len(net.roads) - len(edges):
-        notes.append(Note("dropped", f"Edges for neither cars nor buses: {unused:,}."))
+    unused = len(net.roads) - len(edges)
+    notes += tally("dropped", "Edges for neither cars nor buses", unused)
     if layout.restricted:
         text = (
             "Edges that are closed to cars stay open to the drivers whom the model sends over "

@@ -70,6 +70,7 @@ def open_bytes(source: Source, limit: int | None = None) -> Iterator[IO[bytes]]:
         track_file(source)
     require(source.exists(), f"{source}: no such file")
     require(not source.is_dir(), f"{source} is a folder, and a file is needed")
+    require(source.is_file(), f"{source} is not a file")
     with refusing_damage(source):
         zipped = isinstance(source, zipfile.Path)
         size = source.root.getinfo(source.at).file_size if zipped else source.stat().st_size  # type: ignore[union-attr]

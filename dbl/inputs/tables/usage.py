@@ -135,6 +135,11 @@ def _resembles(key: str, wanted: str) -> bool:
     return len(right) > 3 and slips <= (2 if len(right) > 8 and typed[0] == right[0] else 1)
 
 
+def tally(kind: str, what: str, count: int) -> list[Note]:
+    """A note of how many there are, if there are any."""
+    return [Note(kind, f"{what}: {count:,}.")] if count > 0 else []
+
+
 def some(names: Iterable[str]) -> str:
     """The distinct names, as a list that is short enough for a message."""
     distinct = list(dict.fromkeys(names))
