@@ -4,6 +4,7 @@ import copy
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from operator import call
 from typing import Any
 
 import numpy as np
@@ -15,22 +16,21 @@ from dbl.appraisal.street.options import MIX, Option, best_mix
 from dbl.arrays import Floats
 from dbl.engine import Trace
 from dbl.engine.pricing import building_costs, hour_value
+from dbl.engine.threads import on_threads
 from dbl.evaluation.corridors.traffic_range import paying_range
 from dbl.evaluation.draws import CHECK_STREAM, LADDER_STREAM, ladder_draws
 from dbl.evaluation.gain import Gain
 from dbl.evaluation.memory import Plan
 from dbl.evaluation.problem import cost_key
-from dbl.evaluation.sampling import Sampler
+from dbl.evaluation.sampling import Progress, Sampler
 from dbl.evaluation.verdict.drivers import samplers_by_drivers, search_sampler
 from dbl.evaluation.verdict.held_out import HeldOut, check_outcomes, check_plan
 from dbl.evaluation.verdict.sensitivity import Influence, strongest_unknown
 from dbl.inputs.streets import Street
 from dbl.scenario import Scenario, Year
 
-# The draws that are traced with drivers rerouting, to see where the cars go.
-REROUTED_DRAWS = 1
 # In a hurried study, all options meet the first draws, and only the best few meet the rest.
-FIRST_DRAWS, FINALISTS = 8, 3
+FIRST_DRAWS, FINALISTS = 8, 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +85,7 @@ def study_street(
     year: Year,
     traced_draws: int,
     hurried: bool,
-    progress: Callable[[float], None],
+    progress: Progress,
 ) -> Study:
     scenario, none = sampler.scenario, np.zeros_like(options[0].plan)
     offered = np.any([option.plan for option in options], axis=0)
@@ -94,27 +94,35 @@ def study_street(
     priced = all(c.cost is not None or cost_key(c) not in year.prices.placeholders for c in lanes)
     yearly = building_costs(scenario, year) * year.prices.yearly_share
     cost_hours = priced * yearly / hour_value(scenario, year)
-    mix = best_mix(sampler, options, cost_hours)
-    if mix.any() and not any(np.array_equal(mix, option.plan) for option in options):
-        bounds = tuple(each.bound for each in directions if mix[list(each.lanes)].any())
-        options = [*options, Option(MIX, bounds, mix)]
-    plans = [none, *(option.plan for option in options)]
     others = (Sampler(each.scenario, sampler.options, sampler.threads) for each in year.others)
     # One sampler for each period of the day, for all the draws and for the first few.
     full = [sampler, *others]
     few = [_with_draws(each, FIRST_DRAWS) for each in full]
+
+    def together(*jobs: Callable[[], Any]) -> list[Any]:
+        """One job alone often has too few passes of the engine to keep every core busy."""
+        return on_threads(call, jobs, sampler.threads)
+
+    mix, *_ = together(
+        partial(best_mix, sampler, options, cost_hours),
+        *(partial(check_outcomes, each, [none]) for each in full[1:]),
+    )
+    if mix.any() and not any(np.array_equal(mix, option.plan) for option in options):
+        bounds = tuple(each.bound for each in directions if mix[list(each.lanes)].any())
+        options = [*options, Option(MIX, bounds, mix)]
+    plans = [none, *(option.plan for option in options)]
+    typical = typical_draws(sampler, traced_draws)
     finalists = list(range(1, len(plans)))
     if hurried:
-        for each in few:
-            check_outcomes(each, plans)
+        together(*_checks(few, plans, lambda share: progress(0.1 + 0.4 * share)))
         finalists.sort(key=lambda k: _promise(check_plan(few[0], plans[k]), cost_hours))
         del finalists[:-FINALISTS]
     kept = [none, *(plans[number] for number in finalists)]
-    for done, each in enumerate(full, 1):
-        check_outcomes(each, kept, partial(_share_of, progress, done, len(full) + 2))
-    traced_draws = min(traced_draws, sampler.options.check_draws)
-    traces = _traces(search_sampler(sampler), plans, traced_draws)
-    rerouted = _traces(sampler.with_rerouting(True), plans, REROUTED_DRAWS)
+    *_, traces, rerouted = together(
+        *_checks(full, kept, lambda share: progress(0.5 + 0.4 * share)),
+        partial(_traces, search_sampler(sampler), plans, typical),
+        partial(_traces, sampler.with_rerouting(True), plans, [typical[len(typical) // 2]]),
+    )
     cars = [cars_per_hour(scenario, *pair) for pair in zip(plans, rerouted, strict=True)]
     judged = [
         Judged(
@@ -142,13 +150,21 @@ def study_street(
         judged,
         leading,
         priced,
-        traced_draws,
+        len(typical),
         levels,
         pays_between,
         strongest_unknown(leading.held_out.gain.hours, causes),
     )
     progress(1)
     return found
+
+
+def _checks(
+    samplers: Sequence[Sampler], plans: Sequence[Plan], progress: Progress
+) -> list[Callable[[], Any]]:
+    """A job for each period. The first, which takes longest, tells the progress."""
+    jobs = [partial(check_outcomes, each, plans) for each in samplers]
+    return [partial(jobs[0], progress), *jobs[1:]]
 
 
 def _with_draws(sampler: Sampler, draws: int) -> Sampler:
@@ -160,10 +176,6 @@ def _with_draws(sampler: Sampler, draws: int) -> Sampler:
 
 def _promise(held_out: HeldOut, cost_hours: Floats) -> tuple[bool, float]:
     return held_out.verdict == "pays", held_out.gain.mean - float(cost_hours @ held_out.plan)
-
-
-def _share_of(progress: Callable[[float], None], done: int, stages: int, share: float) -> None:
-    progress((done + share) / stages)
 
 
 def _years(scenario: Scenario, year: Year, option: Option) -> dict[str, Year]:
@@ -180,11 +192,22 @@ def _rank(judged: Judged, priced: bool) -> tuple[bool, float]:
     return judged.held_out.verdict == "pays", value
 
 
-def _traces(sampler: Sampler, plans: Sequence[Plan], draws: int) -> list[list[Trace]]:
-    """For each plan, its trace on each of the check's first draws."""
-    runs = [(index, plan) for plan in plans for index in range(draws)]
-    traces = sampler.traces(CHECK_STREAM, runs, FRAME_S)
-    return [traces[start : start + draws] for start in range(0, len(traces), draws)]
+def typical_draws(sampler: Sampler, count: int) -> list[int]:
+    """Some of the check's draws, evenly spaced from light traffic to heavy.
+
+    Those that gridlock today are left out, since one of them would swamp a mean of minutes.
+    """
+    none = np.zeros(len(sampler.scenario.candidates), bool)
+    (today,) = sampler.table(CHECK_STREAM, sampler.options.check_draws, [none])
+    draws = [k for k, each in enumerate(today) if not each.gridlock] or list(range(len(today)))
+    draws.sort(key=lambda k: today[k].total_hours)
+    return [int(part[len(part) // 2]) for part in np.array_split(draws, min(count, len(draws)))]
+
+
+def _traces(sampler: Sampler, plans: Sequence[Plan], draws: Sequence[int]) -> list[list[Trace]]:
+    """For each plan, its trace on each of these draws of the check."""
+    traces = sampler.traces(CHECK_STREAM, [(k, plan) for plan in plans for k in draws], FRAME_S)
+    return [traces[start : start + len(draws)] for start in range(0, len(traces), len(draws))]
 
 
 def _traffic_range(

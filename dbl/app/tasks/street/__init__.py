@@ -27,8 +27,8 @@ from dbl.output.street.tables import OPTIONS, write_tables
 from dbl.output.street.words import summary
 from dbl.scenario import Scenario
 
-# The draws on which minutes, queues and flows along the street are measured.
-TRACED_DRAWS = 8
+# The draws on which minutes, queues and flows along the street are measured, and in a large study.
+TRACED_DRAWS, FEWER_TRACED = 8, 4
 # Unless they are given, the check's draws are halved until links x options x draws is below this,
 # but not below so many.
 MOST_WORK, FEWEST_DRAWS = 250_000, 32
@@ -76,7 +76,7 @@ def run(options: StreetStudy, context: Context) -> None:
         own = own.variant(f"robust.check_draws={draws}", folder=context.folder)
     try:
         with context.progress("Trying the options", 1) as bar:
-            traced = min(own.case.traced_draws, TRACED_DRAWS)
+            traced = min(own.case.traced_draws, FEWER_TRACED if hurried else TRACED_DRAWS)
             study = study_street(
                 own.sampler, street, directions, offered, own.year, traced, hurried, bar.update
             )

@@ -16,8 +16,9 @@ from dbl.inputs.osm.file import read_osm_file
 from dbl.inputs.streets import Road, Street, axis_of, find_street, street_along
 
 # The area grows by these steps, until other main roads in it run this many times the street's
-# length in its direction.
+# length in its direction. Only a long street, whose area is large anyway, starts narrower.
 MARGINS_M, WAYS_ROUND = (500, 750, 1000, 1250), 3.0
+LONG_M, NARROW_M = 2000, (300, 400)
 # An area up to this large is quick to study, so the project's own is kept if it holds the street.
 SMALL_KM2 = 16.0
 _MAIN_ROADS = ("trunk", "primary", "secondary", "tertiary")
@@ -72,7 +73,7 @@ class Extract:
         axis, named = axis_of(street.line), [road.name == street.name for road in self.roads]
         length_m = np.ptp(shapely.get_coordinates(street.line) @ axis)
         others = self._lines[self._main & ~np.array(named)]
-        for margin_m in MARGINS_M:
+        for margin_m in (*NARROW_M, *MARGINS_M) if length_m > LONG_M else MARGINS_M:
             near = others[shapely.dwithin(shapely.centroid(others), street.line, margin_m)]
             along_m = sum(np.ptp(shapely.get_coordinates(line) @ axis) for line in near)
             if along_m >= WAYS_ROUND * length_m:
