@@ -11,9 +11,10 @@ from dbl.evaluation.gain import LEAST_CHANCE
 from dbl.evaluation.memory import percent_change
 from dbl.evaluation.verdict.drivers import REROUTED
 from dbl.evaluation.verdict.held_out import HeldOut
-from dbl.output.case.words import Case, break_even_cost, money, placeholders, rough, unpriced
+from dbl.output.case.words import Case, amount, break_even_cost, rough, unpriced
 from dbl.output.records import Run
 from dbl.output.report.wording import hours
+from dbl.output.verdict.words import percent
 from dbl.output.works import listed
 from dbl.scenario import Scenario
 
@@ -72,14 +73,21 @@ class Answer:
         return percent_change(car_hours(today, today), car_hours(planned, today))
 
     @property
-    def sentence(self) -> str:
-        """Both verdicts, such as "The plan saves time, but does not cover its cost"."""
+    def verdicts(self) -> str:
+        """Both, to follow a subject, as in "saves time, but does not cover its cost"."""
         time, cost = self.time, self.cost
         if self.jammed or cost is None:
-            return f"The plan {time.verdict}."
-        covered = cost.tone == "good" or cost.verdict.startswith("would cover its cost if")
-        joint = "and" if (time.tone == "good") == covered else "but"
-        return f"The plan {time.verdict}, {joint} {cost.verdict}."
+            return time.verdict
+        saves = time.tone == "good"
+        covers = cost.tone == "good" or (saves and self.repays_placeholder)
+        return f"{time.verdict}, {'and' if saves == covers else 'but'} {cost.verdict}"
+
+    @property
+    def repays_placeholder(self) -> bool:
+        """Whether the mean benefit would repay a building cost that is only a placeholder."""
+        if self.case is None or not unpriced(self.case):
+            return False
+        return (break_even_cost(self.case) or 0) >= self.case["building_cost"]
 
     @property
     def time(self) -> Finding:
@@ -90,7 +98,7 @@ class Answer:
         if self.jammed:
             detail = "With it, the simulated queues block the junctions and do not clear."
             return Finding("bad", "brings the traffic to gridlock", detail)
-        detail = f"Travellers {'save' if mean >= 0 else 'lose'} {hours(abs(mean))} hours in all"
+        detail = f"Together, travellers {'save' if mean >= 0 else 'lose'} {hours(abs(mean))} hours"
         detail += f" {window(self.scenario)}."
         if self.scenario.year and self.case:
             sure = self.case["periods"][0]["window_hours_saved"]["low"] > 0
@@ -111,30 +119,33 @@ class Answer:
             return None
         unit, benefit, most = case["currency"], case["benefit"]["mean"], break_even_cost(case)
         if benefit < 1:
-            detail = f"Before any building cost, it loses {rough(-benefit, unit)} a year."
+            parking = ", counting the parking lost" * bool(case.get("parking_spaces"))
+            detail = "Even if it were free to build, it would do more harm than good"
+            detail += f", by {amount(case, -benefit, unit)} a year{parking}."
             detail = detail if benefit < -1 else "It brings no benefit to set against its cost."
             return Finding("bad", "does not cover its cost", detail)
         if unpriced(case) and most:
             detail = (
                 f"Its benefits, about {rough(benefit, unit)} a year, would repay a building cost "
-                f"of {rough(most, unit)}. No local cost was given: a placeholder puts it at "
-                f"{rough(case['building_cost'], unit)}."
+                f"of {rough(most, unit)}. No local price was given, so the cost of "
+                f"{rough(case['building_cost'], unit)} is only a placeholder."
             )
             tone = "good" if case["verdict"] == "pays" else "unsure"
             would = "would" if self.time.tone == "good" else "might"
-            only = "only " * (most < case["building_cost"])
+            only = "" if self.repays_placeholder else "only "
             verdict = f"{would} cover its cost {only}if built for under {rough(most, unit)}"
             return Finding(tone, verdict, detail)
-        shown = rough if placeholders(case) else money
+        yearly = case["annuity"] + case["upkeep"]
         detail = (
-            f"Its benefits are {shown(benefit, unit)} a year, against "
-            f"{shown(case['annuity'] + case['upkeep'], unit)} a year for building and upkeep."
+            f"Its benefits are {amount(case, benefit, unit)} a year, against "
+            f"{amount(case, yearly, unit)} a year to pay it off and maintain it."
         )
         if most:
-            detail += f" It breaks even at a building cost of {rough(most, unit)}."
+            detail += f" It would break even at a building cost of {rough(most, unit)}."
         if case["verdict"] == "pays":
             return Finding("good", "covers its cost", detail)
         if case["net_benefit"]["mean"] > 0:
+            detail += " But that is an average, and on too many days the benefit falls short."
             return Finding("unsure", "is not shown to cover its cost", detail)
         return Finding("bad", "does not cover its cost", detail)
 
@@ -148,7 +159,7 @@ class Answer:
         if not self.time.detail:
             return ["It changes too little to measure."]
         if not self.scenario.year:
-            short = 0.5 <= held_out.gain.chance < LEAST_CHANCE
+            short = 0.5 <= held_out.gain.chance < LEAST_CHANCE and held_out.gain.mean > 0
             needed = f", short of the {LEAST_CHANCE:.0%} that would count as proof" * short
             said.append(f"The chance that it saves time is {chance(held_out.gain.chance)}{needed}.")
         if case and "chance" in case and not unpriced(case):
@@ -161,7 +172,7 @@ class Answer:
         elif len(judged.required) > 1 and judged.verdict == "pays":
             said.append("It gains whether or not drivers change their routes.")
         elif held_out.gain.mean < 0 and held_out.gain.chance > 0.5:
-            said.append("But heavy losses on a few days outweigh the gains.")
+            said.append("But the losses on the other days outweigh the gains.")
         elif judged.verdict == "unproven" and held_out.gain.chance >= LEAST_CHANCE:
             said.append("But it is small, or depends on whether drivers change their routes.")
         if (rise := held_out.capped_rise_percent) is not None:
@@ -176,7 +187,7 @@ def _outcomes(ends: tuple[float, float], like: float) -> str:
         return f"they save {low} to {high} hours"
     if ends[1] <= 0 or high == zero:
         return f"they lose {high} to {low} hours"
-    return f"it lies between a loss of {low} hours and a saving of {high}"
+    return f"the result lies between a loss of {low} hours and a saving of {high}"
 
 
 def answer_of(run: Run, scenario: Scenario) -> Answer | None:
@@ -204,7 +215,7 @@ def no_plan(scenario: Scenario, run: Run | None) -> str:
     if run is None or not (run.search or (run.task == "pareto" and run.config["plan"] == "none")):
         return "This plan adds no bus lane: the streets stay as they are."
     if run.shortlist is not None:
-        return "No new bus lane is recommended yet, but some deserve a closer look."
+        return "No new bus lane is recommended yet."
     return "No new bus lane is recommended: none was found that is worth building."
 
 
@@ -214,9 +225,9 @@ def main_doubt(scenario: Scenario, lanes: list[int]) -> str:
     counted = {link for count in scenario.evidence.counts for link in count.links}
     said = []
     if scenario.demand.synthetic and counted.isdisjoint(links):
-        said.append("The traffic is synthetic: nobody has counted the cars on these streets.")
+        said.append("The traffic is a synthetic estimate: nobody has counted the cars here.")
     elif scenario.demand.synthetic:
-        said.append("The traffic is synthetic, though it is fitted to counts.")
+        said.append("The traffic is a synthetic estimate, though it is fitted to counts.")
     if scenario.fit and scenario.fit.widening > 1:
         said.append("The model reproduces today's traffic poorly.")
     roads = [scenario.roads.links[link] for link in links]
@@ -232,10 +243,6 @@ def window(scenario: Scenario) -> str:
 
 def chance(share: float) -> str:
     """No simulation is certain, so the ends of the scale are left open."""
-    return (
-        "over 95%"
-        if share > 0.95
-        else "under 5%"
-        if share < 0.05
-        else f"{int(100 * share + 1e-9)}%"
-    )
+    if share > 0.95:
+        return "over 95%"
+    return "under 5%" if share < 0.05 else percent(share)

@@ -14,6 +14,7 @@ from dbl.evaluation.verdict.drivers import FIXED, REROUTED
 from dbl.observed.modelled import ObservedDelay, corridor_delay, link_delays
 from dbl.output.records import Run
 from dbl.output.spreadsheet import write_csv
+from dbl.output.verdict.words import percent
 from dbl.scenario import Scenario
 
 CORRIDORS = "corridors.csv"
@@ -43,11 +44,15 @@ def paying_traffic(row: Ranked) -> str:
 
 
 def verdict_text(row: Ranked) -> str:
-    """The verdict, with the cars that must go elsewhere if the gain depends on that."""
+    """The verdict, with the cars that must go elsewhere if the gain depends on that.
+
+    It does not say "pays", which a reader would take to include the cost of building.
+    """
+    text = {"pays": "gains", "unproven": "unproven", "none": "no gain"}[row.verdict]
     if not row.judgement.needs_rerouting:
-        return row.verdict
+        return text
     cars = row.judgement.gains[REROUTED].diverted_cars_per_hour
-    return f"{row.verdict}: {cars:,.0f} cars an hour must reroute"
+    return f"{text}: {cars:,.0f} cars an hour must reroute"
 
 
 def observed(scenario: Scenario, ranked: Sequence[Ranked]) -> list[ObservedDelay | None]:
@@ -111,7 +116,7 @@ def show_corridors(console: Console, ranked: Sequence[Ranked]) -> None:
             row.corridor.name + f" ({row.design})" * (row.forms != ("take",)),
             *(f"{figure:z,.1f}" for figure in (row.lane_km, row.rider_gain[0], row.driver_loss[0])),
             f"{row.gain.mean:z,.1f} ({low:z,.1f} to {high:z,.1f})",
-            f"{row.gain.chance:.0%}",
+            percent(row.gain.chance),
             verdict_text(row),
         )
     console.print(table)

@@ -62,7 +62,7 @@ def summary(run: Run, scenario: Scenario) -> list[str]:
     plan, cost = answer.held_out.plan, answer.cost
     built = works.works(scenario, plan)
     opening = "" if run.plan.any() else "The shortlist, in shortlist.csv: "
-    lines.append(f"{opening}{works.title(scenario, plan)}. {answer.sentence}")
+    lines.append(f"{opening}{works.title(scenario, plan)}. It {answer.verdicts}.")
     lines += [f"  {work.where}: {FORMS[work.form]}, {work.size}" for work in built[:_WORKS_SHOWN]]
     if built[_WORKS_SHOWN:]:
         lines.append(f"  and {len(built) - _WORKS_SHOWN} more")
@@ -70,7 +70,7 @@ def summary(run: Run, scenario: Scenario) -> list[str]:
     if not answer.jammed:
         if answer.has_modes:
             bus, car = pace(answer.bus_percent), pace(answer.car_percent)
-            lines.append(f"Bus journey time is {bus}, and car journey time {car}.")
+            lines.append(f"Bus journey time is {bus}. Car journey time is {car}.")
         lines.append(f"Cost: {cost.detail}" if cost else "")
         lines.append("Who loses: " + " ".join(map(" ".join, works.losses(scenario, plan))))
         lines.append("How sure: " + " ".join(answer.chances))

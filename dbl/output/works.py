@@ -15,7 +15,11 @@ from dbl.scenario import Scenario
 FORMS = {
     "take": ("a bus lane", "bus lanes", "Bus lane in place of a traffic lane"),
     "setback": ("a bus lane", "bus lanes", "Bus lane in place of a traffic lane, short of signals"),
-    "kerb": ("a kerbside bus lane", "kerbside bus lanes", "Bus lane on the parking or shoulder"),
+    "kerb": (
+        "a kerbside bus lane",
+        "kerbside bus lanes",
+        "Bus lane in place of parking or a shoulder",
+    ),
     "jump": ("a queue jump", "queue jumps", "Short bus lane at the kerb before each signal"),
     "gate": ("a bus gate", "bus gates", "Street closed to through cars"),
     "priority": ("signal priority", "signal priority", "Signals that favour buses"),
@@ -86,7 +90,9 @@ def works(scenario: Scenario, plan: Plan) -> list[Work]:
     runs.sort(key=lambda run: -round(scenario.candidate_km[run[0]].sum(), 6))
     names = stretch_names(scenario.roads, [path for _, path in runs])
     return [
-        Work(candidates[own[0]].form, _to_edge(scenario, name, path), _size(scenario, own), (*own,))
+        Work(
+            candidates[own[0]].form, _with_ends(scenario, name, path), _size(scenario, own), (*own,)
+        )
         for (own, path), name in zip(runs, names, strict=True)
     ]
 
@@ -121,13 +127,17 @@ def losses(scenario: Scenario, plan: Plan) -> list[tuple[str, str]]:
     return found
 
 
-def _to_edge(scenario: Scenario, name: str, path: list[int]) -> str:
-    """A stretch's name leaves out an end with no cross street. Say so if that is the edge."""
-    roads = scenario.roads
-    if not roads.nodes[roads.links[path[0]].tail].through:
+def _with_ends(scenario: Scenario, name: str, path: list[int]) -> str:
+    """A stretch's name leaves out an end that has no cross street of its own. Say what is there."""
+    roads, start = scenario.roads, name.partition(", from ")[2]
+    first, last = roads.links[path[0]].tail, roads.links[path[-1]].head
+    if not roads.nodes[first].through:
         return name.replace(", to ", ", from the edge of the area to ")
-    leaves = ", from " in name and not roads.nodes[roads.links[path[-1]].head].through
-    return name + " to the edge of the area" * leaves
+    if start and not roads.nodes[last].through:
+        return f"{name} to the edge of the area"
+    if start and any(link.name == start and last in (link.tail, link.head) for link in roads.links):
+        return f"{name} to where they meet again"
+    return name
 
 
 def _streets(scenario: Scenario, lanes: Iterable[int]) -> str:

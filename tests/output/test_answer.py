@@ -50,7 +50,9 @@ def test_saving_time_and_covering_the_cost_are_judged_apart(hours, cost, tones):
 def test_at_the_break_even_cost_nothing_is_left():
     most = break_even_cost(priced([9, 10, 11], 1e4, placeholder=True))
     assert priced([9, 10, 11], most)["net_benefit"]["mean"] == pytest.approx(0, abs=1e-6)
-    assert "420,000" in answer([9, 10, 11], priced([9, 10, 11], 1e4, True)).sentence
+    for cost in (0.99 * most, 1.01 * most):
+        found = answer([9, 10, 11], priced([9, 10, 11], cost, placeholder=True))
+        assert found.repays_placeholder == (cost < most) and "420,000" in found.verdicts
 
 
 def test_gridlock_that_is_there_today_is_not_the_plans():

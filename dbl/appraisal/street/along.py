@@ -24,11 +24,13 @@ FEWEST_CARS = 10.0
 class Along:
     """One direction. `bus_s` is for each link of its bus path; `car_s` and `queue_m` of its cars'.
 
-    One bus in ten takes longer than `slow_bus_s`. The flows are means over the street's length.
+    Half of the buses take longer than `usual_bus_s`, and one in ten longer than `slow_bus_s`. The
+    flows are means over the street's length.
     """
 
     bus_s: Floats
     car_s: Floats
+    usual_bus_s: float
     slow_bus_s: float
     queue_m: Floats
     cars_per_hour: float
@@ -54,11 +56,13 @@ def along(
         shares = np.array([advance_m(roads, [k], direction.heading) for k in links])
         own_cars, own_riders = (flow[links] @ shares / (end_m - start_m) for flow in (cars, riders))
         own_s = bus_s[by_bus].filled(np.nan)
+        usual_s, slow_s = own_s.sum() * _spread(scenario, direction, traces)
         found.append(
             Along(
                 own_s,
                 car_s[by_car],
-                own_s.sum() * _slow_factor(scenario, direction, traces),
+                usual_s,
+                slow_s,
                 queue_m[by_car],
                 own_cars,
                 own_riders,
@@ -87,10 +91,10 @@ def _results(scenario: Scenario, plan: Plan, trace: Trace) -> LinkResults:
     return link_results(scenario, plan, trace, max(frames - 1, 1))
 
 
-def _slow_factor(scenario: Scenario, direction: Direction, traces: Sequence[Trace]) -> float:
-    """The 90th percentile of a bus's time over its line's mean, across buses and draws.
+def _spread(scenario: Scenario, direction: Direction, traces: Sequence[Trace]) -> Floats:
+    """The median and 90th percentile of a bus's time over its line's mean, across buses and draws.
 
-    It is taken from the lines that follow most of the street.
+    They are taken from the lines that follow most of the street.
     """
     path = set(direction.bus_path)
     steps = [
@@ -105,4 +109,4 @@ def _slow_factor(scenario: Scenario, direction: Direction, traces: Sequence[Trac
                 times_s += np.diff(buses.times_s[taken], axis=1)[:, own].sum(axis=1).tolist()
         if arrived := [time_s for time_s in times_s if np.isfinite(time_s)]:
             ratios += (np.array(arrived) / np.mean(arrived)).tolist()
-    return float(np.percentile(ratios, 90)) if ratios else np.nan
+    return np.percentile(ratios or [np.nan], (50, 90))

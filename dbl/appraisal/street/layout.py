@@ -11,8 +11,8 @@ from dbl.errors import require
 from dbl.inputs.streets import Street, advance_m, axis_of, bound_of, heading_of, links_on
 from dbl.scenario import Roads, Scenario
 
-# Links that follow each other along the street may overlap by this much at a junction.
-_OVERLAP_M = 20.0
+# Links that follow each other along the street may overlap, or lie apart, by this much.
+_JUNCTION_M = 20.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +37,17 @@ class Direction:
         nodes = [end for k in self.links for end in (roads.links[k].tail, roads.links[k].head)]
         positions = [self.position_m(roads, node) for node in nodes]
         return min(positions), max(positions)
+
+    def journey(self, roads: Roads, path: Sequence[int], times_s: Floats) -> tuple[Floats, Floats]:
+        """The seconds and metres from the street's start, at both ends of each link of a path.
+
+        Where the path leaves the street and rejoins it further on, a NaN breaks the line.
+        """
+        ends = [node for k in path for node in (roads.links[k].tail, roads.links[k].head)]
+        metres = np.array([self.position_m(roads, node) for node in ends]) - self.span_m(roads)[0]
+        seconds = np.append(0.0, np.cumsum(times_s)).repeat(2)[1:-1]
+        gaps = 2 + 2 * np.flatnonzero(metres[2::2] - metres[1:-1:2] > _JUNCTION_M)
+        return np.insert(seconds, gaps, np.nan), np.insert(metres, gaps, np.nan)
 
 
 def directions_of(scenario: Scenario, street: Street) -> list[Direction]:
@@ -63,12 +74,13 @@ def directions_of(scenario: Scenario, street: Street) -> list[Direction]:
 
 
 def cross_streets(roads: Roads, street: str) -> dict[int, str]:
-    """For each node, the name of the widest other road that meets there."""
+    """For each node, the name of the widest other road that meets there, or the area's edge."""
     names: dict[int, list[str]] = defaultdict(list)
     for link in sorted(roads.links, key=lambda link: -link.lanes):
         for node in (link.tail, link.head) if link.lanes and link.name not in ("", street) else ():
             names[node].append(link.name)
-    return {node: own[0] for node, own in names.items()}
+    edges = {k: "the edge of the area" for k, node in enumerate(roads.nodes) if not node.through}
+    return edges | {node: own[0] for node, own in names.items()}
 
 
 def _path(
@@ -87,7 +99,7 @@ def _path(
             (total, path)
             for total, path in best
             if (end := roads.links[path[-1]]).tail != link.tail
-            and position(end.head) <= position(link.tail) + min(_OVERLAP_M, link.length_m / 2)
+            and position(end.head) <= position(link.tail) + min(_JUNCTION_M, link.length_m / 2)
         ]
         total, path = max(before, default=(0.0, ()))
         best.append((total + weights[index] * link.length_m, (*path, index)))

@@ -31,6 +31,15 @@ def rough(amount: float, currency: str = "") -> str:
     return money(float(f"{amount:.2g}"), currency, like=max(abs(amount), 100))
 
 
+def amount(case: Case, value: float, currency: str = "") -> str:
+    """A figure of a business case, as exact as its prices allow."""
+    return (rough if placeholders(case) else money)(value, currency)
+
+
+def building_cost(case: Case) -> str:
+    return (rough if unpriced(case) else money)(case["building_cost"])
+
+
 def ends(low: float, high: float, currency: str = "") -> str:
     return f"{money(low)} to {money(high, currency)}"
 

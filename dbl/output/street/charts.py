@@ -1,5 +1,7 @@
 """The brief's map, and its charts of time against distance."""
 
+import textwrap
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -54,20 +56,18 @@ def draw_time_distance(ax: Axes, study: Study, number: int) -> None:
             ("Car", direction.car_path, along.car_s, CAR),
         ):
             if path:
-                ends = [node for k in path for node in (roads.links[k].tail, roads.links[k].head)]
-                metres = [direction.position_m(roads, node) - start_m for node in ends]
-                minutes = np.r_[0, np.cumsum(times_s)].repeat(2)[1:-1] / 60
+                seconds, metres = direction.journey(roads, path, times_s)
                 label = f"{mode}, {when}"
-                ax.plot(minutes, metres, style, color=colour, linewidth=width, label=label)
+                ax.plot(seconds / 60, metres, style, color=colour, linewidth=width, label=label)
     names = cross_streets(roads, study.street.name)
     ticks: dict[float, str] = {}
-    path = direction.car_path or direction.bus_path
-    nodes = [roads.links[path[0]].tail, *(roads.links[link].head for link in path)] if path else []
+    links = (roads.links[k] for k in (*direction.car_path, *direction.bus_path))
+    nodes = [node for link in links for node in (link.tail, link.head)]
     for node in filter(names.__contains__, nodes):
         at_m = direction.position_m(roads, node) - start_m
         if all(abs(at_m - other) > _NAMES_APART * (end_m - start_m) for other in ticks):
-            ticks[at_m] = names[node][:28].replace("$", r"\$")
+            ticks[at_m] = textwrap.shorten(names[node], 32, placeholder="…")
     ax.set_yticks(list(ticks), list(ticks.values()), fontsize=8)
-    ax.set(xlabel="Minutes from the start of the street", xlim=(0, None), ylim=(0, end_m - start_m))
+    ax.set(xlabel="Minutes on the street", xlim=(0, None), ylim=(0, end_m - start_m))
     ax.grid(color="0.92")
     ax.legend(loc="lower right", fontsize=8, frameon=False)

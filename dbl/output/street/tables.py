@@ -148,6 +148,7 @@ def _along(study: Study, along: list[Along]) -> Row:
     for direction, own in zip(study.directions, along, strict=True):
         row |= {
             f"bus_minutes_{direction.bound}": own.bus_s.sum() / 60 or None,
+            f"usual_bus_minutes_{direction.bound}": own.usual_bus_s / 60,
             f"slow_bus_minutes_{direction.bound}": own.slow_bus_s / 60,
             f"car_minutes_{direction.bound}": own.car_s.sum() / 60 or None,
         }

@@ -8,10 +8,12 @@ import numpy as np
 from dbl.appraisal.street.options import MIX
 from dbl.appraisal.street.study import FIRST_DRAWS, Judged, Study
 from dbl.evaluation.verdict.drivers import FIXED, REROUTED
+from dbl.inputs.streets import advance_m
 from dbl.output.answer import Answer, chance, window
 from dbl.output.case.words import break_even_cost, rough
 from dbl.output.report.wording import hours, number
 from dbl.output.verdict.remarks import UNKNOWNS
+from dbl.output.works import length
 from dbl.scenario.candidates import FORMS
 
 NOTHING = "Do nothing"
@@ -42,6 +44,18 @@ def own_lane_share(study: Study) -> float:
     return sum(k.length_m for k in links if k.bus_lane) / (sum(k.length_m for k in links) or 1)
 
 
+def partly_used(study: Study) -> list[str]:
+    """For each direction and mode whose minutes leave out a tenth of the street, a sentence."""
+    roads, said = study.scenario.roads, []
+    for direction in study.directions:
+        start_m, end_m = direction.span_m(roads)
+        for mode, path in (("buses", direction.bus_path), ("cars", direction.car_path)):
+            if 0 < (used_m := advance_m(roads, path, direction.heading)) < 0.9 * (end_m - start_m):
+                part = f"{length(used_m / 1000)} of its {length((end_m - start_m) / 1000)}"
+                said.append(f"{direction.bound.capitalize()} {mode} use only {part}.")
+    return said
+
+
 def recommended(study: Study) -> bool:
     """The leading option must save time and, where its cost is known, cover that."""
     found = answer(study, study.leading)
@@ -62,8 +76,8 @@ def advice(study: Study) -> tuple[str, str]:
     when = ", in the peak only" * (leading.best_hours == "peak only")
     option = f"option {letter(study, leading)}: {name(leading).lower()}{when}"
     if recommended(study):
-        return f"The best is {option}.", found.sentence
-    nearest = f"The nearest is {option}. {found.sentence}"
+        return f"The best is {option}.", f"It {found.verdicts}."
+    nearest = f"The nearest is {option}. It {found.verdicts}."
     if found.time.tone == "good":
         return "Build nothing: no option is worth its cost.", nearest
     return "Build nothing yet: no option is shown to save time.", nearest
@@ -86,12 +100,7 @@ def what_would_change(study: Study) -> list[tuple[str, str]]:
         text = f"Riders' gain makes up for drivers' loss from about {rough(needed)} riders an hour"
         found.append(("Riders", f"{text}. The model has {rough(riders)}."))
     else:
-        found.append(
-            (
-                "Riders",
-                "Drivers lose nothing overall, so it saves time however few ride.",
-            )
-        )
+        found.append(("Riders", "Drivers lose nothing overall, so it gains however few ride."))
     if most := break_even_cost(leading.case):
         text = f"It covers its cost if it can be built for less than {rough(most, unit)}."
         found.append(("Cost", text))

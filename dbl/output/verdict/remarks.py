@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from dbl.evaluation.corridors.streets import street_name
+from dbl.evaluation.corridors.streets import lane_name, street_name
 from dbl.evaluation.verdict.conditions import ToCount
 from dbl.evaluation.verdict.pruning import Pruned
 from dbl.evaluation.verdict.recommendation import Recommendation
@@ -89,9 +89,9 @@ def measure_sentence(found: Influence | None, subject: str, given: Collection[st
 
 
 def count_sentences(scenario: Scenario, links: Sequence[ToCount], sheet: str) -> str:
-    """What the first link's count would decide, and how many more there are to count."""
-    first, more = links[0], len(links) - 1
-    street = street_name(scenario, first.pinch.lane)
+    """What a count would decide, on the plan's own streets if it can, and how many more to make."""
+    first = next((each for each in links if each.subject in ("", "the plan")), links[0])
+    more, street = len(links) - 1, street_name(scenario, first.pinch.lane)
 
     def cars(flow: float) -> str:
         return f"{np.round(flow, -1):,.0f}"
@@ -99,7 +99,8 @@ def count_sentences(scenario: Scenario, links: Sequence[ToCount], sheet: str) ->
     if first.pays_between:
         ends = zip(("over", "under"), first.pays_between, strict=True)
         limits = " and ".join(f"{word} {cars(end)}" for word, end in ends if math.isfinite(end))
-        lanes = "The plan" if first.subject == "the plan" else f"A lane on {first.subject}"
+        alone = f"By itself, a lane on {first.subject}"
+        lanes = "The plan" if first.subject == "the plan" else alone
         text = f"{lanes} gains if {street} carries {limits} cars an hour."
     else:
         text = (
@@ -108,5 +109,5 @@ def count_sentences(scenario: Scenario, links: Sequence[ToCount], sheet: str) ->
     text += f" The estimate is {cars(first.pinch.cars)}"
     if first.high > first.low:
         text += f", and likely {cars(first.low)} to {cars(first.high)}"
-    others = f" and on {more:,} more stretch{'es' * (more > 1)}" * bool(more)
-    return f"{text}: count there{others} ({sheet})."
+    others = f", and on {more:,} more stretch{'es' * (more > 1)}" * bool(more)
+    return f"{text}. Count on {lane_name(scenario, first.pinch.lane)}{others} ({sheet})."

@@ -12,6 +12,11 @@ STREETS_SHOWN = 5
 DRIVERS = {FIXED: "with today's routes fixed", REROUTED: "with drivers rerouting"}
 
 
+def percent(share: float) -> str:
+    """Rounded down, so that no chance short of a threshold is shown to reach it."""
+    return f"{int(100 * share + 1e-9)}%"
+
+
 def check_sentences(held_out: HeldOut, subject: str, scenario: Scenario) -> list[str]:
     """What the check found. `subject` names the plan, as in "the shortlist"."""
     if held_out.forced is None:
@@ -36,7 +41,7 @@ def gain_sentence(gain: Gain, subject: str, scenario: Scenario) -> str:
     verb = "has a net benefit of" if scenario.year else "saves"
     text = (
         f"On {draws}, {subject} {verb} {_amount(gain, scenario, *gain.range)} (10th to 90th "
-        f"percentile), and the chance of a gain is {gain.chance:.0%}. The mean is "
+        f"percentile), and the chance of a gain is {percent(gain.chance)}. The mean is "
         f"{_amount(gain, scenario, mean)} (95% interval {_amount(gain, scenario, low, high)})."
     )
     if gain.jams:
@@ -49,9 +54,10 @@ def drivers_sentence(judgement: Judgement, scenario: Scenario) -> str:
     """Which kind of drivers the headline is for, and the figures for the other kind."""
     for kind, gain in judgement.gains.items():
         if kind != judgement.worse:
+            amount = _amount(gain, scenario, *gain.range)
             return (
                 f"That is {DRIVERS[judgement.worse]}; {DRIVERS[kind]} it is "
-                f"{_amount(gain, scenario, *gain.range)}, with a chance of {gain.chance:.0%}."
+                f"{amount}, with a chance of {percent(gain.chance)}."
             )
     return ""
 

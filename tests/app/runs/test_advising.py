@@ -101,7 +101,7 @@ def test_every_output_gives_that_gain(done):
     shapes = json.loads((run.folder / "plan.geojson").read_text())
     assert (shapes["verdict"], shapes["gain_hours"]) == ("pays", round(gain, 3))
     page = (run.folder / "report.html").read_text()
-    said = float(re.search(r"Travellers save ([\d.]+) hours", page)[1])
+    said = float(re.search(r"travellers save ([\d.]+) hours", page)[1])
     assert said == pytest.approx(gain, abs=0.5) and "Every corridor, ranked" in page
     client = open_store(context.options.tracking.uri)
     (tracked,) = client.search_runs([client.get_experiment_by_name("town").experiment_id])

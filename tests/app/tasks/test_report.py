@@ -84,11 +84,11 @@ def test_a_run_is_not_reported_on_another_scenario(searched, tmp_path):
     [
         (("plan=none", "report.against=all"), "This plan adds no bus lane", "Who loses"),
         (("network.bus_streets=[]",), "No street here can take a new bus lane", "Who loses"),
-        (("plan=all", "demand.trips_per_hour=0"), "no difference", "Travellers save"),
+        (("plan=all", "demand.trips_per_hour=0"), "no difference", "travellers save"),
         (
             ("plan=all", "demand.trips_per_hour=400000", "ltm.drain_s=60"),
             "even without it",
-            "Travellers",
+            "Together, travellers",
         ),
     ],
 )
@@ -109,7 +109,7 @@ def test_a_town_from_openstreetmap_carries_its_credit_and_caveats(tmp_path):
     )
     text = report(tmp_path, *town, "plan=all", "robust.corridor_draws=2")
     assert "OpenStreetMap contributors" in text
-    assert "synthetic" in text.partition("Where the lanes go")[0]
+    assert "synthetic" in text.partition("What goes where")[0]
 
 
 @pytest.mark.parametrize(

@@ -5,16 +5,19 @@ import re
 import shlex
 from html import escape
 
+import numpy as np
 import pytest
 
 from dbl.app.runs.context import Context
 from dbl.app.tasks.dispatch import run_task
 from dbl.app.tasks.street.area import Extract
+from dbl.appraisal.street.layout import Direction
 from dbl.errors import InputError
-from dbl.inputs.streets import find_street
+from dbl.inputs.streets import advance_m, find_street
 from dbl.inputs.tables.table import read_table
 from dbl.output.records import load_run
 from tests.explore.towns import SCRIPT, quick_town
+from tests.formulas import small_grid
 
 STREET = "Vellum Road between Margin Crescent and Folio Avenue"
 FEW = ("robust.check_draws=4", "case.traced_draws=2")
@@ -47,24 +50,39 @@ def test_each_design_and_direction_is_an_option_between_the_cross_streets(study)
     assert km["Bus lane, both ways"] == pytest.approx(2 * 0.35, abs=0.02)
     # No car is faster than the speed limit, and a bus also stops.
     car, bus = (options.numbers(f"{mode}_minutes_eastbound")[0] for mode in ("car", "bus"))
-    assert 0.35 / 50 * 60 < car < bus <= options.numbers("slow_bus_minutes_eastbound")[0]
+    usual, slow = (options.numbers(f"{k}_bus_minutes_eastbound")[0] for k in ("usual", "slow"))
+    assert 0.35 / 50 * 60 < car < min(bus, usual) and max(bus, usual) <= slow
 
 
 def test_an_options_figures_are_those_of_its_command(study, tmp_path):
     options = read_table(study / "options.csv")
-    row = options.text("hours").index("peak only")
-    keys = shlex.split(options.text("command")[row])[1:]
-    run_task(Context.create(*keys, folder=tmp_path, quiet=True))
-    run = load_run(tmp_path)
-    expected = {
-        "gain_hours": run.gain.mean,
-        "gain_chance": run.gain.chance,
-        "building_cost": run.case["building_cost"],
-        "net_benefit_a_year": run.case["net_benefit"]["mean"],
-    }
-    found = {key: options.numbers(key, 0)[row] for key in expected}
-    assert found == pytest.approx(expected, abs=1e-3)
-    assert options.text("verdict")[row] == run.verdict.word
+    kinds = list(zip(options.text("design"), options.text("hours"), strict=True))
+    for row in map(kinds.index, [("kerb", "peak only"), ("priority", "all day")]):
+        keys = shlex.split(options.text("command")[row])[1:]
+        run_task(Context.create(*keys, folder=tmp_path, quiet=True))
+        run = load_run(tmp_path)
+        expected = {
+            "gain_hours": run.gain.mean,
+            "gain_chance": run.gain.chance,
+            "building_cost": run.case["building_cost"],
+            "net_benefit_a_year": run.case["net_benefit"]["mean"],
+        }
+        found = {key: options.numbers(key, 0)[row] for key in expected}
+        assert found == pytest.approx(expected, abs=1e-3)
+        assert options.text("verdict")[row] == run.verdict.word
+
+
+def test_a_journeys_line_breaks_where_it_leaves_the_street():
+    roads = small_grid().roads
+    row = [k for k, link in enumerate(roads.links) if link.name == "Row 1"]
+    east = [k for k in row if advance_m(roads, [k], (1, 0)) > 0]
+    east.sort(key=lambda k: roads.nodes[roads.links[k].tail].x)
+    direction = Direction("eastbound", np.array([1, 0]), (*east,), (), (), ())
+    first, second, third = (roads.links[k].length_m for k in east[:3])
+    seconds, metres = direction.journey(roads, [east[0], east[2]], np.array([10, 20]))
+    np.testing.assert_allclose(seconds, [0, 10, np.nan, 10, 30])
+    np.testing.assert_allclose(metres, np.cumsum([0, first, 0, second, third]) + 0 * seconds)
+    assert np.isfinite(direction.journey(roads, east[:2], np.array([10, 20]))).all()
 
 
 def test_the_blocks_add_up_to_each_options_parking(study):

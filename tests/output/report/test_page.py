@@ -116,7 +116,7 @@ def test_every_view_draws_something_else(page):
     assert "Only in the other plan" in page.locator("#legend").inner_text()
 
     page.locator("#lanes").get_by_text("Id", exact=True).click()
-    ids = page.locator("#lanes tbody td:nth-child(2)").all_inner_texts()
+    ids = page.locator("#lanes tbody td:last-child").all_inner_texts()
     assert ids == [str(lane + 1) for lane in np.flatnonzero(PLAN)[::-1]]
     page.locator("#lanes tbody button").first.press("Enter")
     assert page.evaluate("document.activeElement.id") == "panel"
