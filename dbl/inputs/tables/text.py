@@ -111,6 +111,7 @@ def start_of(file: IO[bytes], size: int) -> bytes:
 def encoding_of(data: bytes, name: str) -> str:
     for start, kind in _NOT_TEXT.items():
         require(not data.startswith(start), f"{name} is {kind}, not text: save it as CSV")
+    data = data.replace(b"\x1b", b" ")  # Colour codes would make a short text pass for binary.
     found = chardet.detect(
         data, max_bytes=len(data) + 1, include_encodings=_ENCODINGS, no_match_encoding="utf-8"
     )

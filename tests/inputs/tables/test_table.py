@@ -196,3 +196,7 @@ def test_an_id_in_another_case_matches_only_where_it_can_mean_one():
     assert table.lookup("id", known, "known") == [1, 1, 3, 2]
     with pytest.raises(InputError, match="not 'ab'"):
         read_table(b"id\nab\n").lookup("id", known, "known")
+
+
+def test_colour_codes_do_not_make_a_short_table_binary():
+    assert read_table(b"name\n\x1b[32mAsh\x1b[0m\n").text("name") == ["Ash"]
