@@ -36,6 +36,7 @@ SITE_ALIASES = {
 _COMPASS = {point: 45.0 * n for n, point in enumerate(("n", "ne", "e", "se", "s", "sw", "w", "nw"))}
 _FORWARD, _BACKWARD = {"ab", "forward", "+"}, {"ba", "backward", "reverse", "-"}
 _BOTH = {"both", "two way", "2 way", "twoway", "total", "all", "combined"}
+_CLEAR = {"", *_FORWARD, *_BACKWARD, *_BOTH}
 
 
 class Site(NamedTuple):
@@ -51,9 +52,11 @@ class Site(NamedTuple):
 
 
 def read_sites(table: Table, roads: Roads) -> list[Site]:
-    words = [re.sub(r"(?<=\w)[-_](?=\w)", " ", word.lower()) for word in table.text("direction")]
+    typed, codes = table.coded("direction")
+    words = [re.sub(r"(?<=\w)[-_](?=\w)", " ", word.lower()) for word in typed]
     if table.labels.get("direction", "").lower() == "direzione":
         words = [re.sub(r"^([ns]?) ?o(vest)?$", r"\1w", word) for word in words]
+    words = [words[code] for code in codes.tolist()]
     bearings = _bearings(table, words)
     places: Sequence[Hashable]
     if "link_id" in table or ("from_node_id" in table and "to_node_id" in table):
@@ -62,10 +65,7 @@ def read_sites(table: Table, roads: Roads) -> list[Site]:
             _facing(table, row, roads, *each)
             for row, each in enumerate(zip(named, words, bearings, strict=True))
         ]
-        unclear = [
-            math.isnan(b) and w not in {"", *_FORWARD, *_BACKWARD, *_BOTH}
-            for w, b in zip(words, bearings, strict=True)
-        ]
+        unclear = [math.isnan(b) and w not in _CLEAR for w, b in zip(words, bearings, strict=True)]
     else:
         needs = "a count needs link_id, from_node_id and to_node_id, or lon and lat"
         table = _with_geopoint(table)

@@ -122,13 +122,15 @@ def _by_dataset(path: Path, counts: dict[_Key, float]) -> tuple[dict[_Key, float
 def _number(path: Path, cells: Mapping[str, str], key: str) -> float:
     text = cells.get(key, "")
     number = (clock_seconds(text) if ":" in text else None) or parse_number(text.replace(":", ""))
-    require(0 <= number < math.inf, f"{path}: {key} must be a number, not {text[:60]!r}")
+    if not 0 <= number < math.inf:
+        raise InputError(f"{path}: {key} must be a number, not {text[:60]!r}")
     return number
 
 
 def _span(path: Path, cells: Mapping[str, str]) -> tuple[float, float]:
     begin, end = (_number(path, cells, key) for key in ("begin", "end"))
-    require(begin + 1 <= end <= begin + DAY_S, f"{path}: an interval must last from 1 s to a day")
+    if not begin + 1 <= end <= begin + DAY_S:
+        raise InputError(f"{path}: an interval must last from 1 s to a day")
     return begin, end
 
 

@@ -57,12 +57,11 @@ class Workbook:
             sheet = self._book[title]
             sheet.reset_dimensions()  # Some writers state too small a range, which cuts off rows.
             for cells in islice(sheet.iter_rows(), first_rows):
-                rows.append(row := ["" if cell.value is None else _text(cell) for cell in cells])
-                exact.update(t for c, t in zip(cells, row, strict=True) if type(c.value) is float)
+                rows.append(row := [_text(cell, exact) for cell in cells])
                 self._check_size(len(rows), width := max(width, len(row)))
             rows = [row + [""] * (width - len(row)) for row in rows]
             self._mend(rows, self._parts[sheet._worksheet_path])
-        filled = max((at + 1 for row in rows for at, text in enumerate(row) if text), default=0)
+        filled = next((at + 1 for at in reversed(range(width)) if any(r[at] for r in rows)), 0)
         return Sheet([row[:filled] for row in rows], frozenset(exact))
 
     def _mend(self, rows: list[list[str]], source: bytes) -> None:
@@ -108,11 +107,16 @@ class Workbook:
             raise InputError(f"{self.name} is damaged ({cause}): save it again") from None
 
 
-def _text(cell: Any) -> str:
+def _text(cell: Any, exact: set[str]) -> str:
     value = cell.value
+    if value is None or isinstance(value, str):
+        return value or ""
     if isinstance(value, bool):
         return str(value).upper()
-    if isinstance(value, float) and value.is_integer() and abs(value) < 1e16:
+    if isinstance(value, float):
+        if not (value.is_integer() and abs(value) < 1e16):
+            exact.add(text := str(value))
+            return text
         value = int(value)
     if isinstance(value, int):
         # An id such as 007 is often the number 7 in the format 000.
