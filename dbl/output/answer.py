@@ -13,7 +13,7 @@ from dbl.evaluation.verdict.drivers import REROUTED
 from dbl.evaluation.verdict.held_out import HeldOut
 from dbl.output.case.words import Case, amount, break_even_cost, rough, unpriced
 from dbl.output.records import Run
-from dbl.output.report.wording import hours
+from dbl.output.report.wording import hours, loses
 from dbl.output.verdict.words import percent
 from dbl.output.works import listed
 from dbl.scenario import Scenario
@@ -109,7 +109,7 @@ class Answer:
             return Finding("unsure", "makes almost no difference to travel time", "")
         if sure:
             return Finding("good", "saves time", detail)
-        if mean > 0 or (not self.scenario.year and (gain.interval or (0, 0, 0))[2] >= 0):
+        if mean > 0 or not (self.scenario.year or loses(gain)):
             return Finding("unsure", "is not shown to save time", detail)
         return Finding("bad", "loses time", detail)
 
@@ -170,7 +170,8 @@ class Answer:
             who = f"about {rough(cars)} cars an hour" if cars >= 10 else "drivers"
             said.append(f"The gain depends on {who} finding another way.")
         elif len(judged.required) > 1 and judged.verdict == "pays":
-            said.append("It gains whether or not drivers change their routes.")
+            does = "covers its cost" if self.scenario.year else "saves time"
+            said.append(f"It {does} whether or not drivers change their routes.")
         elif held_out.gain.mean < 0 and held_out.gain.chance > 0.5:
             said.append("But the losses on the other days outweigh the gains.")
         elif judged.verdict == "unproven" and held_out.gain.chance >= LEAST_CHANCE:

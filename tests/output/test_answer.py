@@ -9,10 +9,13 @@ from dbl.appraisal.accounts import money
 from dbl.appraisal.options import CaseOptions
 from dbl.engine import Outcome
 from dbl.evaluation.gain import Gain
+from dbl.evaluation.verdict.conditions import ToCount
 from dbl.evaluation.verdict.drivers import REROUTED, Judgement
+from dbl.evaluation.verdict.headroom import Pinch
 from dbl.evaluation.verdict.held_out import HeldOut
 from dbl.output.answer import Answer
 from dbl.output.case.words import break_even_cost
+from dbl.output.verdict.remarks import count_sentences
 from dbl.output.works import losses, works
 from dbl.scenario import Year
 from tests.formulas import bits, small_grid
@@ -39,6 +42,7 @@ def answer(hours, case=None, today=DAY):
         ([9, 10, 11], 1e4, ("good", "good")),
         ([9, 10, 11], 1e6, ("good", "bad")),
         ([-9, 30, -1], 1e4, ("unsure", "unsure")),
+        ([-1, -90, -2], 1e4, ("bad", "bad")),
         ([-9, -10, -11], 1e4, ("bad", "bad")),
     ],
 )
@@ -68,3 +72,12 @@ def test_lanes_that_follow_on_are_one_work_and_each_design_has_its_losers():
     town = replace(grid, candidates=(kerb, *grid.candidates[1:]), settings=settings)
     ((_, lost),) = losses(town, bits("1" + "0" * 11))
     assert "120" in lost
+
+
+def test_the_advice_on_counting_starts_with_the_plans_own_street():
+    grid = small_grid()
+    elsewhere = ToCount(Pinch(6, 0, 890, 1200), 340, 1070, "Column 1", (290, 820), 2.0)
+    own = ToCount(Pinch(0, 1, 600, 1440), 250, 810)
+    advice = count_sentences(grid, [elsewhere, own], "sheet")
+    assert grid.candidates[0].name in advice and "600" in advice and "890" not in advice
+    assert "890" in count_sentences(grid, [elsewhere], "sheet")

@@ -117,6 +117,10 @@ def _report(
     findings = examine(
         scenario, context.evaluator, plan, rival, None, extra, sampler=context.sampler
     )
+    if plan.sum() == 1 and findings.gain and findings.worth_draws:
+        # A lane that is the whole plan is worth what the plan gains, which the check knows best.
+        hours = np.where(plan, findings.gain.mean, findings.worth.hours)
+        findings = replace(findings, worth=replace(findings.worth, hours=hours))
     write_report(findings, background, options, context.folder)
     return findings
 

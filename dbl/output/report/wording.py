@@ -7,6 +7,7 @@ from typing import Any
 
 from dbl.evaluation.draws import Robustness, spreads
 from dbl.evaluation.effects.findings import Case, Findings
+from dbl.evaluation.gain import LEAST_CHANCE, Gain
 from dbl.evaluation.verdict.drivers import Judgement
 from dbl.inputs.tables.clock import clock_text, service_date, service_window
 from dbl.inputs.tables.text import counted
@@ -89,12 +90,18 @@ def window_minutes(findings: Findings) -> float:
     return round((settings.horizon_s - settings.window_start_s) / 60, 1)
 
 
+def loses(gain: Gain) -> bool:
+    """Whether the mean is a loss, and either that is clear or a loss is likely."""
+    clear = gain.interval is not None and gain.interval[2] < 0
+    return gain.mean < 0 and (clear or 1 - gain.chance >= LEAST_CHANCE)
+
+
 def verdict(judgement: Judgement, priced: bool = False) -> tuple[str, str]:
     """A tone (good, unsure or bad), and what a gain shows."""
     does = "cover its cost" if priced else "save time"
     if judgement.verdict == "pays":
         return "good", "It covers its cost." if priced else "It saves time."
-    if (judgement.gain.interval or (0, 0, 0))[2] < 0:
+    if loses(judgement.gain):
         return "bad", "It does not cover its cost." if priced else "It loses time."
     return "unsure", f"It is not shown to {does}."
 

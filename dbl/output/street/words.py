@@ -105,8 +105,9 @@ def what_would_change(study: Study) -> list[tuple[str, str]]:
         text = f"It covers its cost if it can be built for less than {rough(most, unit)}."
         found.append(("Cost", text))
     if FIXED in gains and REROUTED in gains:
-        fixed, rerouted = (hours(gains[kind].mean) for kind in (FIXED, REROUTED))
-        text = f"It saves {fixed} hours if drivers keep their routes, and {rerouted} if they adapt."
+        means = (gains[kind].mean for kind in (FIXED, REROUTED))
+        fixed, rerouted = (f"{'loses' if x < 0 else 'saves'} {hours(abs(x))}" for x in means)
+        text = f"It {fixed} hours if drivers keep their routes, and {rerouted} if they adapt."
         found.append(("Drivers", text))
     if study.unknown and study.unknown.share >= 2 * study.unknown.error:
         found.append(
