@@ -31,7 +31,7 @@ from dbl.scenario import Scenario
 TRACED_DRAWS, FEWER_TRACED = 8, 4
 # Unless they are given, the check's draws are halved until links x options x draws is below this,
 # but not below so many.
-MOST_WORK, FEWEST_DRAWS = 250_000, 32
+MOST_WORK, FEWEST_DRAWS = 70_000, 32
 _THRESHOLD = "network.candidates.min_buses_per_hour"
 
 
