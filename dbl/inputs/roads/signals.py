@@ -52,7 +52,7 @@ def _capacity(link: Link) -> float:
 
 
 def _phases(roads: Roads, approaches: list[int]) -> list[list[int]]:
-    """Group approaches by axis, the widest first."""
+    """Group approaches by axis, the widest first. Two that would have to merge take turns."""
     bearings = {index: arrival_bearing(roads, index) for index in approaches}
     if len(approaches) == 2:
         first, second = (roads.links[index] for index in approaches)
@@ -60,7 +60,19 @@ def _phases(roads: Roads, approaches: list[int]) -> list[list[int]]:
         if exits == {first.tail, second.tail}:  # A crossing on a two-way street, however it bends.
             return [approaches]
 
+    def ahead(index: int) -> int | None:
+        return min(roads.turns[index], key=lambda k: turn_angle(roads, index, k), default=None)
+
+    def merge(first: int, second: int) -> bool:
+        onward, lanes = ahead(first), roads.links[first].lanes + roads.links[second].lanes
+        alongside = angle_between(bearings[first], bearings[second]) < 90
+        if onward is None or onward != ahead(second):
+            return False
+        return alongside and lanes > roads.links[onward].lanes
+
     def off_axis(index: int, phase: list[int]) -> float:
+        if any(merge(index, other) for other in phase):
+            return 90.0
         angle = angle_between(bearings[index], bearings[phase[0]])
         return min(angle, 180 - angle)
 

@@ -15,7 +15,8 @@ def by_rule(entry: Arm, exits: Sequence[Arm], flare: int) -> Use:
     """Kerb-side turns from the kerb lane, far-side turns from the far lane, straight from all.
 
     A turn that carries the main road on, or is one side of a fork, gets the lanes that it can
-    fill. Lanes that a `flare` adds are for turning.
+    fill. Lanes that a `flare` adds are for turning. So are those that the road ahead has no room
+    for, the far one first, since a city does not mark lanes to merge inside a junction.
     """
     count = entry.link.lanes + flare
     bends = {exit.index: bend(entry, exit) for exit in exits}
@@ -39,8 +40,13 @@ def by_rule(entry: Arm, exits: Sequence[Arm], flare: int) -> Use:
         kerb_side = bends[exit.index] < bends[ahead.index]
         use[exit.index] = set(range(width) if kerb_side else range(count - width, count))
     far = any(degrees > bends[ahead.index] for degrees in bends.values())
-    use[ahead.index] = set(range(count - flare) if far else range(flare, count))
-    return use
+    near = any(degrees < bends[ahead.index] for degrees in bends.values())
+    straight = list(range(count - flare) if far else range(flare, count))
+    if far and not flare and len(straight) > ahead.link.lanes:
+        straight.pop()
+    if near and straight[0] == 0 and len(straight) > ahead.link.lanes:
+        straight.pop(0)
+    return use | {ahead.index: set(straight)}
 
 
 def by_arrows(entry: Arm, exits: Sequence[Arm], arrows: Sequence[Sequence[float]]) -> Use:

@@ -31,6 +31,13 @@ def test_a_third_axis_gets_a_third_phase():
     assert sorted({start for start, _ in plan.values()}) == pytest.approx([0, 30, 60])
 
 
+@pytest.mark.parametrize(("lanes", "phases"), [(2, 2), (4, 1)])
+def test_roads_that_merge_take_turns_unless_there_is_room_for_both(lanes, phases):
+    places = STAR | {"d": (-200, -50)}
+    plan = greens(network(places, ">wo", ">do", (">oe", {"lanes": lanes}), signals="o"))
+    assert len({start for start, _ in plan.values()}) == phases
+
+
 def test_a_crossing_on_a_bend_holds_both_directions_together_and_briefly():
     plan = greens(network(STAR, "won", signals="o"), cycle_s=60)
     assert plan == {"wo": (0, 45), "no": (0, 45)}

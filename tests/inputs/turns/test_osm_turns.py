@@ -121,6 +121,12 @@ def test_lanes_follow_the_arrows_or_else_the_rule(tmp_path, tags, side, expected
     assert {k: movements[k].lanes if k in movements else () for k in expected} == expected
 
 
+@pytest.mark.parametrize(("east", "straight"), [("lanes=4", (0, 1)), ("lanes=2", (1,))])
+def test_no_more_lanes_go_straight_on_than_the_road_ahead_has(tmp_path, east, straight):
+    movements = turns(arms(w="lanes=6", e=east, s=MINOR, n=MINOR), tmp_path)[0]
+    assert [movements[k].lanes for k in ("ws", "we", "wn")] == [(0,), straight, (2,)]
+
+
 def test_a_short_wide_end_is_a_flare_and_a_turn_is_slow(tmp_path):
     sketch = arms(e="", s=MINOR, n=MINOR)
     sketch.way([ENDS["w"], (-30, 0)], "lanes=2 & bus_bay=right")
