@@ -101,6 +101,37 @@ def test_giving_way_is_a_queue_with_random_service():
     )
 
 
+def test_a_shared_lane_starts_again_after_each_car_that_had_to_wait():
+    links = [road(0, 1, 900), road(1, 2), road(3, 1), road(1, 4), road(1, 5)]
+    movements = [Movement(0, 1, yields_to=((2, 3),))]
+    trips = {(0, 2): 900, (0, 5): 900, (3, 4): 600}
+    scenario = city(links, trips, movements, banned=[(0, 3), (2, 1), (2, 4)], overflow=0.0)
+    stopped = 1 - tanner_h(600) / tanner_h(0)
+    turning_s = 3600 / tanner_h(600) + 2 * stopped
+    assert flows_h(scenario)[0] == pytest.approx(3600 / ((turning_s + 2) / 2), rel=0.03)
+
+
+def opposed(turning_h, oncoming_h, turning_off_h=1e-3):
+    """Links 0 and 2 share a green, and the turn from 0 crosses the stream from 2."""
+    links = [road(0, 1, 900), road(1, 2), road(3, 1, 900), road(1, 4), road(1, 5)]
+    signals = [Signal(1, 90.0, (Green(0, 0, 45), Green(2, 0, 45)))]
+    trips = {(0, 2): turning_h, (3, 4): oncoming_h, (3, 5): turning_off_h}
+    movements = [Movement(0, 1, yields_to=((2, 3),))]
+    return city(links, trips, movements, signals=signals, banned=[(0, 3), (0, 4), (2, 1)])
+
+
+@pytest.mark.parametrize("made", [lambda q: crossing(q, 700), lambda q: opposed(q, 450)])
+def test_the_capacity_foreseen_in_light_traffic_is_what_a_queue_then_gets(made):
+    assert trace(made(60)).capacities[0] == pytest.approx(flows_h(made(1500))[0], rel=0.15)
+
+
+def test_oncoming_cars_that_turn_off_cost_an_opposed_turn_less_than_those_that_come_on():
+    alone, turning_off, coming_on = (
+        flows_h(opposed(1500, *oncoming))[0] for oncoming in ((300,), (300, 300), (600,))
+    )
+    assert 1.2 * coming_on < turning_off < 0.9 * alone
+
+
 def fork(lanes, turning_h, straight_h, turning_green_s, length_m=400, **more):
     """Straight on is always green."""
     links = [road(0, 1, length_m, lanes=len(set(lanes)), **more), road(1, 2), road(1, 3)]

@@ -52,9 +52,9 @@ def test_rerouting_drivers_leave_given_routes_by_the_time_that_they_lose():
 
 
 def test_today_settles_at_the_logit_of_its_own_times():
-    trace = Evaluator(two_ways(route_gap=1e-5)).trace([False])
+    trace = Evaluator(two_ways(route_gap=1e-6)).trace([False])
     (main, main_s), (other, other_s) = (flow_and_time_s(trace, link) for link in (1, 2))
-    assert trace.path_flows.gap <= 1e-5
+    assert trace.path_flows.gap <= 1e-6
     sizes = (60 / 80) / (90 / 110)  # Each path owns half of the 40 s that they share.
     assert main / other == pytest.approx(sizes * math.exp(THETA * (other_s - main_s)), rel=0.02)
 

@@ -55,11 +55,15 @@ class Loading:
     """`flows` is in cars a second on each move, where the demand's profile is 1.
 
     Assumed signals are timed for `timed_flows` on today's roads if those are given, and otherwise
-    for each run's own flows and roads.
+    for each run's own flows and roads. With `as_planned`, they keep the scenario's greens.
     """
 
     def __init__(
-        self, each: Sequence[Run], flows: Floats, timed_flows: Floats | None = None
+        self,
+        each: Sequence[Run],
+        flows: Floats,
+        timed_flows: Floats | None = None,
+        as_planned: bool = False,
     ) -> None:
         self.runs, self.network, self.flows = each, each[0].day.network, flows
         roads, turns = self.network.roads, len(self.network.roads.turns)
@@ -70,7 +74,8 @@ class Loading:
         if timed_flows is not None:
             links, lanes = self._roads([np.zeros_like(each[0].plan)])
             ratios = splits.flow_ratios(self.network, links, lanes, timed_flows[:turns])
-        self.timings, self.windows = self._greens(splits.phase_ratios(self.network, links, ratios))
+        phases = None if as_planned else splits.phase_ratios(self.network, links, ratios)
+        self.timings, self.windows = self._greens(phases)
         self.step = 0
 
     def _roads(self, plans: Sequence[NDArray[np.bool_]]) -> tuple[Records, Records]:
@@ -90,7 +95,7 @@ class Loading:
         lanes["present"][lane[form]] = True
         return links, lanes
 
-    def _greens(self, ratios: Floats) -> tuple[Records, Records]:
+    def _greens(self, ratios: Floats | None) -> tuple[Records, Records]:
         form = self.network.signals
 
         def of_days(name: str) -> Floats:
@@ -103,7 +108,8 @@ class Loading:
             green_s=of_days("green_s"),
             protected=of_days("window_protected"),
         )
-        splits.share_greens(self.network, windows, ratios, of_days("favour"))
+        if ratios is not None:
+            splits.share_greens(self.network, windows, ratios, of_days("favour"))
         cycle_s = of_days("cycle_s")
         timings = make(
             layout.Timing,

@@ -22,8 +22,8 @@ GUESSES = 3
 # A step is kept unless it leaves the gap this many times the least so far. The next is shorter by
 # the first factor after a step that does not narrow the gap, and by the second after one undone.
 WIDEST, SHORTER, MUCH_SHORTER = 2.0, 1.5, 3.0
-# A step shorter than this share of the way is not worth a loading.
-SHORTEST = 0.1
+# The first step and the shortest, as shares of the way to the expected equilibrium.
+FIRST, SHORTEST = 0.7, 0.2
 
 
 class Traffic:
@@ -67,7 +67,7 @@ class Traffic:
         and takes a shorter step: near capacity, a long one can tip the roads into gridlock. In the
         end every run is left in the last state that it kept.
         """
-        least, pace = np.full(LANES, np.inf), np.ones(LANES, np.float32)
+        least, pace = np.full(LANES, np.inf), np.full(LANES, FIRST, np.float32)
         routes = self.routes
         state, aim = [routes.shares.copy(), self.bus_shares], [routes.shares, self.bus_shares]
         for number in range(count + 1):
@@ -81,9 +81,11 @@ class Traffic:
             if not count:
                 return
             state = _merged(kept, [routes.shares, self.bus_shares], state)
+            goes_on = (
+                (self.gaps > target) & (number < count) & np.where(kept, pace > 0, pace > SHORTEST)
+            )
             pace /= np.select([gaps < least, kept], [1, SHORTER], MUCH_SHORTER)
-            least = np.minimum(least, gaps)
-            pace *= (self.gaps > target) & (number < count) & (pace >= SHORTEST)
+            least, pace = np.minimum(least, gaps), np.maximum(pace, SHORTEST) * goes_on
             if pace.any():
                 capacities = bottlenecks.by_delay(self.loading)
                 routes.balance(cost_s, self.loading.link_flows, capacities, loaded=True)
@@ -169,7 +171,10 @@ def settle(days: Sequence[Day]) -> None:
 
 
 def _first_guess(runs: Sequence[Run]) -> Traffic:
-    """A static assignment, on the delays that a queueing formula expects."""
+    """A static assignment, on the delays that a queueing formula expects.
+
+    Splits that follow the flows allow many equilibria. The planned greens pick the nearest.
+    """
     network = runs[0].day.network
     paths, modes = network.paths, network.modes
     shares = np.where(paths.group_given[paths.path_group], paths.given, paths.sizes)
@@ -179,7 +184,7 @@ def _first_guess(runs: Sequence[Run]) -> Traffic:
     ride_s = modes.ride_s(columns([network.buses.hop_s]))
     traffic.bus_shares = modes.bus_shares(routes.pair_times_s(empty_s), ride_s)
     for _ in range(GUESSES):
-        layout = Loading(runs, traffic.flows(traffic.bus_shares))
+        layout = Loading(runs, traffic.flows(traffic.bus_shares), as_planned=True)
         routes.balance(empty_s, layout.link_flows, bottlenecks.by_layout(layout), loaded=False)
     return traffic
 

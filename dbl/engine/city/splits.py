@@ -6,15 +6,16 @@ Arrays have a column for each run.
 import numpy as np
 
 from dbl.arrays import Floats
-from dbl.engine.arrays import Records, add_up
+from dbl.engine.arrays import Ints, Records, add_up
+from dbl.engine.city.kernels.lanes import SNEAKERS_VEH
 from dbl.engine.city.kernels.layout import NONE
 from dbl.engine.city.kernels.signals import LEAST_GREEN_S
 from dbl.engine.city.network import Network
 
 # The most of a cycle's green that all phases' least greens may take.
 LEAST_GREENS_SHARE = 0.75
-# Before a loading has found its gaps, a turn that gives way is taken to be open this often.
-OPPOSED_SHARE = 0.6
+# A turn that gives way is taken to be open at least this often.
+LEAST_OPEN = 0.05
 _LEVELLINGS = 5
 
 
@@ -22,17 +23,44 @@ def flow_ratios(network: Network, links: Records, lanes: Records, turn_flows: Fl
     """Each lane's flow over its saturation flow, with turns shared so as to level their lanes."""
     roads, settings = network.roads, network.settings
     turn, lane = roads.uses["turn"], roads.uses["lane"]
-    opposed = roads.turns["foe_to"] > roads.turns["foe_from"]
     mixed = 1 - roads.designs["bus_lane"][links["design"][roads.graph.owners].astype(np.int64)]
     flows = turn_flows + settings.bus_pcu * _buses_by_turn(network)[:, None] * mixed
-    needed = (flows / (roads.turns["rate"] * np.where(opposed, OPPOSED_SHARE, 1.0))[:, None])[turn]
     saturation = np.maximum(lanes["capacity"] / settings.step_s, 1e-9)
+    possible = add_up(turn, saturation[lane], len(turn_flows))
+    needed = flows / roads.turns["rate"][:, None]
+    yielding = np.flatnonzero(roads.turns["foe_to"] > roads.turns["foe_from"])
+    needed[yielding] /= _open_shares(network, yielding, turn_flows, possible)
+    needed = needed[turn]
     weights = lanes["width"][lane].astype(np.float64)
     for _ in range(_LEVELLINGS):
         weights /= add_up(turn, weights, len(turn_flows))[turn]
         ratios = add_up(lane, needed * weights, len(lanes)) / saturation
         weights /= ratios[lane] + 1e-3
     return ratios
+
+
+def _open_shares(network: Network, yielding: Ints, flows: Floats, possible: Floats) -> Floats:
+    """The share of its green in which each of these turns finds gaps, at steady flows.
+
+    At a signal it waits for the oncoming queue to clear, and a few cars leave as the green ends.
+    """
+    roads, signals = network.roads, network.signals
+    turns, foes = roads.turns[yielding], roads.foes
+    owners = np.repeat(np.arange(len(turns)), turns["foe_to"] - turns["foe_from"])
+    streams = flows[foes["turn"]] * foes["weight"][:, None]
+    loads = np.minimum(streams / (possible[foes["turn"]] + 1e-9), 0.99)
+    gaps_s = (network.settings.gap_s + foes["extra_s"])[:, None]
+    usable = np.exp(add_up(owners, np.log1p(-loads) + loads - streams * gaps_s, len(turns)))
+    load = np.minimum(add_up(owners, loads, len(turns)), 0.99)
+    protected_s = np.add.reduceat(signals.green_s * signals.window_protected, signals.window_from)
+    cycle_s, green_s, protected_s = (
+        each[turns["timing"], None]
+        for each in (signals.cycle_s, signals.total_green_s, protected_s)
+    )
+    clearing_s = (cycle_s - green_s) * load / (1 - load)
+    open_s = protected_s + np.maximum(green_s - protected_s - clearing_s, 0) * usable
+    open_s += (green_s < cycle_s) * (1 - usable) * SNEAKERS_VEH / (possible[yielding] + 1e-9)
+    return np.clip(open_s / np.maximum(green_s, 1e-9), LEAST_OPEN, 1.0)
 
 
 def _buses_by_turn(network: Network) -> Floats:

@@ -13,6 +13,11 @@ FOLLOW_UP_RATE = 0.92
 DISCHARGE_M_S = 10.0
 # A car that joins a faster stream needs the gap in which to match its speed at this rate.
 MERGING_M_S2 = 2.2
+# Cars that turn off from a stream at a signal spread it over the green, and the holes that they
+# leave are mostly too short to use. Each counts for this much of a car in the stream.
+TURNING_OFF = 0.25
+
+Key = tuple[int, int]
 
 
 def turn_tables(graph: Graph, signals: SignalTables) -> tuple[Records, Records]:
@@ -36,12 +41,30 @@ def turn_tables(graph: Graph, signals: SignalTables) -> tuple[Records, Records]:
             if foe in graph.turns and not protected[index]:
                 conflict = _conflict(roads, movement, movements.get(foe) or Movement(*foe))
                 foes[index].append((*conflict, graph.turns[foe]))
+        if foes[index] and turns["timing"][index]:
+            beside = _turning_off(graph, movements, movement.yields_to)
+            foes[index] += [(TURNING_OFF, movement.extra_gap_s, graph.turns[k]) for k in beside]
         rate = _rate(roads.links[movement.link], movement.speed_m_s)
         turns["rate"][index] = rate * (FOLLOW_UP_RATE if foes[index] else 1.0)
     turns["foe_from"], turns["foe_to"] = runs([len(each) for each in foes])
     rows = [foe for each in foes for foe in each]
     columns = dict(zip(("weight", "extra_s", "turn"), zip(*rows, strict=True), strict=False))
     return turns, make(Foe, len(rows), **columns)
+
+
+def _turning_off(
+    graph: Graph, movements: dict[Key, Movement], streams: tuple[Key, ...]
+) -> list[Key]:
+    """The other turns that share a lane with one of the streams, and give way to nobody."""
+    found = set()
+    for stream in streams:
+        link, lanes = stream[0], set(movements.get(stream, Movement(*stream)).lanes)
+        for onward in graph.roads.turns[link]:
+            other = movements.get((link, onward), Movement(link, onward))
+            shares_lane = not (lanes and other.lanes and lanes.isdisjoint(other.lanes))
+            if shares_lane and not other.yields_to and (link, onward) in graph.turns:
+                found.add((link, onward))
+    return sorted(found.difference(streams))
 
 
 def _rate(link: Link, speed_m_s: float | None) -> float:

@@ -15,6 +15,8 @@ from dbl.engine.simd import LOG2_E, any_of, clip, exp2, maximum, minimum, single
 
 # Opposed cars that clear the junction from each lane as its green ends, if they found no gap (HCM).
 SNEAKERS_VEH = 2.0
+# A queue that a waiting car has stopped loses this in starting again, as it does after a red.
+RESTART_S = 2.0
 # However dense the opposing stream, this share of the time is open: someone lets a car in.
 LEAST_GAPS = 0.01
 # Waiting for gaps multiplies a queue's randomness by these, without and with a signal, once this
@@ -128,10 +130,11 @@ def _send_shared_lane(
             opened = where(use.held > NO_VEH, _open_share(traffic, turn, lane), green)
             if lane.yields:
                 usual = where(opened > 1e-6, opened, usual)
+            clear, waits = lane.capacity * turn.rate * opened * usual, lane.width
             if turn.foe_to > turn.foe_from:
                 opposed += where(opened < green, coming, 0.0)
-            clear = lane.capacity * turn.rate * opened * usual
-            partly = clear / (clear + lane.width * (usual - opened))
+                waits = waits + clear * (RESTART_S / traffic.step_s) / usual
+            partly = clear / (clear + waits * (usual - opened))
             goes = where((opened < usual) & (lane.width > 0.0), partly, 1.0)
         use.limit, use.want = lane.capacity * turn.rate * opened, goes
         stays = 1.0 - goes * _likely_admitted(onward)
