@@ -5,4 +5,4 @@ kept_out: 0.2      # the share of the observations that is kept out at a time, t
 seed: 0            # of that choice
 rounds: 4          # of estimating the flows and simulating them
 tolerance: 0.25    # a larger error on those kept out makes the fit poor, and widens the draws
-max_delay_s: 180   # not even a count may make cars queue for much longer than this on one link
+max_delay_s: 180   # counts may not make cars queue for much longer than this on one link; observed times may

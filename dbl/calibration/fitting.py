@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from dbl.arrays import Floats
 from dbl.calibration.flow_model import FlowModel
-from dbl.calibration.flows import FlowEstimator
+from dbl.calibration.flows import LONGEST_RED_S, FlowEstimator
 from dbl.calibration.gateways import with_open_gateways
 from dbl.calibration.observations import Observations, Row, State
 from dbl.calibration.options import FitOptions, Freedom
@@ -61,6 +61,8 @@ def calibrate(
     scenario, blind_changes = flows.estimate, 0 * read
     if rows:
         scenario, blind_changes = _with_times(scenario, rows, read, state, options)
+        # A time that has put a queue into the model cannot be said to have been kept out of it.
+        blind_changes[read - unfitted > LONGEST_RED_S] = np.nan
     is_open = flows.level_is_open and bool(by_counts or freedom.usual)
     demand = replace(scenario.demand, level_assumed=is_open and not counts)
     scenario = _flowing(replace(scenario, demand=demand), flows, is_open)

@@ -17,8 +17,6 @@ from dbl.scenario import Scenario
 _LEAST_SHARE = 0.002
 # A link's aversion has this standard deviation for each root of its length in metres.
 _AVERSION_S = 0.7
-# A link that passes this share of the cars that want it holds none back.
-_ALL = 0.98
 # A phase with no more green than this has none to give up.
 _SHORT_GREEN_S = 10.0
 
@@ -72,7 +70,6 @@ class FlowModel:
         # Behind a bottleneck fewer cars pass a count than want to.
         left = trace.window_left / scenario.settings.window_hours
         passing = np.minimum((left + 1) / (self._links @ paths.move_flows + 1), 1)
-        self._passes_all = passing[:links] > _ALL
         wanted = self._counts @ paths.move_flows
         passed = self._counts @ (paths.move_flows * passing[on])
         self.passing = (passed + 1) / (wanted + 1)
@@ -146,23 +143,12 @@ class FlowModel:
         """What each count would record, if so many cars wanted to pass it."""
         return cars * self.passing + self._counted_buses
 
-    def by_pair(self) -> sparse.csr_array:
-        """Links x cells of the trip table: the cars an hour that each pair puts on each link."""
+    def by_pair(self, counted: bool = False) -> sparse.csr_array:
+        """The cars an hour that each cell of the trip table puts on each link, or on each count."""
         cells = (self._cars, (np.arange(len(self._cars)), self._pairs))
         of_pairs = sparse.csr_array(cells, shape=(len(self._cars), self._cells))
-        return sparse.csr_array(self._links @ (self._moves @ of_pairs))
-
-    def proven_capacities(self) -> Floats:
-        """The least capacities at which `queue_s` gives no more than the simulated delays.
-
-        They show where a full link passes more than its lanes and turns suggest. A link whose
-        cars are held up before it proves nothing, and gets 0.
-        """
-        delay_h, flows = np.maximum(self.delays_s, 1.0) / 3600, self.today.links * self._passes_all
-        growth = delay_h * (1 + 2 * 3600 * delay_h / self.period_s)
-        return (delay_h * flows + np.sqrt((delay_h * flows) ** 2 + 2 * flows * growth)) / (
-            2 * growth
-        )
+        places = self._counts if counted else self._links
+        return sparse.csr_array(places @ (self._moves @ of_pairs))
 
     def queue_s(self, flows: Floats) -> tuple[Floats, Floats]:
         """Akcelik's mean delay on each link, which holds past capacity too, and its slope."""

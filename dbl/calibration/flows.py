@@ -34,14 +34,18 @@ FULLEST = 0.85
 # The excess, as a share of the flow, that costs as much as an observation one error out: over that
 # share where evidence may overrule it, and over the limit that nothing may.
 _ROOM_ERROR, _LIMIT_ERROR = 0.1, 0.02
-# Evidence may raise a full link's capacity by up to this factor, if its delay shows the room.
-_MOST_PROVEN = 1.3
+# An observed delay that is longer than this shows a link at capacity.
+LONGEST_RED_S = 60.0
 # A count's error is that of a GEH of 1.5, with this share of itself.
 _COUNT_GEH, _COUNT_ERROR = 1.5, 0.03
 # Each round simulates these multiples of its trips, and goes on from the first that flows.
 _LEVELS = (1.0, 0.85, 0.7, 0.5, 0.2, 0.01)
 # An open level starts this low, since only the routes are needed of the first simulation.
 _FIRST_LEVELS = (0.3, 0.15, 0.05, 0.01)
+# A round settles its drivers for about this many loadings of a link, within `ltm.route_rounds`.
+_SETTLING_LINKS = 4000
+# The first simulation is too light to show gaps. Where cars give way, this share is believed.
+_FIRST_GAPS = 0.6
 _STEPS, _NEAR_LIMIT = 60, 0.02
 
 
@@ -51,6 +55,12 @@ class Delays(NamedTuple):
     slopes: sparse.csr_array
     seconds: Floats
     errors_s: Floats
+
+    @property
+    def longest_s(self) -> Floats:
+        """By link: the longest delay that the stretches over it surely have."""
+        sure_s = np.maximum(self.seconds - self.errors_s, 0.0)
+        return sparse.csr_array((self.slopes > 0) * sure_s[:, None]).max(axis=0).toarray().ravel()
 
 
 class FlowEstimator:
@@ -81,9 +91,7 @@ class FlowEstimator:
         self._city = replace(scenario.in_hours(), settings=settings)
         self.evaluator = Evaluator(self._city, threads)
         self._logs, self._aversions_s = np.zeros(scenario.demand.trips_per_s.size), 0 * lengths_m
-        self.estimate = scenario
         self._capacities: Floats = np.zeros(len(links))
-        self._proven: Floats = np.zeros(len(links))
         self._simulate(_FIRST_LEVELS if freedom.usual else _LEVELS, route_rounds=0)
         self._start = self._normals.copy()
         self._start[0] = self._normals[0] = self._logs[0] / _OPEN_LEVEL * self.level_is_open
@@ -113,12 +121,14 @@ class FlowEstimator:
         """Estimate and simulate in turn."""
         # Under fit=none counts set only the total, and nothing if that is given.
         every = np.full(len(self._counted), self._options.enabled or not self._freedom.total)
+        route_rounds = max(_SETTLING_LINKS // len(self._usual), 1)
+        route_rounds = min(route_rounds, self._prior.settings.route_rounds or 1)
         for number in range(rounds):
             announce("estimating the flows, round %d of %d", number + 1, rounds)
             self._normals = self._solve(every, self._normals, delays, _STEPS)
             self._logs = self._log_factors(self._normals)[0]
             self._aversions_s = self._normals[self._trips.size :] * self._spreads_s
-            self._simulate(_LEVELS)
+            self._simulate(_LEVELS, route_rounds)
 
     def _solve(
         self, used: NDArray[np.bool_], start: Floats, delays: Delays | None, steps: int
@@ -130,17 +140,16 @@ class FlowEstimator:
         usual_logs, usual_weights = np.log(usual + FEW_CARS), self._usual_weights.copy()
         usual_weights[[link for count in shown if not count.onto for link in count.links]] = 0
         # Off the peak, a bottleneck has as much less traffic as the other streets.
-        fullest = FULLEST * (self._freedom.usual or 1.0)
-        if shown or delays:
+        fullest: Floats | float = FULLEST * (self._freedom.usual or 1.0)
+        if shown:
             fullest = 1 + 2 * self._options.max_delay_s / model.period_s
+        if delays:
+            queues_s = delays.longest_s
+            seen = (queues_s > LONGEST_RED_S) * (1 + 2 * queues_s / model.period_s)
+            fullest = np.maximum(fullest, seen)
         # Evidence may fill a link until its queue is at the limit, but the usual flows may not.
         room = np.maximum(FULLEST * model.capacities, self._least_limits)
         limits = np.maximum(fullest * model.capacities, self._least_limits)
-        if shown or delays:
-            proven = np.minimum(model.proven_capacities(), _MOST_PROVEN * model.capacities)
-            # What a link has proved stands when it then fills up, and can prove no more.
-            self._proven = np.maximum(self._proven, proven * (model.today.links > room))
-            limits = np.maximum(limits, fullest * self._proven)
         tightness, firmness = (
             1 / (_LIMIT_ERROR * (limits + FEW_CARS)),
             1 / (_ROOM_ERROR * (room + FEW_CARS)),
@@ -223,7 +232,7 @@ class FlowEstimator:
         extra_s = normals[self._trips.size :] * self._spreads_s - self._aversions_s
         return self.model.flows(self._log_factors(normals)[0] - self._logs, extra_s)
 
-    def _simulate(self, levels: Sequence[float], route_rounds: int = 1) -> None:
+    def _simulate(self, levels: Sequence[float], route_rounds: int) -> None:
         """Settle the estimate from the last one's routes, at each of these levels in one pass.
 
         The first that flows is taken.
@@ -232,7 +241,6 @@ class FlowEstimator:
         trips = demand.trips_per_s * np.exp(self._logs).reshape(demand.trips_per_s.shape)
         aversions_s = tuple(self._aversions_s.round(1).tolist()) if self._aversions_s.any() else ()
         demand = replace(demand, trips_per_s=trips, aversions_s=aversions_s)
-        self.estimate = replace(self._prior, demand=demand)
         settings = replace(self._city.settings, route_rounds=route_rounds)
         days = [replace(self._city, demand=demand.scaled(k), settings=settings) for k in levels]
         threads, none = self.evaluator.threads, np.zeros(len(self._city.candidates), bool)
@@ -247,11 +255,20 @@ class FlowEstimator:
         )
         self.evaluator = jobs[flowing[0]][0]
         self._logs = self._logs + np.log(levels[flowing[0]])
-        self.model = FlowModel(self.evaluator.scenario, self.evaluator.trace(none, 3600))
+        trace = self.evaluator.trace(none, 3600)
+        self.model = FlowModel(self.evaluator.scenario, trace)
+        roads = self._prior.roads
+        if self._prior.settings.junctions and route_rounds:
+            roads = replace(roads, signals=trace.signals)
+        self.estimate = replace(self._prior, demand=demand, roads=roads)
         # A capacity that rises is believed by half, or the rounds would swing to and fro.
         # One that a signal's splits set is taken as it is.
         found = self.model.capacities
         if route_rounds:
             wary = np.minimum(found, np.sqrt(found * self._capacities))
             self.model.capacities = np.where(self.model.sharing().diagonal() < 1, found, wary)
+        elif self._freedom.usual:
+            found[[turn.link for turn in self._city.roads.movements if turn.yields_to]] *= (
+                _FIRST_GAPS
+            )
         self._capacities = self.model.capacities

@@ -9,6 +9,7 @@ import dbl
 from dbl.app.config import compose
 from dbl.app.config.run import digest
 from dbl.app.config.schema import plain
+from dbl.calibration.doubt import TrafficDoubt
 from dbl.calibration.fitting import calibrate
 from dbl.calibration.options import FitOptions, Freedom
 from dbl.calibration.survey import survey
@@ -180,7 +181,23 @@ def test_the_town_s_deliveries_are_found_and_the_fit_is_cached():
 def test_the_town_s_queue_for_the_bridge_is_found_from_bus_times_alone():
     town = dbl.load_scenario(*CITY, PEOPLE, f"network.observed={TOWN}/arrivals.csv")
     slowest = max(town.fit.matches, key=lambda match: match.observed)
-    assert slowest.fitted - slowest.unfitted > ALL.max_delay_s
+    assert slowest.unfitted < slowest.observed / 4
+    assert slowest.fitted == pytest.approx(slowest.observed, rel=0.2)
+    assert slowest.blind is None
+
+
+def test_draws_keep_a_queue_that_was_observed():
+    town = dbl.load_scenario(*CITY, PEOPLE, f"network.observed={TOWN}/arrivals.csv")
+    bridge = max(town.fit.matches, key=lambda match: match.observed).links[0]
+    doubt, rng = TrafficDoubt(town, level=0.3, pattern=0.85), np.random.default_rng(0)
+
+    def flows(normals):
+        return doubt.draw(normals, town.demand.trips_per_s, rng).flows
+
+    drawn = np.array([flows(rng.normal(size=doubt.size)) for _ in range(40)])
+    low, high = np.percentile(drawn / (flows(np.zeros(doubt.size)) + 1), [10, 90], axis=0)
+    assert 0.88 < low[bridge] < 1 < high[bridge] < 1.12
+    assert np.median(high - low) > 0.5
 
 
 def test_the_default_fit_renames_no_stored_run():
