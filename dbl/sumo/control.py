@@ -79,7 +79,7 @@ def _set_right_of_way(
         for a, b in rules.yields
         if a not in circle and (b, a) not in stated
         # Cars that follow one another need a rule wherever two lanes become one.
-        if (micro and _merge(a, b)) or (silent and (micro or a.get("from") != b.get("from")))
+        if (micro and _merge(a, b)) or (silent and a.get("from") != b.get("from"))
     }
     rules.yields = stated | guessed
     rules.foes |= stated | {(b, a) for a, b in stated}
@@ -88,10 +88,10 @@ def _set_right_of_way(
     minor |= circle if micro else set()
     for turn in turns:
         turn.set("state", ("Oo" if signalled else "Mm")[turn in minor])
-    # Where a road narrows, its lanes take turns. Otherwise a queue would starve the kerb lane.
+    # Lanes that join with no right of way take turns. Otherwise a queue would starve one of them.
     for a, b in sorted(guessed, key=lambda pair: turns.index(pair[0])) * (micro and not signalled):
         waited_for = {other for turn, other in rules.yields if turn in (a, b)}
-        if _edges(a) == _edges(b) and waited_for == {b}:
+        if _merge(a, b) and waited_for == {b}:
             rules.yields.add((b, a))
             for turn in (a, b):
                 take_turns(turn)

@@ -30,6 +30,9 @@ NETWORK, PLACES, CARS, BUSES = "roads.net.xml", "places.add.xml", "cars.rou.xml"
 TIMES, TOTALS = "times.xml.gz", "totals.xml"
 CAR_SHARE_OF_SPACING = 2 / 3
 MIN_BUS_PCU = 0.01
+# SUMO's drivers can block each other for good, where real ones would make room. In a city they pass
+# a car that has stood in a junction for the first time, and are moved on after the second.
+BLOCKED_S, STUCK_S = 20, 300
 # `ltm.smoothing` is the weight of this many seconds.
 SMOOTHING_S = 9.0
 
@@ -100,6 +103,8 @@ def _options(layout: Layout, traffic: Traffic, setup: Setup) -> dict[str, object
         "xml-validation.routes": "never",
         **NO_SCHEMAS,
     }
+    if setup.model == "micro" and settings.junctions:
+        options |= {"ignore-junction-blocker": BLOCKED_S, "time-to-teleport": STUCK_S}
     if setup.model == "ltm":
         longest_m = max(link.length_m for link in layout.scenario.roads.links)
         options |= {
@@ -145,6 +150,9 @@ def _add_vehicle_types(root: ET.Element, layout: Layout, micro: bool) -> None:
             "sigma": 0,
             "speedDev": 0,
         }
+        if micro:
+            # The time gap stands for capacity. It must not make drivers shy of changing lanes.
+            attributes["lcAssertive"] = max(pcu * tau, 1.0)
         add(root, "vType", attributes)
 
 

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from dbl.errors import require
 from dbl.scenario import Scenario
 from dbl.scenario.roads import Point
+from dbl.sumo.merges import Turn, lanes_of, side_by_side
 from dbl.sumo.works import Work, works_of
 
 MIN_LENGTH_M = 1.0
@@ -24,6 +25,8 @@ MIN_GAP_S = 0.1
 # Bends this near a link's end are left out. Where a dual carriageway was joined into one node, they
 # would have the road meet it from the side, and SUMO would take the wrong turns for left turns.
 STRAIGHT_END_M = 25.0
+# Where more lanes lead into a road than it keeps for cars, its bus lane begins this far along it.
+TAPER_M = 30.0
 # The slow section that limits a link's capacity holds this many queued cars.
 METER_CARS = 2
 
@@ -116,9 +119,37 @@ class Layout:
     def sections(self) -> tuple[tuple[Section, ...], ...]:
         return tuple(map(self._sections, range(len(self.scenario.roads.links))))
 
+    @cached_property
+    def beside(self) -> dict[Turn, list[int]]:
+        return side_by_side(self.scenario.roads) if self.micro else {}
+
+    @cached_property
+    def turn_lanes(self) -> dict[Turn, int]:
+        """The lanes that serve each turn under the plan."""
+        roads, found = self.scenario.roads, {}
+        for (index, onward), lanes in lanes_of(roads).items():
+            link, work = roads.links[index], self.works.get(index, Work("none"))
+            taken = work.design_at(0.0) == "take"
+            found[index, onward] = min(lanes, link.lanes + link.flare_lanes - taken)
+        return found
+
+    def _taper_m(self, index: int, work: Work) -> float:
+        """Cars that enter a road side by side need room to merge before its bus lane."""
+        link = self.scenario.roads.links[index]
+        if work.design_at(link.length_m) != "take" or not self.scenario.settings.junctions:
+            return 0.0
+        widths = (
+            sum(self.turn_lanes[each, index] for each in (feeder, *others))
+            for (feeder, onward), others in self.beside.items()
+            if onward == index and self.scenario.roads.links[feeder].tail != link.head
+        )
+        too_wide = max(widths, default=0) >= link.lanes
+        return min(TAPER_M, (link.length_m - work.end_m) / 2) * too_wide
+
     def _sections(self, index: int) -> tuple[Section, ...]:
         link, work = self.scenario.roads.links[index], self.works.get(index, Work("none"))
-        backs_m = {link.flare_m * bool(link.flare_lanes), work.end_m}
+        taper_m = self._taper_m(index, work)
+        backs_m = {link.flare_m * bool(link.flare_lanes), work.end_m, link.length_m - taper_m}
         meter_m_s = self._meter_m_s(index)
         meter_m = METER_CARS * self.spacing_m if meter_m_s else 0.0
         cuts_m = sorted({link.length_m - back_m for back_m in (*backs_m, meter_m)})
@@ -126,7 +157,8 @@ class Layout:
         found = []
         for place, (start_m, end_m) in enumerate(pairwise([0.0, *cuts_m, link.length_m])):
             back_m = link.length_m - (start_m + end_m) / 2
-            design, last = work.design_at(back_m), place == len(cuts_m)
+            in_taper, last = (start_m + end_m) / 2 < taper_m, place == len(cuts_m)
+            design = "none" if in_taper else work.design_at(back_m)
             cars = link.lanes + link.flare_lanes * (last or back_m < link.flare_m)
             found.append(
                 Section(

@@ -2,6 +2,7 @@
 
 import shutil
 import tempfile
+from itertools import pairwise
 from pathlib import Path
 from xml.etree import ElementTree as ET
 
@@ -112,9 +113,10 @@ def _nodes(layout: Layout, give_way: bool) -> ET.Element:
         if {exit_id(index), entry_id(index)} & layout.stubs:
             add(root, "node", {"id": f"end{index}", "x": node.x + 15, "y": node.y + 15})
     for link, sections in enumerate(layout.sections):
-        for section in sections[:-1]:
+        for section, after in pairwise(sections):
             x, y = _shape(layout, link, section)[-1]
-            add(root, "node", {"id": f"after_{section.id}", "x": x, "y": y, "type": "unregulated"})
+            kind = "priority" if after.cars < section.cars else "unregulated"
+            add(root, "node", {"id": f"after_{section.id}", "x": x, "y": y, "type": kind})
     return root
 
 

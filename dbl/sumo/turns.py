@@ -6,7 +6,7 @@ from itertools import pairwise
 from xml.etree import ElementTree as ET
 
 from dbl.scenario import Movement
-from dbl.sumo.layout import Layout, Section, entry_id, exit_id
+from dbl.sumo.layout import Layout, Section, ends_link, entry_id, exit_id, is_stub
 from dbl.sumo.programs import add
 
 STRAIGHT_RAD = math.pi / 4
@@ -39,8 +39,12 @@ def connections(layout: Layout, give_way: bool) -> ET.Element:
             kept = movement.lanes if movement else ()
             turning = (give_way or kept) and len(turns) > 1
             bends[last.id, first.id] = bend = _bend(layout, link, onward) if turning else 0.0
-            lanes = _lanes_now(last, kept) if kept else _outer(last.car_lanes, bend)
-            pairs = _pairs(lanes, first.car_lanes, bend)
+            lanes: Sequence[int] = _outer(last.car_lanes, bend)
+            if kept:
+                lanes = _lanes_now(last, kept)
+            elif layout.micro and roads.movements:
+                lanes = _unmarked(layout, link, onward)
+            pairs = _pairs(lanes, _own_side(layout, link, onward), bend)
             # In the micro model a turn keeps to its side, or it would merge with the opposite one.
             kept_side = layout.micro and abs(bend) > STRAIGHT_RAD
             joins[last.id].update(
@@ -52,6 +56,8 @@ def connections(layout: Layout, give_way: bool) -> ET.Element:
             if entry_id(node) in layout.stubs:
                 joins[exit_id(node)].add((entry_id(node), to_lane, 0))
     for edge, to in {pair for route in layout.bus_edges for pair in pairwise(route)}:
+        if not (ends_link(edge) or is_stub(edge)):
+            continue
         start, end = sections.get(edge), sections.get(to)
         known = {lane for after_id, lane, _ in joins[edge] if after_id == to}
         if end and not (known and start and not start.bus_lane and not end.bus_lane):
@@ -70,10 +76,34 @@ def connections(layout: Layout, give_way: bool) -> ET.Element:
 
 
 def _along(before: Section, after: Section) -> list[tuple[int, int]]:
-    """Cars keep their lane from one section to the next, and the outermost feeds a flare."""
-    pairs = [(lane, lane + after.shift - before.shift) for lane in before.car_lanes]
+    """Cars keep their lane to the next section, unless it ends. The outermost feeds a flare."""
+    shift, kerb = after.shift - before.shift, after.car_lanes.start
+    pairs = [(lane, max(lane + shift, kerb)) for lane in before.car_lanes]
     pairs += [(before.car_lanes[-1], lane) for lane in after.car_lanes if lane > pairs[-1][1]]
     return pairs + [(0, 0)] * (before.bus_lane or after.bus_lane)
+
+
+def _own_side(layout: Layout, link: int, onward: int) -> range:
+    """The lanes of a road that are left to a turn by those that enter it beside this one."""
+    lanes, bend = layout.sections[onward][0].car_lanes, _bend(layout, link, onward)
+    kerb_side = far_side = 0
+    for other in layout.beside.get((link, onward), ()):
+        if (_bend(layout, other, onward), other) < (bend, link):
+            kerb_side += layout.turn_lanes[other, onward]
+        else:
+            far_side += layout.turn_lanes[other, onward]
+    width = min(max(len(lanes) - kerb_side - far_side, layout.turn_lanes[link, onward]), len(lanes))
+    first = min(kerb_side, len(lanes) - width)
+    return lanes[first : first + width]
+
+
+def _unmarked(layout: Layout, link: int, onward: int) -> range:
+    """The lanes of a turn that any lane may make. An outermost one takes those that it can fill."""
+    lanes = layout.sections[link][-1].car_lanes
+    turns = sorted(layout.scenario.roads.turns[link], key=lambda k: _bend(layout, link, k))
+    room = {turn: layout.sections[turn][0].cars for turn in turns}
+    width = max(room[onward], len(lanes) - sum(room.values()) + room[onward])
+    return lanes[:width] if onward == turns[0] else lanes[-width:] if onward == turns[-1] else lanes
 
 
 def _lanes_now(section: Section, today: tuple[int, ...]) -> list[int]:

@@ -161,6 +161,38 @@ def test_a_design_has_its_lanes_and_all_get_through(tmp_path, design, more, lane
         assert net.length_m("part0_0") + float(joint.get("length")) == pytest.approx(140, abs=1)
 
 
+def lanes_into(folder, link):
+    """By edge and lane, the lanes of a link's first edge that they lead to."""
+    net, found = ET.parse(folder / NETWORK), {}
+    for name in (f"e{link}", f"part{link}_0"):
+        for turn in net.iterfind(f"connection[@to='{name}'][@via]"):
+            if turn.get("from").startswith("e"):
+                found.setdefault(turn.get("from"), set()).add(int(turn.get("toLane")))
+    return found
+
+
+def test_turns_that_enter_side_by_side_merge_in_a_taper_before_a_bus_lane(tmp_path):
+    """The kerb turn from the south and the far turn from the north have a green together."""
+    greens = [Green(SOUTH, 0, 26), Green(NORTH, 0, 26), Green(WEST, 30, 26), Green(EAST, 30, 26)]
+    movements = [Movement(SOUTH, OUT + EAST, (0,)), Movement(NORTH, OUT + EAST, (1,))]
+    scenario = crossing(greens, movements, 2, (Candidate("1", (OUT + EAST,)),))
+    streams = [(arm, EAST, range(0, 180, 12)) for arm in (SOUTH, NORTH)]
+    south_s, north_s, _ = drive(tmp_path, scenario, streams, Setup("micro"), [20])
+    into = lanes_into(tmp_path, OUT + EAST)
+    assert (into[f"e{SOUTH}"], into[f"e{NORTH}"]) == ({0}, {1})
+    # Each takes 40 s to drive, and none has to wait for a second green.
+    assert max(*south_s, *north_s) < 40 + 34 + 20
+
+
+def test_a_turn_that_any_lane_may_make_is_made_from_all(tmp_path):
+    scenario = crossing(movements=[Movement(EAST, OUT + NORTH, (0,))], lanes=2)
+    (trips_s, _) = drive(
+        tmp_path, scenario, [(WEST, SOUTH, np.arange(0, 120, 1.4))], Setup("micro")
+    )
+    # One lane passes a car every 2 s at best, so the last would have waited for 50 s.
+    assert trips_s.max() < 40 + 20
+
+
 def test_priority_moves_the_end_of_a_green_by_no_more_than_its_limit(tmp_path):
     """The bus's green is from 0 to 26 s of each minute, and it reaches the line in 20 s."""
     greens = [Green(WEST, 0, 26), Green(SOUTH, 30, 26)]

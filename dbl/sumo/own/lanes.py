@@ -8,7 +8,7 @@ from dbl.errors import require
 from dbl.inputs.sumo.net import allows
 from dbl.scenario.candidates import TRACK_FORMS
 from dbl.sumo.editing import EditedNet, permit
-from dbl.sumo.layout import MIN_LENGTH_M
+from dbl.sumo.layout import MIN_LENGTH_M, TAPER_M
 from dbl.sumo.own.reshape import FIRST_PART, cut, widen, zip_lanes
 from dbl.sumo.own.rules import Fleet
 from dbl.sumo.works import GATE, Work
@@ -18,8 +18,6 @@ CAR = "passenger"
 KEPT = ("tram", "bicycle", "pedestrian", "emergency")
 # On a shorter road a car has no room to change lanes.
 WEAVING_M = 30.0
-# Where more lanes lead into a road than it keeps for cars, its bus lane begins this far along it.
-TAPER_M = 30.0
 
 
 def car_lanes(net: EditedNet, edge: str) -> list[int]:
