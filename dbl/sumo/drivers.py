@@ -76,20 +76,28 @@ class Ways:
 class Drivers:
     """Which routes the drivers of each original route take, after the days that they have seen."""
 
-    def __init__(self, ways: Ways, before: "Drivers | None" = None, step: float = 0.0) -> None:
-        """Of the drivers `before`, a share moves: `step` times the share of time that it saves."""
-        self.ways, self._before, self._step = ways, before, step
+    def __init__(
+        self, ways: Ways, before: "Drivers | None" = None, step: float = 0.0, new: bool = False
+    ) -> None:
+        """Of the drivers `before`, a share moves: `step` times the share of time that it saves.
+
+        Drivers who are `new` have no habits, and set a saving against only the roads they leave.
+        """
+        self.ways, self._before, self._step, self._new = ways, before, step, new
         self._shares: dict[Route, dict[Route, float]] = {}
 
     def with_gates(self, gates: Collection[str]) -> "Drivers":
         """The same drivers, of whom all who would pass a gate take the next best way."""
         return Drivers(Ways(self.ways.turn_s, gates), self) if gates else self
 
-    def settled(self, simulate: Callable[["Drivers", int], TurnTimes], days: int) -> "Drivers":
+    def settled(
+        self, simulate: Callable[["Drivers", int], TurnTimes], days: int, new: bool = False
+    ) -> "Drivers":
         """`simulate` runs a numbered day. The steps shrink, as in successive averages."""
         drivers = self
         for day in range(days):
-            drivers = Drivers(drivers.ways.after(simulate(drivers, day)), drivers, 2 / (day + 3))
+            ways = drivers.ways.after(simulate(drivers, day))
+            drivers = Drivers(ways, drivers, 2 / (day + 3), new)
         return drivers
 
     def choose(self, route: Route, rank: float) -> Route:
@@ -118,6 +126,9 @@ class Drivers:
             way_s = self.ways.seconds(way)
             if (saved_s := way_s - best_s - INDIFFERENCE_S) > 0:
                 barred = not self.ways.gates.isdisjoint(set(way) - set(best))
+                if self._new:
+                    left = (turn for turn in pairwise(way) if turn[0] not in best)
+                    way_s = max(sum(map(self.ways.seconds, left)), saved_s)
                 moved = share * (1.0 if barred else self._step * saved_s / way_s)
                 shares[way] -= moved
                 shares[best] = shares.get(best, 0.0) + moved

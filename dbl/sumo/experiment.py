@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Protocol
 
@@ -45,15 +46,15 @@ class Experiment:
         """The drivers of today."""
         drivers, unsettled = self.city.drivers()
         today = np.zeros(len(self.city.scenario.candidates), bool)
-        return self.drivers(folder, today, drivers, unsettled)
+        return drivers.settled(partial(self._day, folder, today), self.days * unsettled, new=True)
 
     def drivers(self, folder: Path, plan: Bits, habits: Drivers, rerouted: bool) -> Drivers:
         """Those with these habits, on the plan's opening day or after they have settled."""
+        opening = habits.with_gates(self.city.gates(plan))
+        return opening.settled(partial(self._day, folder, plan), self.days * rerouted)
 
-        def simulate(drivers: Drivers, day: int) -> TurnTimes:
-            return self.run(folder / f"day{day}", plan, FIRST_DAY_SEED + day, drivers).turns
-
-        return habits.with_gates(self.city.gates(plan)).settled(simulate, self.days * rerouted)
+    def _day(self, folder: Path, plan: Bits, drivers: Drivers, day: int) -> TurnTimes:
+        return self.run(folder / f"day{day}", plan, FIRST_DAY_SEED + day, drivers).turns
 
     def run(self, folder: Path, plan: Bits, seed: int, drivers: Drivers) -> Measures:
         measures = self.city.run(folder, plan, seed, drivers)

@@ -26,6 +26,12 @@ def test_drivers_settle_where_both_ways_take_as_long(queue_s):
     assert 60 + queue_s * shares[MAIN] == pytest.approx(120, abs=2.5 * INDIFFERENCE_S)
 
 
+def test_new_drivers_soon_find_the_way_round_a_queue_that_reaches_back_past_the_fork():
+    ways = Ways(EMPTY | {("in", "main"): 900, ("in", "bypass"): 900})
+    shares = Drivers(ways).settled(a_day(200), 8, new=True).shares(MAIN)
+    assert 60 + 200 * shares[MAIN] == pytest.approx(120, abs=4 * INDIFFERENCE_S)
+
+
 def test_nobody_leaves_a_route_that_is_hardly_slower():
     assert Drivers(Ways(EMPTY)).settled(a_day(65), 5).shares(MAIN) == {MAIN: 1}
 
