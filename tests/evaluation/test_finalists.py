@@ -55,6 +55,12 @@ def test_a_forced_lane_stays_although_it_loses():
     assert chosen(City([(20, 20, 1), (-1, -1, 0.5)]), forced=(1,)).plan.all()
 
 
+def test_a_small_lane_stays_only_if_its_worth_is_clear():
+    plan = chosen(City([(200, 200, 1), (0.5, 0.5, 0.2), *[(1, 1, 9)] * 12])).plan
+    # Three in four of the erratic lanes gain on the draws, and one in twelve clearly does.
+    assert plan[:2].all() and plan[2:].sum() <= 3
+
+
 def test_a_gamble_is_dropped_so_that_the_sure_part_of_the_plan_pays():
     city = City([(3, 3, 1), (2, 2, 1), (12, 12, 40), (1, 1, 0.5)])
     best = chosen(city)

@@ -31,6 +31,8 @@ PARTS_CHECKED = 5
 # A part that keeps less than this share of the plan's gain is no substitute for it. The plan is
 # then more use as a shortlist, with what to measure to prove it.
 LEAST_SHARE = 0.1
+# Lanes of doubtful worth may take up to this share of the plan's gain with them when they go.
+DOUBTFUL_SHARE = 0.2
 
 
 def finalist(
@@ -73,8 +75,8 @@ class Versions:
         self._means = CachedEvaluator(means)
 
     def pruned(self, plan: Plan) -> Pruned:
-        """Drop each lane that loses time, and whatever clearly lowers the worse of the gains."""
-        kept = self._without_losers(plan)
+        """Drop lanes that lose time or are of doubtful worth, and what lowers the worse gain."""
+        kept = self._without_losers(self._without_doubtful(self._without_losers(plan)))
         for _ in range(0 if self._cheapest.whole_city else ROUNDS):
             if (better := self._clearly_better(kept)) is None:
                 break
@@ -110,6 +112,23 @@ class Versions:
     def _without_losers(self, plan: Plan) -> Plan:
         problem = self._problem
         return prune(self._means, plan, 0.0, problem.base, lambda p, _: problem.buildable(p)).plan
+
+    def _without_doubtful(self, plan: Plan) -> Plan:
+        """The plan less the small lanes whose worth cannot be told from none.
+
+        Such a lane adds nothing that is sure, and may cost much if the model is wrong about it.
+        """
+        base, sampler = self._problem.base, self._cheapest
+        least_hours = (1 - DOUBTFUL_SHARE) * self._gains(sampler, base, [plan])[0].mean
+        lanes = np.flatnonzero(plan & ~base).tolist()
+        without = [flipped(plan, [lane]) for lane in lanes]
+        losses = zip(lanes, self._gains(sampler, plan, without), strict=True)
+        doubtful = [(-loss.mean, k) for k, loss in losses if loss.interval and loss.interval[2] > 0]
+        for _, lane in sorted(doubtful):
+            if self._problem.buildable(trial := flipped(plan, [lane])):
+                keeps_enough = self._gains(sampler, base, [trial])[0].mean >= least_hours > 0
+                plan = trial if keeps_enough else plan
+        return plan
 
     def _clearly_better(self, plan: Plan) -> Plan | None:
         """The plan less a stretch or a lane, if that clearly raises the worse of its gains."""

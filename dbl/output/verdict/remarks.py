@@ -66,7 +66,7 @@ def _why_nothing(best: Recommendation, result: SearchResult, problem: Problem) -
 
 def pruning_sentence(pruned: Pruned) -> str:
     if not pruned.min_hours and pruned.dropped:
-        return f"Pruning dropped {counted(len(pruned.dropped), 'lane')} that lost time."
+        return f"Pruning dropped {counted(len(pruned.dropped), 'lane')} with no clear gain."
     worth = f"worth less than {pruned.min_hours:g} h"
     if not pruned.dropped:
         return f"Pruning found no lane {worth} to drop."
