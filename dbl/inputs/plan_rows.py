@@ -18,11 +18,12 @@ from dbl.scenario.candidates import FORMS, exclusions, form_in, require_compatib
 
 Plan = NDArray[np.bool_]
 
+GAIN_FIGURES = ("hours", "low_hours", "high_hours", "p10_hours", "p90_hours", "chance")
 # The columns of a plan file that only inform.
 FACTS = (
     *("name", "lane_km", "buses_per_hour", "source_ids", "caveats", "parking_spaces"),
-    *("verdict", "gain_hours", "gain_low_hours", "gain_high_hours"),
-    *("added_gain_hours", "added_gain_low_hours", "added_gain_high_hours"),
+    "verdict",
+    *(f"{gain}_{figure}" for gain in ("gain", "added_gain") for figure in GAIN_FIGURES),
 )
 
 COLUMNS = dict.fromkeys(("candidate_id", "chosen", "link_ids", "design", "place", *FACTS), ())

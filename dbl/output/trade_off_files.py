@@ -8,12 +8,12 @@ from rich.table import Table
 
 from dbl.evaluation.corridors.streets import by_street, lane_name
 from dbl.evaluation.trade_offs.pareto import Point
+from dbl.inputs.plan_rows import GAIN_FIGURES
 from dbl.output.figures import new_figure, save_figure
 from dbl.output.plan_files import SUFFIXES, write_plan
 from dbl.output.records import plan_bits
 from dbl.output.spreadsheet import write_csv
 from dbl.output.trade_offs import TradeOffs, draw_length_front, draw_modes_front, write_trade_offs
-from dbl.output.verdict.record import GAIN_FIGURES
 from dbl.scenario import Scenario
 
 STREETS_NAMED = 3

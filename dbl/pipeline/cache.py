@@ -26,7 +26,7 @@ FORMAT_VERSION = 1
 
 # The code that shapes an import. The engine is part of it because it sets the demand level.
 _CODE = ("scenario", "engine", "inputs", "calibration", "pipeline")
-_LIBRARIES = ("numpy", "osmium", "pyproj", "scipy", "shapely", "charset-normalizer", "openpyxl")
+_LIBRARIES = ("numpy", "osmium", "pyproj", "scipy", "shapely", "chardet", "openpyxl")
 _CLASSES = {name: getattr(dbl.scenario, name) for name in dbl.scenario.__all__}
 
 logger = logging.getLogger(__name__)

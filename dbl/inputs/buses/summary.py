@@ -12,6 +12,7 @@ from dbl.inputs.tables.usage import some
 from dbl.scenario import Note, Roads
 
 _WARN_BELOW = 0.9
+_SAME_TOWN_DEGREES = 0.01
 
 
 def match_notes(fits: list[Fit], timetable: Timetable) -> list[Note]:
@@ -88,6 +89,8 @@ def why_no_buses(timetable: Timetable, roads: Roads) -> str:
     road_lon, road_lat = map(float, to_lonlat(x, y, roads.crs))
     if abs(lon - road_lat) + abs(lat - road_lon) < 1 < abs(lon - road_lon) + abs(lat - road_lat):
         return "stop_lat and stop_lon seem to be swapped in stops.txt"
+    if abs(lon - road_lon) + abs(lat - road_lat) < _SAME_TOWN_DEGREES:
+        return "none runs between two stops on them then, so change network.start and network.end"
     return (
         "check that the feed and the roads cover the same place. Its stops lie around "
         f"{lon:.3f},{lat:.3f}, and the roads around {road_lon:.3f},{road_lat:.3f} (lon,lat)"

@@ -12,11 +12,11 @@ from dbl.evaluation.memory import Plan
 from dbl.evaluation.verdict.bus_delay import Claim
 from dbl.evaluation.verdict.drivers import FIXED, REROUTED, Judgement
 from dbl.evaluation.verdict.held_out import HeldOut
+from dbl.inputs.plan_rows import GAIN_FIGURES
 from dbl.search.cache import as_text
 
 Json = dict[str, Any]
 
-GAIN_FIGURES = ("hours", "low_hours", "high_hours", "p10_hours", "p90_hours", "chance")
 _ENDS = ("mean_hours", "low_hours", "high_hours")
 _PARTS = ("forced", "beyond_forced")
 
