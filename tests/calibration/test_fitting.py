@@ -182,7 +182,7 @@ def test_the_town_s_queue_for_the_bridge_is_found_from_bus_times_alone():
     town = dbl.load_scenario(*CITY, PEOPLE, f"network.observed={TOWN}/arrivals.csv")
     slowest = max(town.fit.matches, key=lambda match: match.observed)
     assert slowest.unfitted < slowest.observed / 4
-    assert slowest.fitted == pytest.approx(slowest.observed, rel=0.2)
+    assert slowest.fitted == pytest.approx(slowest.observed, rel=ALL.tolerance)
     assert slowest.blind is None
 
 
