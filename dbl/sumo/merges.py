@@ -13,8 +13,8 @@ def side_by_side(roads: Roads) -> dict[Turn, list[int]]:
     foes = {(each.link, each.onward): each.yields_to for each in roads.movements}
     signals = {signal.node: signal for signal in roads.signals}
     feeders = defaultdict(list)
-    for link, turns in enumerate(roads.turns):
-        for onward in turns:
+    for link, onwards in enumerate(roads.turns):
+        for onward in onwards:
             feeders[onward].append((link, onward))
     found: dict[Turn, list[int]] = {turn: [] for turns in feeders.values() for turn in turns}
     for onward, turns in feeders.items():

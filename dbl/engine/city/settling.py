@@ -19,8 +19,8 @@ from dbl.engine.simd import LANES
 COLD_FACTOR = 4
 # The static assignments that come before its first loading.
 GUESSES = 3
-# A step is kept unless it leaves the gap this many times the least so far. The next is shorter by
-# the first factor after a step that does not narrow the gap, and by the second after one undone.
+# A step is kept unless it leaves this many times the least loss so far. The next is shorter by
+# the first factor after a step that does not lower the loss, and by the second after one undone.
 WIDEST, SHORTER, MUCH_SHORTER = 2.0, 1.5, 3.0
 # The first step and the shortest, as shares of the way to the expected equilibrium.
 FIRST, SHORTEST = 0.7, 0.2
@@ -63,20 +63,23 @@ class Traffic:
     def rounds(self, count: int, target: float = 0.0) -> Iterator[list[int]]:
         """Load, and then up to `count` times choose and load again, until the gap is at `target`.
 
-        Each loading yields the runs that keep its state. A run whose gap has grown much goes back,
-        and takes a shorter step: near capacity, a long one can tip the roads into gridlock. In the
-        end every run is left in the last state that it kept.
+        Each loading yields the runs that keep its state. A run that has newly gridlocked, or in
+        which drivers now lose much more by their choices, goes back and takes a shorter step. In
+        the end every run is left in the last state that it kept.
         """
         least, pace = np.full(LANES, np.inf), np.full(LANES, FIRST, np.float32)
-        routes = self.routes
+        routes, jammed = self.routes, np.ones(LANES, bool)
         state, aim = [routes.shares.copy(), self.bus_shares], [routes.shares, self.bus_shares]
         for number in range(count + 1):
             self.measure(self.start_loading().finish())
             cost_s = self.measured.move_s + self.tolls_s
             bus_shares = np.clip(self.wanted_bus_shares + self.bus_habit, 0, 1)
-            gaps = self._gaps(cost_s, bus_shares) if count or target else np.zeros(LANES)
-            kept = ~(gaps > WIDEST * least)
-            self.gaps = np.where(kept, gaps, self.gaps)
+            lost_s = self._lost_s(cost_s, bus_shares) if count or target else np.zeros(LANES)
+            spent_s = (self.loading.flows * self.measured.move_s).sum(axis=0)
+            gridlock = self.measured.gridlock
+            kept = np.where(gridlock == jammed, ~(lost_s > WIDEST * least), jammed)
+            self.gaps = np.where(kept, lost_s / np.maximum(spent_s, 1e-9), self.gaps)
+            jammed = jammed & gridlock
             yield np.flatnonzero(kept[: len(self.runs)]).tolist()
             if not count:
                 return
@@ -84,8 +87,9 @@ class Traffic:
             goes_on = (
                 (self.gaps > target) & (number < count) & np.where(kept, pace > 0, pace > SHORTEST)
             )
-            pace /= np.select([gaps < least, kept], [1, SHORTER], MUCH_SHORTER)
-            least, pace = np.minimum(least, gaps), np.maximum(pace, SHORTEST) * goes_on
+            pace /= np.select([kept & (lost_s < least), kept], [1, SHORTER], MUCH_SHORTER)
+            least = np.where(kept, np.minimum(least, lost_s), least)
+            pace = np.maximum(pace, SHORTEST) * goes_on
             if pace.any():
                 capacities = bottlenecks.by_delay(self.loading)
                 routes.balance(cost_s, self.loading.link_flows, capacities, loaded=True)
@@ -96,11 +100,10 @@ class Traffic:
             if not pace.any():
                 return
 
-    def _gaps(self, cost_s: Floats, bus_shares: Floats) -> Floats:
-        """What travellers lose by not choosing as the logits would, over the time in cars."""
+    def _lost_s(self, cost_s: Floats, bus_shares: Floats) -> Floats:
+        """What travellers lose by not choosing as the logits would."""
         by_mode_s = self.trips_per_s * self.network.modes.gaps_s(self.bus_shares, bus_shares)
-        spent_s = (self.loading.flows * self.measured.move_s).sum(axis=0)
-        return (self.routes.gaps_s(cost_s) + by_mode_s.sum(axis=0)) / np.maximum(spent_s, 1e-9)
+        return self.routes.gaps_s(cost_s) + by_mode_s.sum(axis=0)
 
     def outcomes(self) -> list[Outcome]:
         """Those who would change mode at the last loading's times do so at those times."""

@@ -51,7 +51,7 @@ def test_each_design_and_direction_is_an_option_between_the_cross_streets(study)
     # No car is faster than the speed limit, and a bus also stops.
     car, bus = (options.numbers(f"{mode}_minutes_eastbound")[0] for mode in ("car", "bus"))
     usual, slow = (options.numbers(f"{k}_bus_minutes_eastbound")[0] for k in ("usual", "slow"))
-    assert 0.35 / 50 * 60 < min(car, usual) and car < bus and max(bus, usual) <= slow
+    assert min(car, usual) > 0.35 / 50 * 60 and car < bus and max(bus, usual) <= slow
 
 
 def test_an_options_figures_are_those_of_its_command(study, tmp_path):
