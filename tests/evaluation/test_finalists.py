@@ -57,8 +57,7 @@ def test_a_forced_lane_stays_although_it_loses():
 
 def test_a_small_lane_stays_only_if_its_worth_is_clear():
     plan = chosen(City([(200, 200, 1), (0.5, 0.5, 0.2), *[(1, 1, 9)] * 12])).plan
-    # Three in four of the erratic lanes gain on the draws, and one in twelve clearly does.
-    assert plan[:2].all() and plan[2:].sum() <= 3
+    assert plan[:2].all() and not plan[2:].any()
 
 
 def test_a_gamble_is_dropped_so_that_the_sure_part_of_the_plan_pays():

@@ -114,16 +114,15 @@ class Versions:
         return prune(self._means, plan, 0.0, problem.base, lambda p, _: problem.buildable(p)).plan
 
     def _without_doubtful(self, plan: Plan) -> Plan:
-        """The plan less the small lanes whose worth cannot be told from none.
+        """The plan less the small lanes whose own worth would not pass for a plan that pays.
 
         Such a lane adds nothing that is sure, and may cost much if the model is wrong about it.
         """
         base, sampler = self._problem.base, self._cheapest
         least_hours = (1 - DOUBTFUL_SHARE) * self._gains(sampler, base, [plan])[0].mean
         lanes = np.flatnonzero(plan & ~base).tolist()
-        without = [flipped(plan, [lane]) for lane in lanes]
-        losses = zip(lanes, self._gains(sampler, plan, without), strict=True)
-        doubtful = [(-loss.mean, k) for k, loss in losses if loss.interval and loss.interval[2] > 0]
+        worths = {k: self._gains(sampler, flipped(plan, [k]), [plan])[0] for k in lanes}
+        doubtful = [(worth.mean, k) for k, worth in worths.items() if worth.verdict != "pays"]
         for _, lane in sorted(doubtful):
             if self._problem.buildable(trial := flipped(plan, [lane])):
                 keeps_enough = self._gains(sampler, base, [trial])[0].mean >= least_hours > 0
