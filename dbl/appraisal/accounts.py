@@ -127,6 +127,7 @@ def _period_row(period: Period, found: Measured, year: Year, plan: Plan) -> dict
         "car_km_per_hour": estimate(found.car_km),
         "benefit": benefit,
         "jams": found.jams,
+        "queue_grows": found.queue_grows,
         "routes": found.routes,
         "zones": found.zones,
     }

@@ -8,22 +8,30 @@ import numpy as np
 from dbl.appraisal.service import line_minutes, route_rows
 from dbl.appraisal.zones import mode_gains, zone_gains, zone_rows
 from dbl.arrays import Floats
+from dbl.engine import Trace
 from dbl.engine.pricing import Effects, effects
 from dbl.evaluation.draws import CHECK_STREAM
 from dbl.evaluation.memory import Plan
 from dbl.evaluation.sampling import Sampler
 from dbl.scenario import Year
 
+# A link's queue grows if the cars that want it are this many times those that pass.
+OVERFULL = 1.1
+
 
 @dataclass(frozen=True, eq=False)
 class Measured:
-    """`effects` holds each draw's `Effects`, and `car_km` each traced draw's rise in an hour."""
+    """`effects` holds each draw's `Effects`, and `car_km` each traced draw's rise in an hour.
+
+    `queue_grows` says that on most traced draws, one of the plan's links cannot pass its cars.
+    """
 
     effects: Floats
     car_km: Floats
     routes: list[dict[str, Any]]
     zones: list[dict[str, Any]]
     jams: int
+    queue_grows: bool = False
 
 
 def representatives(values: Floats, count: int) -> list[int]:
@@ -61,10 +69,20 @@ def measure(sampler: Sampler, year: Year, plan: Plan, traced_draws: int) -> Meas
     zones = [zone_gains(*pair) for pair in traced]
     car_km = [(after.window_left - before.window_left) @ km / window_h for before, after in traced]
     by_mode = np.array([mode_gains(*pair) for pair in pairs])
+    built = [link for lane in np.flatnonzero(plan) for link in scenario.candidates[lane].links]
     return Measured(
         found,
         np.array(car_km),
         route_rows(scenario, minutes),
         zone_rows(scenario, zones, by_mode, found[:, 0] * window_h),
         sum(after.gridlock for _, after in pairs),
+        2 * sum(any(_overfull(k, built, window_h) for k in pair) for pair in traced) > len(traced),
     )
+
+
+def _overfull(trace: Trace, links: list[int], window_h: float) -> bool:
+    wanted = np.zeros(len(trace.window_left))
+    for (link, _), cars in trace.turn_flows.items():
+        if link is not None:
+            wanted[link] += cars
+    return bool((wanted > OVERFULL * trace.window_left / window_h + 1)[links].any())

@@ -11,7 +11,7 @@ from dbl.evaluation.gain import LEAST_CHANCE
 from dbl.evaluation.memory import percent_change
 from dbl.evaluation.verdict.drivers import REROUTED
 from dbl.evaluation.verdict.held_out import HeldOut
-from dbl.output.case.words import Case, amount, break_even_cost, rough, unpriced
+from dbl.output.case.words import Case, amount, break_even_cost, queue_warning, rough, unpriced
 from dbl.output.records import Run
 from dbl.output.report.wording import hours, loses
 from dbl.output.verdict.words import percent
@@ -176,6 +176,8 @@ class Answer:
             said.append("But the losses on the other days outweigh the gains.")
         elif judged.verdict == "unproven" and held_out.gain.chance >= LEAST_CHANCE:
             said.append("But it is small, or depends on whether drivers change their routes.")
+        if case and (warning := queue_warning(case)):
+            said.append(warning)
         if (rise := held_out.capped_rise_percent) is not None:
             said.append(f"Car journeys lengthen by {rise:.2g}%, which is past the limit set.")
         return said

@@ -53,6 +53,16 @@ RIDERS_H, CARS_H, BUSES_H = 12 * 50 * 6 / 3600, -720 * 5.208 / 3600, 12 * 6 / 36
 HOURLY = 20 * (RIDERS_H + CARS_H) + 90 * BUSES_H - 0.5 * 2
 
 
+@pytest.mark.parametrize(("cars", "grows"), [(720, False), (1200, True)])
+def test_the_case_tells_of_a_queue_that_never_stops_growing(cars, grows):
+    """The lane leaves room for 900 cars an hour."""
+    scenario = street()
+    settings = replace(scenario.settings, junctions=True)
+    scenario = replace(scenario, demand=scenario.demand.scaled(cars / 720), settings=settings)
+    case = business_case(Sampler(scenario, SAME_DAYS), Year(PRICES, 1000.0), LANE)
+    assert case["periods"][0]["queue_grows"] is grows
+
+
 def test_a_lane_is_worth_what_its_queues_say():
     case = business_case(Sampler(street(), SAME_DAYS), Year(PRICES, 1000.0), LANE)
     assert case["bus_hours_freed"]["mean"] == pytest.approx(20, rel=0.01)

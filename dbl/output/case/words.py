@@ -85,6 +85,11 @@ def break_even_cost(case: Case) -> float | None:
     return benefit * case["building_cost"] / yearly if yearly and benefit > 0 else None
 
 
+def queue_warning(case: Case) -> str:
+    text = "A queue grows throughout, so the year's figure depends on how long the peak lasts."
+    return text * any(period.get("queue_grows") for period in case["periods"])
+
+
 def placeholder_warning(case: Case) -> str:
     keys = placeholders(case)
     return f"Placeholders, to be set before you quote this: {', '.join(keys)}." * bool(keys)

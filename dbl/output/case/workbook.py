@@ -177,7 +177,7 @@ def _notes(case: Case, scenario: Scenario) -> list[str]:
         "Intervals cover the draws, not the prices or errors in the model.",
         "Spreads are standard deviations from bus to bus. Runs are those within the study area.",
         "Zones count the trips that start in them during the minutes counted, not a year's.",
-        *filter(None, [words.placeholder_warning(case)]),
+        *filter(None, [words.placeholder_warning(case), words.queue_warning(case)]),
         *scenario.caveats,
         *scenario.credits,
     ]

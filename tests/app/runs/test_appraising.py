@@ -109,7 +109,7 @@ def test_every_figure_at_the_top_of_the_page_is_in_a_table_under_it(done):
     shown = tiles["Time saved"], rows["In vehicles"][2], rows["Everyone"][3]
     saved, rise, by_zone = (float(x.split()[0].replace("\N{MINUS SIGN}", "-")) for x in shown)
     assert [-rise, by_zone] == pytest.approx([saved] * 2, abs=0.5 if saved >= 20 else 0.06)
-    named = re.findall(r"(?:most of all|namely) line (.*?): its run is ([\d.]+)%", page)
+    named = re.findall(r"(?:most of all|namely) line (.*?): its running time is ([\d.]+)%", page)
     for route, percent in named:
         assert float(rows[text(route)][8][1:-1]) == pytest.approx(float(percent), abs=0.5)
     saved = (row["run_minutes"]["saved"] for row in done[2]["periods"][0]["routes"])

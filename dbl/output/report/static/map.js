@@ -163,7 +163,7 @@ function draw() {
   stroke(state.selected.map((link) => shifted(link, 0.8 * bold)), { color: COLOUR.chosen, weight: 2 * bold + 6, lineCap: "round", className: "selected" });
   stroke(linkIds.map((link) => shifted(link, 0)), { color: COLOUR.road, weight: Math.max(1, 0.35 * bold), lineCap: "round" });
   drawLegend((PAINTERS[state.layer] ?? drawValues)(bold));
-  document.getElementById("minute").value = `Queues at minute ${data.minutes[state.frame]}`;
+  document.getElementById("minute").value = `Minute ${data.minutes[state.frame]} of the simulation`;
 }
 
 function label() {
