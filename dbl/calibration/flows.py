@@ -34,6 +34,9 @@ FULLEST = 0.85
 # The excess, as a share of the flow, that costs as much as an observation one error out: over that
 # share where evidence may overrule it, and over the limit that nothing may.
 _ROOM_ERROR, _LIMIT_ERROR = 0.1, 0.02
+# A given total that makes streets over this many times as busy as usual overfills them. Otherwise
+# the estimate would hide it in short trips.
+_BUSIEST = 2.0
 # An observed delay that is longer than this shows a link at capacity.
 LONGEST_RED_S = 60.0
 # A count's error is that of a GEH of 1.5, with this share of itself.
@@ -96,8 +99,11 @@ class FlowEstimator:
         self._start = self._normals.copy()
         self._start[0] = self._normals[0] = self._logs[0] / _OPEN_LEVEL * self.level_is_open
         given = self.model.flows(-self._logs, 0 * lengths_m).links
+        self._overload = 1.0
         if freedom.total:
-            self._usual *= (given @ lengths_m) / (self._usual @ lengths_m)
+            busier = (given @ lengths_m) / (self._usual @ lengths_m)
+            self._usual *= busier
+            self._overload = max(busier * (freedom.usual or 0.0) / _BUSIEST, 1.0)
         # Queues that a given demand has are not of the estimate's making.
         self._least_limits = given * (not self.level_is_open and freedom.usual is None)
 
@@ -148,8 +154,9 @@ class FlowEstimator:
             seen = (queues_s > LONGEST_RED_S) * (1 + 2 * queues_s / model.period_s)
             fullest = np.maximum(fullest, seen)
         # Evidence may fill a link until its queue is at the limit, but the usual flows may not.
-        room = np.maximum(FULLEST * model.capacities, self._least_limits)
-        limits = np.maximum(fullest * model.capacities, self._least_limits)
+        capacities = self._overload * model.capacities
+        room = np.maximum(FULLEST * capacities, self._least_limits)
+        limits = np.maximum(fullest * capacities, self._least_limits)
         tightness, firmness = (
             1 / (_LIMIT_ERROR * (limits + FEW_CARS)),
             1 / (_ROOM_ERROR * (room + FEW_CARS)),

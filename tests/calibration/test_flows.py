@@ -73,6 +73,14 @@ def test_a_given_total_is_kept():
     assert estimated(avenue(123), total=True).demand.trips_per_hour == pytest.approx(123)
 
 
+def test_a_total_far_past_capacity_is_not_hidden_in_short_trips():
+    links = [road(0, 1, 100, lanes=8), *(road(n, n + 1, 900) for n in (1, 2))]
+    made = city(links, {(0, 1): 6000, (0, 3): 6000})
+    found = estimated(replace(made, demand=replace(made.demand, synthetic=True)), total=True)
+    # The long trips have one lane, of 1,800 cars an hour.
+    assert 3600 * found.demand.trips_per_s[0, -1] > 2 * 1800
+
+
 def test_a_timetable_moves_no_trips():
     def trips(**evidence):
         made = street(**evidence)
