@@ -81,8 +81,4 @@ def measure(sampler: Sampler, year: Year, plan: Plan, traced_draws: int) -> Meas
 
 
 def _overfull(trace: Trace, links: list[int], window_h: float) -> bool:
-    wanted = np.zeros(len(trace.window_left))
-    for (link, _), cars in trace.turn_flows.items():
-        if link is not None:
-            wanted[link] += cars
-    return bool((wanted > OVERFULL * trace.window_left / window_h + 1)[links].any())
+    return bool((trace.wanted_flows > OVERFULL * trace.window_left / window_h + 1)[links].any())

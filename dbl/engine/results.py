@@ -198,6 +198,15 @@ class Trace:
         return self.path_flows.routes() if self.path_flows else ()
 
     @cached_property
+    def wanted_flows(self) -> Floats:
+        """The cars an hour whose paths take each link. Before a bottleneck, fewer get through."""
+        wanted = np.zeros(len(self.window_left))
+        for (link, _), cars in self.turn_flows.items():
+            if link is not None:
+                wanted[link] += cars
+        return wanted
+
+    @cached_property
     def turn_flows(self) -> dict[tuple[int | None, int | None], float]:
         """The cars an hour that want to make each move of `path_flows`."""
         flows = self.path_flows

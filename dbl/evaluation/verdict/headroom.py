@@ -3,8 +3,9 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from dbl.calibration.survey import survey
-from dbl.engine import Trace
+import numpy as np
+
+from dbl.engine import Evaluator, Trace
 from dbl.scenario import Scenario
 from dbl.scenario.candidates import CAR_LANES, TAPER_M
 
@@ -32,16 +33,17 @@ def uncounted_pinches(scenario: Scenario, lanes: Iterable[int]) -> list[Pinch]:
     }
     if not (chosen and scenario.demand.synthetic and scenario.settings.junctions):
         return []
-    today, found = survey(scenario), []
+    none, found = np.zeros(len(scenario.candidates), bool), []
+    today = Evaluator(scenario).trace(none, scenario.settings.horizon_s)
     for lane, candidate in chosen.items():
         own = []
         for index, (_, end) in zip(candidate.links, candidate.spans(scenario.roads), strict=True):
-            link, (green_s, cycle_s) = scenario.roads.links[index], _green(today.trace, index)
+            link, (green_s, cycle_s) = scenario.roads.links[index], _green(today, index)
             saturation = (link.lanes - 1) * link.lane_capacity_veh_s
             beside_m = max((1 - end) * link.length_m - TAPER_M, 0) + link.flare_lanes * link.flare_m
             each_cycle = saturation * green_s + beside_m * link.jam_density_veh_m
             capacity = 3600 * min(each_cycle / cycle_s, saturation)
-            own.append(Pinch(int(lane), index, float(today.flows[index]), float(capacity)))
+            own.append(Pinch(int(lane), index, float(today.wanted_flows[index]), float(capacity)))
         found.append(max(own, key=_load))
     return sorted(found, key=_load, reverse=True)
 
