@@ -34,7 +34,7 @@ bus_pcu: 2                      # a 12 m bus that is slow to pull away
 bus_lane_buses_per_hour: 400    # a bus every 9 s: more than a kerb lane serves only with passing at stops
 car_occupancy: 1.2              # commuting
 
-# Junctions: docs/validation.md says where the first two come from
+# Junctions: docs/model.md says where the first two come from
 junctions: true
 overflow: 0.5                   # Poisson arrivals at a steady server
 gap_s: 4.8
