@@ -56,7 +56,16 @@ def test_cars_and_riders_are_conserved_and_no_link_overfills(seed, load, junctio
     assert gained == pytest.approx(0, abs=1e-5 * cars.sum())
 
     # Only demand far past capacity may lock the roads, and the links' own counts must show it.
-    assert trace.outcome.gridlock == (held[-1].sum() >= 1)
+    if trace.outcome.gridlock or not junctions:
+        assert trace.outcome.gridlock == (held[-1].sum() >= 1)
+    else:
+        # Cars that set out after the studied period may still queue, but no earlier one.
+        settings, (times_s, factors) = scenario.settings, zip(*trace.demand_profile, strict=True)
+        profile = np.interp(np.arange(0.5, settings.horizon_steps * step_s), times_s, factors)
+        hours = settings.window_hours * profile.sum()
+        hours /= profile[round(settings.window_step * step_s) :].sum()
+        assert (trace.link_left[-1] >= 0.99 * trace.wanted_flows * hours - 0.1).all()
+        assert load == 20.0 or held[-1].sum() < 1
     assert load == 20.0 or not trace.outcome.gridlock
     assert trace.outcome.gridlock or trace.riders_left_over < 1
 

@@ -90,7 +90,7 @@ def why_no_buses(timetable: Timetable, roads: Roads) -> str:
     if abs(lon - road_lat) + abs(lat - road_lon) < 1 < abs(lon - road_lon) + abs(lat - road_lat):
         return "stop_lat and stop_lon seem to be swapped in stops.txt"
     if abs(lon - road_lon) + abs(lat - road_lat) < _SAME_TOWN_DEGREES:
-        return "none runs between two stops on them then, so change network.start and network.end"
+        return "none calls at two stops in the area then, so change the hours or the area"
     return (
         "check that the feed and the roads cover the same place. Its stops lie around "
         f"{lon:.3f},{lat:.3f}, and the roads around {road_lon:.3f},{road_lat:.3f} (lon,lat)"

@@ -112,8 +112,13 @@ def test_roads_that_do_not_join_give_the_parts(tmp_path):
 
 def test_a_feed_of_another_place_or_roads_with_no_place_are_refused(tmp_path):
     imported = district()
+    area = shapely.box(5e3, 0, 6e3, 500)
+    with pytest.raises(InputError, match="or the area"):
+        Feed().trip("ABC").read(tmp_path, replace(imported, area=area))
+    nodes = tuple(replace(node, x=node.x + 5e3) for node in imported.roads.nodes)
+    elsewhere = replace(imported, area=area, roads=replace(imported.roads, nodes=nodes))
     with pytest.raises(InputError, match="cover the same place"):
-        Feed().trip("ABC").read(tmp_path, replace(imported, area=shapely.box(5e3, 0, 6e3, 500)))
+        Feed().trip("ABC").read(tmp_path, elsewhere)
     with pytest.raises(InputError, match="place on the globe"):
         Feed().trip("ABC").read(
             tmp_path, replace(imported, roads=replace(imported.roads, crs=None))
