@@ -275,7 +275,6 @@ class FlowEstimator:
             wary = np.minimum(found, np.sqrt(found * self._capacities))
             self.model.capacities = np.where(self.model.sharing().diagonal() < 1, found, wary)
         elif self._freedom.usual:
-            found[[turn.link for turn in self._city.roads.movements if turn.yields_to]] *= (
-                _FIRST_GAPS
-            )
+            giving_way = [turn.link for turn in roads.movements if turn.yields_to]
+            found[giving_way] *= _FIRST_GAPS
         self._capacities = self.model.capacities

@@ -84,9 +84,9 @@ class Traffic:
             if not count:
                 return
             state = _merged(kept, [routes.shares, self.bus_shares], state)
-            goes_on = (
-                (self.gaps > target) & (number < count) & np.where(kept, pace > 0, pace > SHORTEST)
-            )
+            # A shortest step that was undone would only be taken again.
+            has_step = np.where(kept, pace > 0, pace > SHORTEST)
+            goes_on = (self.gaps > target) & (number < count) & has_step
             pace /= np.select([kept & (lost_s < least), kept], [1, SHORTER], MUCH_SHORTER)
             least = np.where(kept, np.minimum(least, lost_s), least)
             pace = np.maximum(pace, SHORTEST) * goes_on
