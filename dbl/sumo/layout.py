@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from dbl.errors import require
 from dbl.scenario import Scenario
 from dbl.scenario.roads import Point
-from dbl.sumo.merges import Turn, lanes_of, side_by_side
+from dbl.sumo.merges import Turn, side_by_side
 from dbl.sumo.works import Work, works_of
 
 MIN_LENGTH_M = 1.0
@@ -127,10 +127,12 @@ class Layout:
     def turn_lanes(self) -> dict[Turn, int]:
         """The lanes that serve each turn under the plan."""
         roads, found = self.scenario.roads, {}
-        for (index, onward), lanes in lanes_of(roads).items():
-            link, work = roads.links[index], self.works.get(index, Work("none"))
-            taken = work.design_at(0.0) == "take"
-            found[index, onward] = min(lanes, link.lanes + link.flare_lanes - taken)
+        marked = {(each.link, each.onward): len(each.lanes) for each in roads.movements}
+        for index, link in enumerate(roads.links):
+            taken = self.works.get(index, Work("none")).design_at(0.0) == "take"
+            at_line = link.lanes + link.flare_lanes - taken
+            for onward in roads.turns[index]:
+                found[index, onward] = min(marked.get((index, onward)) or at_line, at_line)
         return found
 
     def _taper_m(self, index: int, work: Work) -> float:

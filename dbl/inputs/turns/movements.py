@@ -10,7 +10,7 @@ from dbl.inputs.roads.approaches import Approach, StatedTurn
 from dbl.inputs.roads.graph import Origins
 from dbl.inputs.turns import lane_use
 from dbl.inputs.turns.arms import Arm, arm, bend
-from dbl.inputs.turns.right_of_way import Turn, goes_on, yielding
+from dbl.inputs.turns.right_of_way import Turn, goes_on, greens_of, yielding
 from dbl.scenario import Green, Link, Movement, Note, Roads, Signal
 
 # A sign this near the end of a link is for the junction there.
@@ -133,7 +133,7 @@ class _Junctions:
                     said[entry.index].ring,
                     onward,
                     self.origins.passed.get((drawn[0].id, drawn[1].id)),
-                    _greens(signal, *key),
+                    greens_of(signal, *key),
                 )
                 turns.append(turn)
         foes = defaultdict(list)
@@ -203,13 +203,6 @@ class _Junctions:
             )
             notes.append(Note("assumed", text))
         return notes
-
-
-def _greens(signal: Signal | None, link: int, onward: int) -> tuple[tuple[float, float], ...]:
-    if signal is None:
-        return ()
-    own = (g for g in signal.greens if g.link == link and g.onward in (None, onward))
-    return tuple((g.start_s / signal.cycle_s, g.duration_s / signal.cycle_s) for g in own)
 
 
 def _speed_m_s(turn: Turn) -> float:

@@ -12,10 +12,14 @@ from itertools import combinations, product
 from dbl.inputs.roads.graph import angle_between
 from dbl.inputs.turns.arms import Arm, bend, passes
 from dbl.inputs.turns.lane_use import AHEAD_DEGREES
+from dbl.scenario import Signal
 
 _OPPOSED_DEGREES = 135.0
 # Streams that join at less than this merge in turn, unless a sign says otherwise.
 _MERGE_DEGREES = 30.0
+
+# The start and length of each of a turn's greens, in cycles.
+Greens = tuple[tuple[float, float], ...]
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,7 +27,7 @@ class Turn:
     """`signed` is under a give-way or stop sign, and `ring` comes round a roundabout.
 
     `onward` grades how well its road goes on beyond the junction. `nodes` are those that it
-    passes, where the junction was drawn as several. `greens` has starts and lengths, in cycles.
+    passes, where the junction was drawn as several.
     """
 
     entry: Arm
@@ -33,7 +37,7 @@ class Turn:
     ring: bool
     onward: int
     nodes: frozenset[int] | None
-    greens: tuple[tuple[float, float], ...]
+    greens: Greens
 
     @property
     def key(self) -> tuple[int, int]:
@@ -48,7 +52,7 @@ def yielding(turns: Sequence[Turn], roundabout: bool) -> Iterator[tuple[Turn, Tu
         if roundabout:
             both = ((first, second), (second, first))
             yield from ((a, b) for a, b in both if passes(b.entry, b.exit, a.entry))
-        elif _conflict(first, second) and _green_together(first, second):
+        elif _conflict(first, second) and green_together(first.greens, second.greens):
             yield (first, second) if _gives_way(first, second) else (second, first)
 
 
@@ -65,10 +69,18 @@ def _conflict(a: Turn, b: Turn) -> bool:
     return not in_turn and a.lanes + b.lanes > a.exit.link.lanes
 
 
-def _green_together(a: Turn, b: Turn) -> bool:
-    return not (a.greens and b.greens) or any(
+def greens_of(signal: Signal | None, link: int, onward: int) -> Greens:
+    if signal is None:
+        return ()
+    own = (g for g in signal.greens if g.link == link and g.onward in (None, onward))
+    return tuple((g.start_s / signal.cycle_s, g.duration_s / signal.cycle_s) for g in own)
+
+
+def green_together(a: Greens, b: Greens) -> bool:
+    """A turn with no greens is never held."""
+    return not (a and b) or any(
         (start - other) % 1 < other_length - 1e-9 or (other - start) % 1 < length - 1e-9
-        for (start, length), (other, other_length) in product(a.greens, b.greens)
+        for (start, length), (other, other_length) in product(a, b)
     )
 
 
